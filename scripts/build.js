@@ -1,0 +1,44 @@
+// Builds the library (dist/lib, with types) and the CLI (dist/bin). The CLI is bundled and split, because
+// loading its dependencies file by file takes longer than a deploy with nothing to do.
+import { execFileSync } from "node:child_process";
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+rmSync("dist", { recursive: true, force: true });
+
+const { metafile } = await build({
+  entryPoints: { hgdeploy: "src/cli/main.ts" },
+  outdir: "dist/bin",
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20.19",
+  minifySyntax: true,
+  minifyWhitespace: true,
+  // ssh2 works without its native parts.
+  external: ["cpu-features", "*.node"],
+  define: { __dirname: "import.meta.dirname" },
+  banner: { js: 'import{createRequire as __require_}from"node:module";const require=__require_(import.meta.url);' },
+  metafile: true,
+  logLevel: "warning",
+});
+chmodSync("dist/bin/hgdeploy.js", 0o755);
+writeFileSync("dist/bin/LICENSES.txt", licences(Object.keys(metafile.inputs)));
+
+execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--noCheck"], { stdio: "inherit" });
+
+/** The bundle holds other people's code, so it carries their licences. */
+function licences(inputs) {
+  const packages = new Set(inputs.flatMap((input) => input.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []));
+  return [...packages]
+    .map((folder) => {
+      const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
+      const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+      return `${name} ${version}\n\n${file ? readFileSync(join(folder, file), "utf8") : license}\n`;
+    })
+    .join(`\n${"-".repeat(80)}\n\n`);
+}

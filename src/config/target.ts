@@ -1,0 +1,50 @@
+import type { Policy } from "../history/history.ts";
+import type { Hooks } from "../hooks/hook.ts";
+import type { HostSettings } from "../transport/settings.ts";
+
+/** Files from outside history. */
+export interface Extra {
+  /** An absolute local file or folder. */
+  from: string;
+  /** Its path in the site; "" is the site's root. */
+  to: string;
+  /** Fill in ${NAME} from the environment. The result is never shown. */
+  template: boolean;
+}
+
+export type BackupStore = { type: "host" } | { type: "off" } | { type: "local"; folder: string };
+
+/** One target with defaults applied, variables filled in and local paths made absolute. */
+export interface Target {
+  name: string;
+  /** The URL without a password, for messages. */
+  url: string;
+  host: HostSettings;
+  rev: string | undefined;
+  /** The folder of the repository that becomes the site; "" is all of it. */
+  root: string;
+  /** Empty: everything. */
+  include: string[];
+  exclude: string[];
+  preserve: string[];
+  extra: Extra[];
+  /** Relative to the site's folder unless it starts with "/". May lead outside the site with "../". */
+  stateDir: string;
+  backup: { store: BackupStore; keep: number };
+  /** How long a silent holder keeps the lock. */
+  lockLeaseSeconds: number;
+  policy: Policy;
+  /** Ends in "/". */
+  siteUrl: string | undefined;
+  bundle: boolean;
+  hooks: Hooks;
+  maintenance: { path: string; content: string } | undefined;
+  /** The configuration file, which is never sent; undefined with a bare URL. */
+  configFile: string | undefined;
+  /** Where local commands run: the configuration's folder, else the current one. */
+  folder: string;
+  /** The environment that variables, templates and commands read. */
+  env: Readonly<Record<string, string | undefined>>;
+  /** Replaces each secret that this target has seen so far with "***". */
+  mask(text: string): string;
+}

@@ -1,0 +1,20 @@
+/** Bytes of a known size that can be read again, so that a failed transfer can start over. */
+export interface Content {
+  readonly size: number;
+  open(): AsyncIterable<Buffer>;
+}
+
+export function contentOf(data: Buffer | string): Content {
+  const bytes = typeof data === "string" ? Buffer.from(data) : data;
+  return { size: bytes.length, open: () => chunksOf(bytes) };
+}
+
+export async function* chunksOf(...chunks: Buffer[]): AsyncIterable<Buffer> {
+  yield* chunks.filter((chunk) => chunk.length > 0);
+}
+
+export async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
+  const all = [];
+  for await (const chunk of chunks) all.push(chunk);
+  return Buffer.concat(all);
+}

@@ -1,0 +1,34 @@
+// Site paths are relative and separated by "/", on every client system.
+
+/** Whether a path stays below the folder that it is relative to. A backslash separates on Windows hosts. */
+export function isSafePath(path: string): boolean {
+  return !/^$|^[/\\]|\/\/|\/$|\0|(?:^|[/\\])\.\.(?:[/\\]|$)|(?:^|\/)\.(?:\/|$)/.test(path);
+}
+
+export function joinPath(folder: string, path: string): string {
+  if (folder === "" || path === "") return folder || path;
+  return folder.endsWith("/") ? folder + path : `${folder}/${path}`;
+}
+
+/** The folders that hold a path, outermost first: "a/b/c" gives "a" and "a/b". */
+export function foldersOf(path: string): string[] {
+  const folders = [];
+  for (let end = path.indexOf("/", 1); end !== -1; end = path.indexOf("/", end + 1)) folders.push(path.slice(0, end));
+  return folders;
+}
+
+/** Every folder that holds any of the paths, each after its parent. */
+export function allFoldersOf(paths: Iterable<string>): Set<string> {
+  const folders = new Set<string>();
+  for (const path of paths) {
+    if (!folders.has(path.slice(0, Math.max(0, path.lastIndexOf("/"))))) {
+      for (const folder of foldersOf(path)) folders.add(folder);
+    }
+  }
+  return folders;
+}
+
+/** Whether a path is the folder itself or lies below it. The empty folder is the root. */
+export function isWithin(folder: string, path: string): boolean {
+  return folder === "" || path === folder || (path.startsWith(folder) && path[folder.length] === "/");
+}

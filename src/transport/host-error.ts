@@ -1,0 +1,61 @@
+import { type ErrorDetails, HgdeployError } from "../errors.ts";
+import type { ListEntry, Outcome } from "./transport.ts";
+
+export type HostFault =
+  | "missing"
+  | "denied"
+  | "quota"
+  /** The server asks to try again: a locked file, a 4xx reply. */
+  | "busy"
+  /** The connection failed, dropped or timed out. */
+  | "connection"
+  | "login"
+  /** The certificate or host key was not accepted. */
+  | "untrusted"
+  | "unsupported"
+  /** A listing that the server cut short. */
+  | "incomplete"
+  /** A reply that breaks the protocol or a size limit. */
+  | "protocol";
+
+/** The identity that a server showed, in the form that the `hostKey` or `tls.fingerprint` setting takes. */
+export interface ServerIdentity {
+  setting: "hostKey" | "tls.fingerprint";
+  fingerprint: string;
+  /** The key's type, or the certificate's subject, issuer and expiry. */
+  description: string;
+}
+
+export interface HostErrorDetails extends ErrorDetails {
+  /** With "incomplete": the entries that did arrive. */
+  entries?: ListEntry[];
+  /** With "untrusted". */
+  identity?: ServerIdentity;
+}
+
+/** A failure on the host's side. The message keeps the server's own words. */
+export class HostError extends HgdeployError {
+  override name = "HostError";
+  readonly fault: HostFault;
+  readonly entries: ListEntry[] | undefined;
+  readonly identity: ServerIdentity | undefined;
+
+  constructor(fault: HostFault, message: string, details: HostErrorDetails = {}) {
+    super("failed", message, details);
+    this.fault = fault;
+    this.entries = details.entries;
+    this.identity = details.identity;
+  }
+}
+
+export function isFault(error: unknown, ...faults: HostFault[]): error is HostError {
+  return error instanceof HostError && faults.includes(error.fault);
+}
+
+/** The values of a batch, or its first error thrown. */
+export function unwrap<T>(outcomes: readonly Outcome<T>[]): T[] {
+  return outcomes.map((outcome) => {
+    if (!outcome.ok) throw outcome.error;
+    return outcome.value;
+  });
+}

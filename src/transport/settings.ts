@@ -1,0 +1,68 @@
+/** Gives a secret when it is first needed, so that nothing prompts before the server is verified. */
+export type SecretSource = () => Promise<string | undefined>;
+
+interface RemoteSettings {
+  host: string;
+  port: number;
+  user: string;
+  password: SecretSource;
+  /** The site's folder: absolute, or "~" or "~/…" from the login folder. No trailing slash, but for "/". */
+  path: string;
+  /** The most connections to open. Undefined: start with few, and grow while there is work and the host agrees. */
+  connections?: number;
+  /** The longest silence in any one wait. */
+  timeoutMs: number;
+  /** Further attempts after a passing fault. */
+  retries: number;
+  /** The host's code page for names, as iconv-lite knows it. Undefined: the bytes of the name as they are. */
+  encoding?: string;
+  /** Undefined: detect. */
+  pipelining?: boolean;
+}
+
+export interface TlsSettings {
+  implicit: boolean;
+  /** PEM text. */
+  ca?: string;
+  servername?: string;
+  /** SHA-256 of the certificate in hex, with or without colons. Stands in for the other checks. */
+  fingerprint?: string;
+  maxVersion?: "TLSv1.2" | "TLSv1.3";
+}
+
+export interface FtpSettings extends RemoteSettings {
+  protocol: "ftp";
+  /** Undefined: plain FTP. */
+  tls?: TlsSettings;
+}
+
+export interface SftpSettings extends RemoteSettings {
+  protocol: "sftp";
+  /** The keys themselves, to try in order. One that is not `required` is skipped if it can't be used. */
+  privateKeys: { source: string; key: Buffer; required: boolean }[];
+  passphrase: SecretSource;
+  /** The agent's socket. */
+  agent?: string;
+  /** Files to read; a missing one counts as empty. */
+  knownHosts: string[];
+  /** "SHA256:…" or a public key line. Stands in for known_hosts. */
+  hostKey?: string;
+  /** Allows SHA-1 key exchange and other algorithms that only old servers need. */
+  legacyAlgorithms: boolean;
+}
+
+export interface LocalSettings {
+  protocol: "file";
+  /** An absolute path of this machine. */
+  path: string;
+}
+
+export type HostSettings = FtpSettings | SftpSettings | LocalSettings;
+
+/** How a transport reports. Neither gets a secret. */
+export interface TransportObserver {
+  /** One line of the protocol, for -v. */
+  trace?: (line: string) => void;
+  /** Something that the user should know, such as a retry or a fall-back. */
+  notice?: (message: string) => void;
+}

@@ -1,0 +1,113 @@
+import type { Content } from "../content/content.ts";
+import type { HostError } from "./host-error.ts";
+
+/** What a path holds. Links are never followed, where the server lets one tell. */
+export interface Stat {
+  type: "file" | "folder" | "link" | "other";
+  size: number;
+  /** Last change in whole seconds by the server's clock, where it reports that to the second. */
+  time?: number;
+  /** Permission bits, where the server reports them. */
+  mode?: number;
+}
+
+export interface ListEntry extends Stat {
+  /** One path segment: never empty, ".", ".." or with a separator. */
+  name: string;
+  /** Set in place of `time` where the listing gives only the minute or the day: the start of that span. */
+  roughTime?: { from: number; span: number };
+}
+
+export type Outcome<T = void> = { ok: true; value: T } | { ok: false; error: HostError };
+
+export interface Move {
+  from: string;
+  to: string;
+}
+
+export interface Adjustment {
+  path: string;
+  mode?: number;
+  time?: number;
+}
+
+export interface Capabilities {
+  readonly links: boolean;
+  /** Whether `copy` is worth trying. */
+  readonly copy: boolean;
+  /** Whether a batch costs about one round trip, not one for each path. */
+  readonly pipelining: boolean;
+}
+
+export interface UploadOptions {
+  /** The mode to create the file with, where that costs nothing. Only a later `stat` tells what it got. */
+  mode?: number;
+  /** Goes ahead of waiting transfers. */
+  urgent?: boolean;
+  /** Bytes sent so far in this attempt. */
+  onProgress?: (sent: number) => void;
+}
+
+export interface ExecOptions {
+  input?: Content;
+  timeoutMs: number;
+}
+
+export interface ExecResult {
+  /** Null when the command was ended by a signal. */
+  exitCode: number | null;
+  stdout: Buffer;
+  stderr: Buffer;
+}
+
+/**
+ * A host. Paths are absolute. Calls may overlap, and each protocol bounds its own parallelism.
+ *
+ * A batch gives one outcome for each item, in order; its items take effect in order; one that fails doesn't stop
+ * the rest. It rejects only when the host can't be reached. Passing faults are retried inside, so that callers
+ * see only lasting ones.
+ */
+export interface Transport {
+  /** The site's folder, with "/~/" resolved. It need not exist. */
+  readonly root: string;
+  readonly capabilities: Capabilities;
+  /** How many transfers to keep waiting so that the link stays busy. */
+  readonly window: number;
+
+  /** Why this protocol or the host's encoding can't carry a path; undefined when it can. Sends nothing. */
+  nameProblem(path: string): string | undefined;
+
+  /** Undefined means surely absent (also below a file). Denied or unclear is an error. */
+  stat(paths: readonly string[]): Promise<Outcome<Stat | undefined>[]>;
+  /** Sets mode and time as far as the host allows, then gives what `stat` would. */
+  adjust(changes: readonly Adjustment[]): Promise<Outcome<Stat | undefined>[]>;
+  /** Not recursive. The value is true if the folder was made, false if it was there. */
+  makeFolders(paths: readonly string[]): Promise<Outcome<boolean>[]>;
+  /** Replaces an existing file in one step where the host can; never deletes it first. */
+  rename(moves: readonly Move[]): Promise<Outcome[]>;
+  /** Files and links. One that is absent is a success; one that is denied is not. */
+  remove(paths: readonly string[]): Promise<Outcome[]>;
+  /** Some hosts remove a folder with all that it holds: list it first. One that is absent is a success. */
+  removeFolders(paths: readonly string[]): Promise<Outcome[]>;
+  makeLinks(links: readonly { path: string; target: string }[]): Promise<Outcome[]>;
+  readLinks(paths: readonly string[]): Promise<Outcome<string>[]>;
+  /** Copies files on the host itself. */
+  copy(moves: readonly Move[]): Promise<Outcome[]>;
+
+  /** Creates or truncates. Success is only the server's word: confirm the size with `stat`. */
+  upload(path: string, content: Content, options?: UploadOptions): Promise<void>;
+  /** A retry calls `consume` anew. Chunks throw if the transfer is cut. What `consume` throws is passed on. */
+  download<T>(path: string, consume: (chunks: AsyncIterable<Buffer>) => Promise<T>): Promise<T>;
+  /** Dotfiles included. Rejects with "incomplete" (entries on the error) if the server cut it short. */
+  list(path: string): Promise<ListEntry[]>;
+
+  /** Runs a shell command on the host; "unsupported" without one. Never retried once it may have started. */
+  exec(command: string, options: ExecOptions): Promise<ExecResult>;
+  /** Sends a raw FTP command and gives the reply; rejects on a 4xx or 5xx one. Never retried once sent. */
+  raw(command: string, timeoutMs: number): Promise<string>;
+
+  /** Says that about this many transfers are coming, so that further logins can start now. */
+  expect(transfers: number): void;
+  /** Ends at once, failing whatever is under way. Never rejects. */
+  close(): Promise<void>;
+}
