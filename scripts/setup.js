@@ -1,0 +1,58 @@
+// Installs what the tests, the demo or the benchmark lack. It runs before `npm ci`, so it imports only Node itself.
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { hasApt, install, librariesOf, notInstalled, run, SetupError, unpack, update } from "./setup/apt.js";
+import { PROJECT, unpacked } from "./setup/locations.js";
+
+// Installing a server would create accounts and start a service, and the FTP servers conflict: they are only unpacked.
+const SERVERS = ["vsftpd", "proftpd-core", "proftpd-mod-crypto", "pure-ftpd", "openssh-server"];
+const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount"];
+const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
+
+const PURPOSES = {
+  demo: { tools: ["mercurial"], programs: [], data: [] },
+  test: {
+    tools: [...COMMON, ...ROOTLESS, "mercurial-evolve", "git-lfs", "chromium"],
+    programs: SERVERS,
+    data: ["wordpress"],
+  },
+  bench: {
+    tools: [...COMMON, "lftp", "rclone", "rsync", "curl", "iproute2", "python3", "time"],
+    programs: SERVERS,
+    data: ["wordpress"],
+  },
+};
+
+function setUp(purpose) {
+  if (!Object.hasOwn(PURPOSES, purpose)) throw new SetupError("usage: node scripts/setup.js test|demo|bench");
+  if (!existsSync(join(PROJECT, "node_modules/esbuild"))) {
+    run("npm", ["ci", "--ignore-scripts", "--include=dev"], { cwd: PROJECT, shell: process.platform === "win32" });
+  }
+  if (purpose === "demo" && spawnSync("hg", ["--version"]).status === 0) return;
+
+  const { tools, programs, data } = PURPOSES[purpose];
+  if (!hasApt()) {
+    throw new SetupError(
+      purpose === "demo"
+        ? "the demo needs Mercurial. Install it so that `hg` is on the PATH, and run this again."
+        : `${purpose} needs Debian's packages, and this system has no apt-get. Use a Debian machine or container.`,
+    );
+  }
+  const toInstall = notInstalled(tools);
+  const toUnpack = [...programs, ...data].filter((name) => !existsSync(unpacked(name)));
+  if (toInstall.length + toUnpack.length === 0) return;
+
+  console.error(`Setting up ${[...toInstall, ...toUnpack].join(", ")}`);
+  update();
+  install(notInstalled([...toInstall, ...librariesOf(programs)]));
+  toUnpack.forEach(unpack);
+}
+
+try {
+  setUp(process.argv[2]);
+} catch (error) {
+  if (!(error instanceof SetupError)) throw error;
+  console.error(`error: ${error.message}`);
+  process.exitCode = 1;
+}

@@ -1,0 +1,11 @@
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const PROJECT = fileURLToPath(new URL("../..", import.meta.url));
+export const CACHE = join(PROJECT, "node_modules/.cache/hgdeploy");
+
+/** Where a Debian package is unpacked. */
+export const unpacked = (name, ...path) => join(CACHE, "packages", name, ...path);
+
+/** Debian's WordPress. Besides some 2,500 files it holds symbolic links into other packages, which dangle here. */
+export const WORDPRESS = unpacked("wordpress", "usr/share/wordpress");

@@ -1,0 +1,128 @@
+// Real servers for the tests and the benchmark.
+import { execFileSync } from "node:child_process";
+import { randomInt } from "node:crypto";
+import { chmodSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { RECIPES } from "./servers/recipes.js";
+import { ACCOUNT, giveToAccount, startSandbox, writeAccount } from "./servers/sandbox.js";
+
+export { WORDPRESS } from "../../scripts/setup/locations.js";
+export { generateKey } from "./servers/recipes.js";
+export { ACCOUNT };
+
+export const SERVERS = Object.keys(RECIPES);
+
+/**
+ * Starts one of SERVERS, or "local" for a plain folder. Options:
+ * - `extraConfig`: lines of the server's configuration (arguments, for Pure-FTPd), as an array or as text
+ * - `maxConnections`: logins at a time (for OpenSSH: connections that have not logged in yet)
+ * - `host`, `port`, and `prefix` (a command to run it under): for a network namespace
+ * - `log: false`: no log of each command
+ */
+export async function startServer(name, options = {}) {
+  if (name !== "local" && !SERVERS.includes(name)) throw new Error(`unknown server: ${name}`);
+  const { dir, etc, home } = createFolders();
+  let sites = 0;
+  const newFolder = () => {
+    const folder = join(home, `site${++sites}`);
+    mkdirSync(folder);
+    return folder;
+  };
+  if (name === "local") {
+    return { name, home, newSite: () => localSite(newFolder()), log: () => "", stop: async () => removeTree(dir) };
+  }
+
+  const { host = "127.0.0.1", port = await freePort(), prefix, maxConnections } = options;
+  const extraConfig = [options.extraConfig ?? []].flat().flatMap((text) => text.split("\n").filter(Boolean));
+  const logs = [join(dir, "output.log"), join(dir, "commands.log")];
+  writeFileSync(logs[1], "");
+  const logFile = options.log === false ? undefined : logs[1];
+  const recipe = RECIPES[name]({ etc, host, port, logFile, extraConfig, maxConnections });
+  giveToAccount(home);
+  return {
+    name,
+    host,
+    port,
+    home,
+    /** OpenSSH only: its public `hostKey`, and the files `knownHosts`, `authorizedKeys` and `privateKey`. */
+    ssh: recipe.ssh,
+    newSite() {
+      const folder = newFolder();
+      giveToAccount(folder);
+      return remoteSite(folder, recipe.chrooted ? folder.slice(home.length) : folder, { host, port, ...recipe });
+    },
+    log: () => logs.map((file) => readFileSync(file, "utf8")).join(""),
+    stop: await launch({ dir, command: recipe.command, port, prefix }),
+  };
+}
+
+/** Serves a folder with `php -S` as the account. `args` are PHP's own; the other options are those of startServer. */
+export async function startPhp(folder, { host = "127.0.0.1", port, prefix, args = [], uid = ACCOUNT.uid } = {}) {
+  const { dir } = createFolders();
+  port ??= await freePort();
+  const asAccount = ["setpriv", `--reuid=${uid}`, `--regid=${uid}`, "--clear-groups"];
+  const command = [...asAccount, "php", ...args, "-S", `${host}:${port}`, "-t", folder];
+  return {
+    port,
+    url: `http://${host}:${port}/`,
+    log: () => readFileSync(join(dir, "output.log"), "utf8"),
+    stop: await launch({ dir, command, port, prefix, env: { PHP_CLI_SERVER_WORKERS: "4" } }),
+  };
+}
+
+function createFolders() {
+  const dir = realpathSync(mkdtempSync(join(tmpdir(), "hgdeploy-server-")));
+  chmodSync(dir, 0o755);
+  const [etc, home] = [join(dir, "etc"), join(dir, "home")];
+  mkdirSync(etc);
+  mkdirSync(home);
+  writeAccount(etc, home);
+  return { dir, etc, home };
+}
+
+async function launch(sandbox) {
+  const stop = await startSandbox(sandbox).catch((error) => {
+    removeTree(sandbox.dir);
+    throw error;
+  });
+  let stopped;
+  return () => (stopped ??= stop().then(() => removeTree(sandbox.dir)));
+}
+
+/** Tests leave folders that even their owner may not enter. */
+function removeTree(dir) {
+  execFileSync("sh", ["-c", 'rm -rf "$0" 2>/dev/null || { chmod -R u+rwX "$0" && rm -rf "$0"; }', dir]);
+}
+
+/** Stays below the range that the kernel hands out, so that no connection takes the port before the server does. */
+async function freePort() {
+  for (;;) {
+    const port = randomInt(12_000, 32_000);
+    const probe = createServer();
+    const isFree = await new Promise((resolve) => {
+      probe.once("error", () => resolve(false)).listen(port, "127.0.0.1", () => probe.close(() => resolve(true)));
+    });
+    if (isFree) return port;
+  }
+}
+
+function localSite(dir) {
+  const url = pathToFileURL(dir).href;
+  return { dir, url, config: { url }, settings: { protocol: "file", path: dir }, own() {} };
+}
+
+function remoteSite(dir, path, { scheme, host, port, config }) {
+  const { user, password } = ACCOUNT;
+  const url = `${scheme}://${user}@${host}:${port}${path}`;
+  const common = { host, port, user, password: async () => password, path, timeoutMs: 20_000, retries: 2 };
+  const tls = config.tls && { implicit: config.tls.implicit ?? false, ca: readFileSync(config.tls.ca, "utf8") };
+  const ssh = { privateKeys: [], passphrase: async () => undefined, legacyAlgorithms: false };
+  const settings =
+    scheme === "sftp"
+      ? { protocol: "sftp", ...common, ...ssh, knownHosts: [config.knownHosts] }
+      : { protocol: "ftp", ...common, ...(tls && { tls }) };
+  return { dir, url, config: { url, password, ...structuredClone(config) }, settings, own: () => giveToAccount(dir) };
+}

@@ -1,0 +1,91 @@
+// Runs a server in mount and process namespaces of its own. The account exists only in there, and everything in
+// there ends when its standard input closes, so that not even a killed test leaves a server behind.
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+export const ACCOUNT = { user: "web", password: "pw-7Hq2-test", uid: 4242 };
+
+const isRoot = process.getuid() === 0;
+
+// Without root, a user namespace maps the developer to the account, and a subordinate id to root.
+const ROOTLESS = ["--map-auto", `--map-user=${ACCOUNT.uid}`, `--map-group=${ACCOUNT.uid}`, "--setuid=0", "--setgid=0"];
+
+// Servers insist that root owns their configuration, hence the copy.
+const INIT = `
+  mount -t tmpfs -o mode=755 tmpfs /run
+  mkdir /run/sshd /run/empty
+  cp -r "$0/etc" /run/etc
+  for name in passwd group shadow pam.d; do mount --bind /run/etc/$name /etc/$name; done
+  { "$@" </dev/null || true; echo "sandbox: the server ended"; } &
+  read -r _`;
+
+/** Where the server finds the files of `etc`. */
+export const ETC = "/run/etc";
+
+export function giveToAccount(path) {
+  if (isRoot) execFileSync("chown", ["-hR", `${ACCOUNT.uid}:${ACCOUNT.uid}`, path]);
+}
+
+export function writeAccount(etc, home) {
+  const { user, password, uid } = ACCOUNT;
+  const hash = execFileSync("openssl", ["passwd", "-1", "-stdin"], { input: password, encoding: "utf8" }).trim();
+  const accounts = [
+    ["root", 0, "/root"],
+    ["sshd", 101, "/run/sshd"],
+    ["ftp", 102, "/run/empty"],
+    ["nobody", 65534, "/run/empty"],
+    [user, uid, home],
+  ];
+  const write = (file, line) => writeFileSync(join(etc, file), accounts.map((each) => `${line(...each)}\n`).join(""));
+  write("passwd", (name, id, folder) => `${name}:x:${id}:${id}::${folder}:/bin/sh`);
+  write("group", (name, id) => `${name}:x:${id}:`);
+  write("shadow", (name) => `${name}:${name === user ? hash : "*"}:20000::::::`);
+  mkdirSync(join(etc, "pam.d"));
+  writeFileSync(
+    join(etc, "pam.d/other"),
+    "auth required pam_unix.so nodelay\naccount required pam_permit.so\nsession required pam_permit.so\n",
+  );
+}
+
+/** Starts `command`, with `dir`/etc as its configuration, and resolves once `port` listens. Gives the way to stop it. */
+export async function startSandbox({ dir, command, port, prefix = [], env = {} }) {
+  const logFile = join(dir, "output.log");
+  const output = openSync(logFile, "a");
+  const unshare = ["unshare", ...(isRoot ? [] : ROOTLESS), "--mount", "--pid", "--fork"];
+  const [program, ...args] = [...prefix, ...unshare, "sh", "-ec", INIT, dir, ...command];
+  const child = spawn(program, args, {
+    cwd: dir,
+    env: { PATH: "/usr/sbin:/usr/bin:/sbin:/bin", ...env },
+    stdio: ["pipe", output, output],
+  });
+  closeSync(output);
+  const exited = once(child, "exit");
+  const stop = async () => {
+    child.stdin.destroy();
+    await exited;
+  };
+
+  for (const deadline = Date.now() + 30_000; !listens(child.pid, port); await sleep(10)) {
+    const log = readFileSync(logFile, "utf8");
+    if (child.exitCode === null && !log.includes("sandbox: the server ended") && Date.now() < deadline) continue;
+    await stop();
+    const cure = /^(unshare|mount|new.idmap):/m.test(log)
+      ? "Servers run in namespaces: be root (in a container, with CAP_SYS_ADMIN), or have a range in /etc/subuid."
+      : "Has `node scripts/setup.js test` been run?";
+    throw new Error(`${command[0]} did not start:\n${log}\n${cure}`);
+  }
+  return stop;
+}
+
+/** Asks the kernel, since a trial connection would count against the server's limits and show in its log. */
+function listens(pid, port) {
+  const hex = port.toString(16).toUpperCase().padStart(4, "0");
+  try {
+    return readFileSync(`/proc/${pid}/net/tcp`, "utf8").includes(`:${hex} 00000000:0000 0A`);
+  } catch {
+    return false;
+  }
+}
