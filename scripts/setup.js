@@ -13,13 +13,15 @@ const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
 const PURPOSES = {
   demo: { tools: ["mercurial"], programs: [], data: [] },
   test: {
+    // Without dbus-x11, Chromium would bring in systemd and the system bus, with their accounts.
     tools: [...COMMON, ...ROOTLESS, "mercurial-evolve", "git-lfs", "chromium"],
+    alongside: { chromium: "dbus-x11" },
     programs: SERVERS,
     data: ["wordpress"],
   },
   bench: {
-    tools: [...COMMON, "lftp", "rclone", "rsync", "curl", "iproute2", "python3", "time"],
-    programs: SERVERS,
+    tools: [...COMMON, "lftp", "rclone", "curl", "iproute2", "python3", "time"],
+    programs: [...SERVERS, "rsync"],
     data: ["wordpress"],
   },
 };
@@ -31,7 +33,7 @@ function setUp(purpose) {
   }
   if (purpose === "demo" && spawnSync("hg", ["--version"]).status === 0) return;
 
-  const { tools, programs, data } = PURPOSES[purpose];
+  const { tools, programs, data, alongside = {} } = PURPOSES[purpose];
   if (!hasApt()) {
     throw new SetupError(
       purpose === "demo"
@@ -45,7 +47,7 @@ function setUp(purpose) {
 
   console.error(`Setting up ${[...toInstall, ...toUnpack].join(", ")}`);
   update();
-  install(notInstalled([...toInstall, ...librariesOf(programs)]));
+  install(notInstalled([...toInstall.flatMap((name) => [name, alongside[name] ?? name]), ...librariesOf(programs)]));
   toUnpack.forEach(unpack);
 }
 

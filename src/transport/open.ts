@@ -1,0 +1,16 @@
+import { HostError } from "./host-error.ts";
+import type { HostSettings, TransportObserver } from "./settings.ts";
+import type { Transport } from "./transport.ts";
+
+/** Resolves once logged in. Only the protocol in use is loaded. */
+export async function openTransport(settings: HostSettings, observer: TransportObserver = {}): Promise<Transport> {
+  switch (settings.protocol) {
+    case "file":
+      return new (await import("./local.ts")).LocalTransport(settings);
+    case "ftp":
+      observer.trace?.("ftp");
+      throw new HostError("unsupported", "FTP is not available yet");
+    case "sftp":
+      throw new HostError("unsupported", "SFTP is not available yet");
+  }
+}
