@@ -1,0 +1,99 @@
+import { devNull } from "node:os";
+import { nameFromBytes } from "../../content/names.ts";
+import { foldersOf } from "../../content/paths.ts";
+import type { FileSink, TreeEntry } from "../../content/tree.ts";
+import { ByteReader } from "../byte-reader.ts";
+import { toolError } from "../child.ts";
+import { shortId } from "../policy.ts";
+import { absentFile } from "../revision-errors.ts";
+import type { CommandServer } from "./command-server.ts";
+import type { Hg } from "./hg.ts";
+
+// With fewer than 100 names hg looks each one up. With more, it tries each on every file of the manifest.
+const BATCH = 99;
+// Not {size}, which is wrong for a file that starts like hg's own metadata.
+const FRAMED = "--template={path}\\0{data|count}\\0{data}";
+
+/** Streams the stored bytes of one revision's files. */
+export class FileReader {
+  readonly #hg: Hg;
+  readonly #id: string;
+  readonly #manifest: ReadonlyMap<string, TreeEntry>;
+
+  constructor(hg: Hg, id: string, manifest: ReadonlyMap<string, TreeEntry>) {
+    this.#hg = hg;
+    this.#id = id;
+    this.#manifest = manifest;
+  }
+
+  async read(paths: readonly string[], sink: FileSink): Promise<void> {
+    const pending = new Set(paths);
+    for (const path of pending) if (!this.#manifest.has(path)) throw absentFile(path, this.#id);
+    if (pending.size === 0) return;
+
+    let refusal = await this.#hg.hold((server) => this.#readAll(server, pending, sink));
+    if (refusal !== undefined && this.#hg.layout.requirements.has("lfs")) {
+      await this.#fetch(pending);
+      refusal = await this.#hg.hold((server) => this.#readAll(server, pending, sink));
+    }
+    if (refusal !== undefined) throw toolError("failed", `cannot read revision ${shortId(this.#id)}`, refusal);
+    for (const path of pending) throw absentFile(path, this.#id);
+  }
+
+  /** Takes each file that it delivers out of `pending`. Gives hg's words if hg gives up between two files. */
+  async #readAll(server: CommandServer, pending: Set<string>, sink: FileSink): Promise<string | undefined> {
+    // largefiles ignores the template. And given several names, hg opens every subrepository, or even creates it.
+    const singly = this.#hg.layout.requirements.has("largefiles") || this.#manifest.has(".hgsub");
+    for (const names of singly ? batchesOf([...pending], 1) : batchesOf(this.#cover(pending), BATCH)) {
+      const outcome = { code: 0, errorText: "" };
+      const reader = new ByteReader(server.stream(this.#cat(names, ...(singly ? [] : [FRAMED])), outcome));
+      if (!singly) {
+        while (!(await reader.atEnd())) {
+          const path = nameFromBytes(await reader.until(0));
+          const size = Number((await reader.until(0)).toString());
+          await reader.deliver(path, size, pending.delete(path) ? sink : async () => {});
+        }
+      } else if (!(await reader.atEnd()) || outcome.code === 0) {
+        const [path = ""] = names;
+        await sink(path, reader.rest());
+        for await (const _ of reader.rest());
+        if (outcome.code === 0) pending.delete(path);
+      }
+      if (outcome.code !== 0) return outcome.errorText;
+    }
+    return undefined;
+  }
+
+  /** Names for just these files. For many files, a folder stands for all that it holds, which hg reads faster. */
+  #cover(paths: ReadonlySet<string>): string[] {
+    if (paths.size <= BATCH || paths.size * 10 < this.#manifest.size) return [...paths];
+    if (paths.size === this.#manifest.size) return ["."];
+    const mixed = new Set<string>();
+    for (const path of this.#manifest.keys()) {
+      if (!paths.has(path)) for (const folder of foldersOf(path)) mixed.add(folder);
+    }
+    const names = new Set([...paths].map((path) => foldersOf(path).find((folder) => !mixed.has(folder)) ?? path));
+    // A batch that holds a folder walks the manifest, so folders go together.
+    const isFile = (name: string) => Number(paths.has(name));
+    return [...names].sort((a, b) => isFile(a) - isFile(b));
+  }
+
+  /** Reading an lfs file downloads it into the store, given the user's URLs and credentials. */
+  async #fetch(paths: ReadonlySet<string>): Promise<void> {
+    for (const names of batchesOf([...paths], this.#manifest.has(".hgsub") ? 1 : BATCH)) {
+      const { code, errorText } = await this.#hg.configured(this.#cat(names, `--output=${devNull}`));
+      if (code !== 0) {
+        const hint = "Check lfs.url and the default path in hgrc, and that the files were pushed there.";
+        throw toolError("failed", `cannot fetch the lfs files of revision ${shortId(this.#id)}`, errorText, hint);
+      }
+    }
+  }
+
+  #cat(names: readonly string[], ...options: string[]): string[] {
+    return ["cat", "--hidden", `--rev=${this.#id}`, ...options, "--", ...names.map((name) => `path:${name}`)];
+  }
+}
+
+function* batchesOf(names: readonly string[], size: number): Iterable<string[]> {
+  for (let start = 0; start < names.length; start += size) yield names.slice(start, start + size);
+}

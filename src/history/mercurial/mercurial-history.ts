@@ -1,0 +1,166 @@
+import { existsSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import { nameFromBytes, printable } from "../../content/names.ts";
+import type { Tree } from "../../content/tree.ts";
+import { requireVersion, toolError } from "../child.ts";
+import type { Fate, History, LogFormat, Policy, Revision } from "../history.ts";
+import { shortId, tagViolations } from "../policy.ts";
+import { absentRevision } from "../revision-errors.ts";
+import { type OpenHistory, Subrepositories } from "../subrepositories.ts";
+import { byId, type Changeset, changesets, idsOf, literal, NULL_ID } from "./changesets.ts";
+import { Hg } from "./hg.ts";
+import { withoutStandIn } from "./largefiles.ts";
+import { isNarrow } from "./narrow.ts";
+import { resolveRevision, revisionsOf } from "./resolve.ts";
+import { subrepositoriesOf } from "./substate.ts";
+import { ownTree } from "./tree.ts";
+
+/** The first with HGRCSKIPREPO, without which a repository's hgrc could change what is read. */
+const OLDEST = [5, 3] as const;
+
+export class MercurialHistory implements History {
+  readonly kind = "hg";
+  readonly root: string;
+  readonly #hg: Hg;
+  readonly #subrepositories: Subrepositories;
+
+  static async open(root: string, env: NodeJS.ProcessEnv, openOther: OpenHistory): Promise<History> {
+    const hg = new Hg(root, env);
+    try {
+      requireVersion("Mercurial", (await hg.output(["version", "--quiet"])).toString(), OLDEST);
+    } catch (error) {
+      await hg.close();
+      throw error;
+    }
+    return new MercurialHistory(hg, openOther);
+  }
+
+  private constructor(hg: Hg, openOther: OpenHistory) {
+    this.root = hg.root;
+    this.#hg = hg;
+    this.#subrepositories = new Subrepositories(openOther);
+  }
+
+  resolve(spec: string): Promise<Revision | null> {
+    return resolveRevision(this.#hg, spec);
+  }
+
+  async checkedOut(): Promise<Revision | undefined> {
+    const [parent] = revisionsOf(await changesets(this.#hg, "."));
+    return parent?.id === NULL_ID ? undefined : parent;
+  }
+
+  async lookup(id: string): Promise<Revision | undefined> {
+    return (await this.#changeset(id))?.revision;
+  }
+
+  async fate(id: string): Promise<Fate> {
+    const found = await this.#changeset(id);
+    if (!found) return { state: "unknown" };
+    if (!found.obsolete) return { state: "present" };
+    const successors = await idsOf(this.#hg, `successors(${byId(id)}) - obsolete()`);
+    return successors.length > 0 ? { state: "rewritten", successors } : { state: "pruned" };
+  }
+
+  async tree(id: string | null, wanted?: (folder: string) => boolean): Promise<Tree> {
+    const own = await ownTree(this.#hg, id);
+    return this.#subrepositories.flatten(own, await subrepositoriesOf(this.#hg, own), wanted);
+  }
+
+  async copies(from: string | null, to: string | null): Promise<Map<string, string>> {
+    if (from === null || to === null) return new Map();
+    const range = ["--hidden", `--rev=${byId(from)}`, `--rev=${byId(to)}`];
+    const output = await this.#hg.output(["status", ...range, "-amC", "-T{if(source, '{path}\\0{source}\\0')}"]);
+    const pairs = nameFromBytes(output).matchAll(/([^\0]+)\0([^\0]+)\0/g);
+    return new Map([...pairs].map(([, path = "", source = ""]) => [withoutStandIn(path), withoutStandIn(source)]));
+  }
+
+  async origins(id: string): Promise<string[]> {
+    // A narrow clone may lack the first changesets.
+    if (isNarrow(this.#hg)) return [];
+    const origins = [];
+    for (const root of await idsOf(this.#hg, "roots(all())")) if (await this.isAncestor(root, id)) origins.push(root);
+    return origins;
+  }
+
+  async isAncestor(ancestor: string, descendant: string): Promise<boolean> {
+    // ancestor() runs in C, unlike "::". It skips an empty argument, so the descendant is asked for too.
+    const [older, newer] = [byId(ancestor), byId(descendant)];
+    const ids = await idsOf(this.#hg, `(ancestor(${older}, ${newer}) and ${older}) + ${newer}`);
+    return ids.includes(ancestor) && ids.includes(descendant);
+  }
+
+  async only(to: string | null, from: string | null, limit?: number): Promise<Revision[]> {
+    const revset = `sort(only(${byId(to)}, ${byId(from)}), -rev)`;
+    return revisionsOf(await changesets(this.#hg, revset, { hidden: true, limit }));
+  }
+
+  async recent(limit: number): Promise<Revision[]> {
+    return revisionsOf(await changesets(this.#hg, "reverse(all())", { limit }));
+  }
+
+  async render(ids: readonly string[], { template, style }: LogFormat): Promise<Buffer> {
+    if (ids.length === 0) return Buffer.alloc(0);
+    const args = ["log", "--hidden", ...ids.map((id) => `--rev=${byId(id)}`)];
+    if (template !== undefined) args.push(`--template=${/[/\\]/.test(template) ? fromHere(template) : template}`);
+    if (style !== undefined) args.push(`--style=${fromHere(style)}`);
+    const { code, output, errorText } = await this.#hg.attempt(args);
+    if (code !== 0) throw toolError("usage", "cannot use the template", errorText, "See `hg help templates`.");
+    return output;
+  }
+
+  async violations(id: string, policy: Policy): Promise<string[]> {
+    const found = await this.#changeset(id);
+    if (!found) throw absentRevision(id);
+    const { revision, phase, obsolete } = found;
+    const patch = this.#hg.layout.patches.get(id);
+    const branch = policy.requireBranch;
+    const faults = [];
+    if (policy.requirePublic && phase !== "public") faults.push(`is ${phase}, not public`);
+    else if (phase === "secret" && !policy.allowSecret) faults.push("is secret");
+    if (obsolete && !policy.allowObsolete) faults.push("is obsolete");
+    if (patch !== undefined && !policy.allowPatches) faults.push(`is the applied MQ patch ${printable(patch)}`);
+    if (branch !== undefined && revision.branch !== branch && !(await this.#isUnderBookmark(id, branch))) {
+      faults.push(`is on branch ${printable(revision.branch ?? "")}, not ${printable(branch)}`);
+    }
+    return [...faults.map((fault) => `${shortId(id)} ${fault}`), ...tagViolations(revision, policy)];
+  }
+
+  async uncommitted(): Promise<string[] | undefined> {
+    if (!(await this.checkedOut())) return undefined;
+    const status = ["status", "-mard", "--template=\\0{status}{path}\\0"];
+    let output = await this.#hg.output(status);
+    // The user's eol or keyword filter makes a clean file differ from what is stored.
+    if (output.includes("\0M")) {
+      const filtered = await this.#hg.configured(status);
+      if (filtered.code === 0) output = filtered.output;
+    }
+    return [...nameFromBytes(output).matchAll(/\0[MAR!]([^\0]+)\0/g)].map(([, path = ""]) => path);
+  }
+
+  async pull(): Promise<void> {
+    const { code, errorText } = await this.#hg.configured(["pull", "--quiet"]);
+    await this.#hg.refresh();
+    if (code !== 0)
+      throw toolError("failed", "cannot pull", errorText, `Check that \`hg pull\` works in ${this.root}.`);
+    this.#subrepositories.mayPull = true;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#hg.close(), this.#subrepositories.close()]);
+  }
+
+  async #changeset(id: string): Promise<Changeset | undefined> {
+    return (await changesets(this.#hg, byId(id), { hidden: true }))[0];
+  }
+
+  async #isUnderBookmark(id: string, name: string): Promise<boolean> {
+    const [marked] = await idsOf(this.#hg, `present(bookmark(${literal(name)}))`);
+    return marked !== undefined && this.isAncestor(id, marked);
+  }
+}
+
+/** hg runs in the repository's root, while the user names a file from where they are. */
+function fromHere(fileOrName: string): string {
+  return existsSync(fileOrName) && statSync(fileOrName).isFile() ? resolve(fileOrName) : fileOrName;
+}

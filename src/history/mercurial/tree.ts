@@ -1,0 +1,22 @@
+import type { Tree } from "../../content/tree.ts";
+import { FileReader } from "./file-reader.ts";
+import type { Hg } from "./hg.ts";
+import { withLargefiles, withoutStandIn } from "./largefiles.ts";
+import { readManifest } from "./manifest.ts";
+import { isNarrow, narrowView } from "./narrow.ts";
+
+/** A revision's own files, without those of its subrepositories. */
+export async function ownTree(hg: Hg, id: string | null): Promise<Tree> {
+  const manifest = id === null ? new Map<never, never>() : await readManifest(hg, id);
+  const reader = new FileReader(hg, id ?? "null", manifest);
+  const read: Tree["read"] = (paths, sink) => reader.read(paths, sink);
+  if (!isNarrow(hg)) return withLargefiles(hg, id ?? "null", { entries: manifest, read });
+
+  const sees = await narrowView(hg);
+  const unseen = new Set([...manifest.keys()].filter((path) => !sees(path)).map(withoutStandIn));
+  const entries = new Map([...manifest].filter(([path]) => sees(path)));
+  const tree = withLargefiles(hg, id ?? "null", { entries, read });
+  // Without the list of subrepositories, any absent path may belong to one.
+  const blind = unseen.has(".hgsub") || unseen.has(".hgsubstate");
+  return { ...tree, isOutOfSight: (path) => !tree.entries.has(path) && (blind || unseen.has(path) || !sees(path)) };
+}

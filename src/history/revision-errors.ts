@@ -1,0 +1,19 @@
+import { printable } from "../content/names.ts";
+import { HgdeployError } from "../errors.ts";
+import type { Revision } from "./history.ts";
+import { shortId } from "./policy.ts";
+
+export function ambiguous(message: string, candidates: readonly Revision[], hint: string): HgdeployError {
+  const items = candidates.map(({ id, summary }) => `${shortId(id)} ${printable(summary)}`);
+  return new HgdeployError("usage", message, { items, hint });
+}
+
+export function absentRevision(id: string): HgdeployError {
+  return new HgdeployError("usage", `revision ${printable(shortId(id))} is not in this repository`, {
+    hint: "Pull it, or name another revision.",
+  });
+}
+
+export function absentFile(path: string, id: string): HgdeployError {
+  return new HgdeployError("failed", `cannot read ${printable(path)} from revision ${shortId(id)}`);
+}

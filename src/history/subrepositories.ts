@@ -1,0 +1,117 @@
+import { existsSync, realpathSync } from "node:fs";
+import { join, sep } from "node:path";
+import { printable } from "../content/names.ts";
+import { isSafePath, isWithin } from "../content/paths.ts";
+import type { Tree, TreeEntry } from "../content/tree.ts";
+import { HgdeployError } from "../errors.ts";
+import type { History } from "./history.ts";
+import { holdsRepository, type RepositoryLocation } from "./location.ts";
+import { shortId } from "./policy.ts";
+
+export type OpenHistory = (location: RepositoryLocation) => Promise<History>;
+
+export interface Subrepository {
+  folder: string;
+  kind: string;
+  id: string;
+  /** Where its repository may be, likeliest first. Each comes from `placeWithin`. */
+  places: (string | undefined)[];
+  /** How to get it when it is missing. */
+  cure: string;
+}
+
+/** The real path of a folder that history names, unless that is absent or leads out of `base`. */
+export function placeWithin(base: string, path: string): string | undefined {
+  if (!isSafePath(path) || !existsSync(join(base, path))) return undefined;
+  const place = realpathSync(join(base, path));
+  return place.startsWith(realpathSync(base) + sep) ? place : undefined;
+}
+
+/** Flattens Mercurial's subrepositories and git's submodules into their parent's tree. */
+export class Subrepositories {
+  readonly #open: OpenHistory;
+  readonly #opened = new Map<string, Promise<History>>();
+  /** Set once the parent has pulled, since it may then name revisions that have yet to come. */
+  mayPull = false;
+
+  constructor(open: OpenHistory) {
+    this.#open = open;
+  }
+
+  async flatten(own: Tree, all: Subrepository[], wanted: (folder: string) => boolean = () => true): Promise<Tree> {
+    const mounts = new Map<string, Tree>();
+    for (const sub of all) {
+      if (!wanted(sub.folder)) continue;
+      if (!isSafePath(sub.folder)) {
+        throw new HgdeployError("usage", `subrepository ${printable(sub.folder)} lies outside the repository`, {
+          hint: "Correct its path and commit, or exclude it.",
+        });
+      }
+      // A subrepository without commits has no files.
+      if (/^0*$/.test(sub.id)) continue;
+      const history = await this.#find(sub);
+      mounts.set(sub.folder, await history.tree(sub.id, (inner) => wanted(`${sub.folder}/${inner}`)));
+    }
+    return mounts.size === 0 ? own : mounted(own, mounts);
+  }
+
+  async close(): Promise<void> {
+    const opened = await Promise.allSettled(this.#opened.values());
+    await Promise.all(opened.flatMap((result) => (result.status === "fulfilled" ? [result.value.close()] : [])));
+  }
+
+  async #find({ folder, kind, id, places, cure }: Subrepository): Promise<History> {
+    if (kind !== "hg" && kind !== "git") {
+      throw new HgdeployError("usage", `subrepository ${printable(folder)} is of the kind ${printable(kind)}`, {
+        hint: 'Only hg and git subrepositories can be read. Exclude it, and send its files with "extra".',
+      });
+    }
+    let likeliest;
+    for (const root of new Set(places)) {
+      if (root === undefined || !holdsRepository(root, kind)) continue;
+      const key = `${kind}:${root}`;
+      const opening = this.#opened.get(key) ?? this.#open({ kind, root });
+      this.#opened.set(key, opening);
+      const history = await opening;
+      if (await history.lookup(id)) return history;
+      likeliest ??= history;
+    }
+    if (likeliest && this.mayPull) {
+      await likeliest.pull();
+      if (await likeliest.lookup(id)) return likeliest;
+    }
+    const problem = likeliest ? "lacks revision" : "is not in this clone, and is needed at revision";
+    throw new HgdeployError("usage", `subrepository ${printable(folder)} ${problem} ${printable(shortId(id))}`, {
+      hint: `${printable(cure)} Or exclude the folder.`,
+    });
+  }
+}
+
+function mounted(own: Tree, mounts: Map<string, Tree>): Tree {
+  const entries = new Map<string, TreeEntry>(own.entries);
+  const owners = new Map<string, string>();
+  for (const [folder, tree] of mounts) {
+    for (const [path, entry] of tree.entries) {
+      entries.set(`${folder}/${path}`, entry);
+      owners.set(`${folder}/${path}`, folder);
+    }
+  }
+  const partial = [...mounts].filter(([, tree]) => tree.isOutOfSight);
+  const isOutOfSight = (path: string) =>
+    !entries.has(path) &&
+    (own.isOutOfSight?.(path) === true ||
+      partial.some(([folder, tree]) => isWithin(folder, path) && tree.isOutOfSight?.(path.slice(folder.length + 1))));
+
+  return {
+    entries,
+    ...(own.isOutOfSight || partial.length > 0 ? { isOutOfSight } : {}),
+    async read(paths, sink) {
+      const ownPaths = paths.filter((path) => !owners.has(path));
+      await own.read(ownPaths, sink);
+      for (const [folder, tree] of mounts) {
+        const inner = paths.filter((path) => owners.get(path) === folder).map((path) => path.slice(folder.length + 1));
+        await tree.read(inner, (path, chunks) => sink(`${folder}/${path}`, chunks));
+      }
+    },
+  };
+}
