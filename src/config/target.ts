@@ -8,6 +8,8 @@ export interface Extra {
   from: string;
   /** Its path in the site; "" is the site's root. */
   to: string;
+  /** `to` was written with a trailing slash, so a single file keeps its name below it. */
+  intoFolder?: boolean;
   /** Fill in ${NAME} from the environment. The result is never shown. */
   template: boolean;
 }
@@ -47,4 +49,6 @@ export interface Target {
   env: Readonly<Record<string, string | undefined>>;
   /** Replaces each secret that this target has seen so far with "***". */
   mask(text: string): string;
+  /** Makes a further secret known to `mask`. */
+  hide(secret: string): void;
 }

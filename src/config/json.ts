@@ -1,0 +1,70 @@
+// The UMD build of jsonc-parser breaks in a bundle: esbuild needs the alias "jsonc-parser/lib/esm/main.js".
+import { findNodeAtLocation, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { printable } from "../content/names.ts";
+import { decodeText, lineAt, requireUnicode } from "../content/text.ts";
+import { HgdeployError } from "../errors.ts";
+import type { KeyPath } from "./place.ts";
+
+export interface JsonDocument {
+  value: unknown;
+  /** The line of a key or, if it is absent, of the nearest thing that holds it. */
+  lineOf: (path: KeyPath) => number;
+}
+
+const BACKSLASH = ["a backslash starts no valid escape", 'Write each backslash twice. In a path, "/" works too.'];
+const SYNTAX_ERRORS: Record<string, string[]> = {
+  InvalidSymbol: ["unexpected text", 'Keys and text need straight double quotes; comments start with "//".'],
+  InvalidEscapeCharacter: BACKSLASH,
+  InvalidUnicode: BACKSLASH,
+  InvalidCharacter: ["a string holds a tab or another control character", "Write a tab as \\t."],
+  InvalidNumberFormat: ["a number is malformed"],
+  UnexpectedEndOfNumber: ["a number is malformed"],
+  UnexpectedEndOfString: ["a string is never closed", 'In a string, write a quote as \\" and a backslash as \\\\.'],
+  UnexpectedEndOfComment: ["a comment is never closed"],
+  PropertyNameExpected: ["a key in double quotes is missing"],
+  ValueExpected: ["a value is missing"],
+  ColonExpected: ["a colon is missing"],
+  CommaExpected: ["a comma is missing before this", 'A number with a leading zero needs quotes: "0755".'],
+  CloseBraceExpected: ['a "}" is missing'],
+  CloseBracketExpected: ['a "]" is missing'],
+  EndOfFileExpected: ['there is text after the last "}"'],
+};
+
+/** Reads JSON with comments and trailing commas. No error quotes a value, since any may be a secret. */
+export function parseJson(bytes: Buffer, name: string): JsonDocument {
+  // Text copied from a web page is indented with no-break spaces.
+  const text = decodeText(bytes, name).replace(/"(?:\\.|[^"\\\n])*"|[^\S\n]/g, (m) => (m.length > 1 ? m : " "));
+  const where = (offset: number) => `${name}:${lineAt(text, offset)}`;
+  const errors: ParseError[] = [];
+  const root = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  if (errors[0]) {
+    const [reason = "this is not JSON", hint] = SYNTAX_ERRORS[printParseErrorCode(errors[0].error)] ?? [];
+    throw new HgdeployError("usage", `${where(errors[0].offset)}: ${reason}`, { hint });
+  }
+  if (!root) throw new HgdeployError("usage", `${name} is empty`, { hint: 'Run "hgdeploy init" to write one.' });
+
+  const valueOf = (node: Node): unknown => {
+    if (node.type === "array") return node.children?.map(valueOf);
+    if (typeof node.value === "string") requireUnicode(node.value, where(node.offset));
+    if (node.type !== "object") return node.value;
+    const entries = new Map<string, unknown>();
+    for (const [keyNode, valueNode] of (node.children ?? []).map((property) => property.children ?? [])) {
+      if (!keyNode || !valueNode) continue;
+      const key = String(valueOf(keyNode));
+      if (entries.has(key)) {
+        const first = lineAt(text, findNodeAtLocation(node, [key])?.offset ?? 0);
+        const message = `${where(keyNode.offset)}: "${printable(key)}" is already set on line ${first}`;
+        throw new HgdeployError("usage", message, { hint: "Keep one of the two." });
+      }
+      entries.set(key, valueOf(valueNode));
+    }
+    return Object.fromEntries(entries);
+  };
+
+  const lineOf = (path: KeyPath): number => {
+    const node = findNodeAtLocation(root, [...path]);
+    if (!node) return lineOf(path.slice(0, -1));
+    return lineAt(text, (node.parent?.type === "property" ? node.parent : node).offset);
+  };
+  return { value: valueOf(root), lineOf };
+}

@@ -1,0 +1,81 @@
+import { printable } from "../content/names.ts";
+import { HgdeployError } from "../errors.ts";
+import { buildTarget, type TargetContext } from "./build-target.ts";
+import { validate } from "./fields.ts";
+import { type Config, targetHint } from "./load.ts";
+import { type Layer, mergeDefaults } from "./merge.ts";
+import { formatKeyPath, Place } from "./place.ts";
+import { type TargetConfig, targetSchema } from "./schema.ts";
+import { resolveSelection, type Selection } from "./selection.ts";
+import type { Target } from "./target.ts";
+import { withoutPassword } from "./url.ts";
+import { type Environment, lookUp, mapStrings, substitute } from "./variables.ts";
+
+export type { Overrides, TargetContext } from "./build-target.ts";
+export { promptHidden } from "./prompt.ts";
+export type { TargetConfig } from "./schema.ts";
+
+export interface TargetDescription extends Selection {
+  name: string;
+  /** As written, without a password. */
+  url: string;
+}
+
+/** The targets named, or all, or the default one, or the only one. */
+export function selectTargets(config: Config, choice: { targets?: string[]; all?: boolean }): string[] {
+  const { targets = [], all = false } = choice;
+  if (all && targets.length > 0) {
+    throw new HgdeployError("usage", "--all and --target exclude each other", { hint: "Give one of the two." });
+  }
+  for (const name of targets) ownSettings(config, name);
+  if (targets.length > 0) return [...new Set(targets)];
+  if (all || config.targetNames.length === 1) return [...config.targetNames];
+  if (config.defaultTarget !== undefined) return [config.defaultTarget];
+  throw new HgdeployError("usage", "there are several targets, and none was chosen", {
+    items: config.targetNames,
+    hint: 'Name one with --target, use --all, or set "defaultTarget".',
+  });
+}
+
+export async function resolveTarget(config: Config, name: string, context: TargetContext): Promise<Target> {
+  const own = ownSettings(config, name);
+  return buildTarget({ ...withDefaults(config, name), own, name, file: config.file, folder: config.folder }, context);
+}
+
+/** A target with no configuration, named after its host. The shell has already filled in the URL's variables. */
+export async function targetFromUrl(url: string, context: TargetContext): Promise<Target> {
+  return createTarget({}, { ...context, overrides: { ...context.overrides, url } });
+}
+
+/** A target from the keys that one has in a configuration. Local paths are relative to `context.cwd`. */
+export async function createTarget(config: TargetConfig & { name?: string }, context: TargetContext): Promise<Target> {
+  const place = new Place((path) => formatKeyPath(["target", ...path]));
+  const { name, ...keys } = config;
+  const settings = validate(targetSchema, keys, place);
+  return buildTarget({ settings, place, own: settings, name, file: undefined, folder: context.cwd }, context);
+}
+
+/** Reads no secret and needs no variable: one that is unset stays as written, and so does any in the URL. */
+export function describeTarget(config: Config, name: string, env: Environment = process.env): TargetDescription {
+  const { settings, place } = withDefaults(config, name);
+  const { rev, root, include, exclude, preserve } = settings;
+  const filled = mapStrings({ rev, root, include, exclude, preserve }, (text) =>
+    substitute(text, (variable, fallback) => lookUp(env, variable) || (fallback ?? `\${${variable}}`)),
+  );
+  return { name, url: withoutPassword(settings.url ?? ""), ...resolveSelection(filled, place) };
+}
+
+function ownSettings(config: Config, name: string): TargetConfig {
+  const settings = config.targets.get(name);
+  if (settings) return settings;
+  throw new HgdeployError("usage", `there is no target "${printable(name)}" in ${printable(config.file)}`, {
+    hint: targetHint(name, config.targetNames),
+  });
+}
+
+function withDefaults(config: Config, name: string): Layer {
+  return mergeDefaults(
+    { settings: config.defaults, place: config.place.at("defaults") },
+    { settings: ownSettings(config, name), place: config.place.at("targets", name) },
+  );
+}
