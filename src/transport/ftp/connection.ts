@@ -1,0 +1,40 @@
+import type { Control } from "./control.ts";
+import type { Host } from "./host.ts";
+import { Passive } from "./passive.ts";
+import type { Reply } from "./reply.ts";
+import type { Protection } from "./tls.ts";
+
+/** One login. */
+export class Connection {
+  readonly host: Host;
+  readonly control: Control;
+  readonly protection: Protection | undefined;
+  readonly passive: Passive;
+  /** How long to wait for what should come within a round trip, where there is another way to try. */
+  readonly patienceMs: number;
+  #isAway = false;
+
+  constructor(host: Host, control: Control, protection: Protection | undefined, patienceMs: number) {
+    this.host = host;
+    this.control = control;
+    this.protection = protection;
+    this.patienceMs = patienceMs;
+    this.passive = new Passive(host, control, patienceMs);
+  }
+
+  get isUsable(): boolean {
+    return !this.control.failure && !(this.host.tls12 === "in use" && this.protection?.version === "TLSv1.3");
+  }
+
+  /** CWD, the one test for a folder that every server has. Sent as `Control.maybe` sends. */
+  maybeEnter(folder: string): () => Promise<Reply> {
+    this.#isAway = true;
+    return this.control.maybe(`CWD ${folder}`);
+  }
+
+  /** Windows can't remove or rename a folder that a connection is in. */
+  goHome(): void {
+    if (this.#isAway) void this.control.send(`CWD ${this.host.profile?.home ?? "/"}`);
+    this.#isAway = false;
+  }
+}

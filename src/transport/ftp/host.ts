@@ -1,0 +1,60 @@
+import type { SecureContext } from "node:tls";
+import type { NameEncoding } from "../encoding.ts";
+import type { FtpSettings, TransportObserver } from "../settings.ts";
+
+/** What the connections to one host share: how to reach it, and what has been learned of it. */
+export interface Host {
+  readonly settings: FtpSettings;
+  readonly observer: TransportObserver;
+  readonly encoding: NameEncoding;
+  /** Undefined until the first login. */
+  profile?: Profile;
+  password?: Promise<string | undefined>;
+  secureContext?: SecureContext;
+  /** Whether a command may be sent before the last one is answered. */
+  pipelining: boolean;
+  /** Flights of several commands that ended in silence. */
+  stalledFlights: number;
+  /** Uploads under TLS 1.3 that the server took and then failed. */
+  brokenUploads: number;
+  tls12: "untried" | "in use" | "refused";
+  /** The command that last gave a data connection. */
+  passive?: "EPSV" | "PASV";
+  /** Whether a failed RNTO makes the server forget its RNFR. */
+  forgetsSource?: boolean;
+  /** Commands that the server turned out not to know. */
+  readonly lacks: Set<string>;
+}
+
+export interface Profile {
+  software: "vsftpd" | "proftpd" | "pure-ftpd" | "other";
+  /** The first word of each FEAT line, and CPFR if SITE HELP names it. */
+  features: ReadonlySet<string>;
+  /** The login folder. */
+  home: string;
+}
+
+export function offers(host: Host, feature: string): boolean {
+  return host.profile?.features.has(feature) === true && !host.lacks.has(feature);
+}
+
+export function runs(host: Host, software: Profile["software"]): boolean {
+  return host.profile?.software === software;
+}
+
+export function addressOf({ settings: { host, port } }: Host): string {
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
+
+export function stopPipelining(host: Host): void {
+  if (!host.pipelining) return;
+  host.pipelining = false;
+  host.observer.notice?.(
+    `${addressOf(host)} takes only one command at a time, which is slower; set "pipelining": false to skip this test`,
+  );
+}
+
+/** ProFTPD splits the arguments of SITE into words, so it would act on another name than such a one. */
+export function survivesSite(host: Host, path: string): boolean {
+  return !runs(host, "proftpd") || !/ {2}| $| "|[\t\v\f]/.test(path);
+}

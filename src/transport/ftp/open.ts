@@ -1,0 +1,29 @@
+import { joinPath } from "../../content/paths.ts";
+import { loadEncoding } from "../encoding.ts";
+import { Retry } from "../retry.ts";
+import type { FtpSettings, TransportObserver } from "../settings.ts";
+import type { Transport } from "../transport.ts";
+import { FtpTransport } from "./ftp-transport.ts";
+import type { Host } from "./host.ts";
+import { Pool, PRIORITY } from "./pool.ts";
+
+/** FTP, and FTPS both explicit and implicit. Resolves once logged in. */
+export async function openFtp(settings: FtpSettings, observer: TransportObserver = {}): Promise<Transport> {
+  const host: Host = {
+    settings,
+    observer,
+    encoding: await loadEncoding(settings.encoding),
+    pipelining: settings.pipelining ?? true,
+    stalledFlights: 0,
+    brokenUploads: 0,
+    tls12: "untried",
+    lacks: new Set(),
+  };
+  const pool = new Pool(host);
+  const retry = new Retry(settings.retries, observer);
+  await retry.firstContact(() => pool.alone(PRIORITY.commands, async () => {}));
+
+  const { path } = settings;
+  const root = /^~(?:\/|$)/.test(path) ? joinPath(host.profile?.home ?? "/", path.slice(2)) : path;
+  return new FtpTransport(host, pool, retry, root);
+}

@@ -1,0 +1,209 @@
+import PQueue from "p-queue";
+import { messageOf } from "../../errors.ts";
+import { HostError, isFault } from "../host-error.ts";
+import type { Connection } from "./connection.ts";
+import type { Control } from "./control.ts";
+import { addressOf, type Host } from "./host.ts";
+import { logIn } from "./login.ts";
+
+/** Shared hosts accept four logins; most accept eight. */
+const FIRST_LIMIT = 4;
+export const LAST_LIMIT = 8;
+/** How long after a failed extra login the next is tried. */
+const REGROW_MS = 20_000;
+
+export const PRIORITY = { transfer: 0, urgent: 1, commands: 2 } as const;
+
+type Work<T> = (connection: Connection) => Promise<T>;
+
+interface Waiter {
+  priority: number;
+  resolve: (connection: Connection) => void;
+  reject: (error: unknown) => void;
+}
+
+/** A connection that is lent to all commands of the moment together. */
+interface Flight {
+  lent: Promise<Connection>;
+  connection?: Connection;
+  users: number;
+  land: () => void;
+}
+
+/** Lends out connections, and opens more while there is work and the host agrees. */
+export class Pool {
+  readonly #host: Host;
+  readonly #most: number;
+  /** Its concurrency is the present limit on connections. */
+  readonly #queue: PQueue;
+  readonly #longTransfers = new PQueue();
+  readonly #controls = new Set<Control>();
+  readonly #live = new Set<Connection>();
+  readonly #waiters: Waiter[] = [];
+  #idle: Connection[] = [];
+  #opening = 0;
+  #expected = 0;
+  #growsAfter = 0;
+  #isGrowthDue = false;
+  #flight: Flight | undefined;
+  /** The last failure that left no connection. It fails all the work that was waiting then. */
+  #outage: { error: unknown } | undefined;
+  #closed: HostError | undefined;
+
+  constructor(host: Host) {
+    this.#host = host;
+    this.#most = host.settings.connections ?? LAST_LIMIT;
+    this.#queue = new PQueue();
+    this.#setLimit(host.settings.connections ?? FIRST_LIMIT);
+  }
+
+  /** Runs work that needs a connection to itself. */
+  alone<T>(priority: number, work: Work<T>): Promise<T> {
+    const outage = this.#outage;
+    const task = async () => {
+      if (this.#closed) throw this.#closed;
+      if (this.#outage !== outage) throw this.#outage?.error;
+      const connection = await this.#take(priority);
+      try {
+        return await work(connection);
+      } finally {
+        this.#give(connection);
+      }
+    };
+    this.#growSoon();
+    return this.#queue.add(task, { priority });
+  }
+
+  /** Like `alone`, but leaves one connection to shorter work. The link is full without it. */
+  long<T>(work: Work<T>): Promise<T> {
+    return this.#longTransfers.add(() => this.alone(PRIORITY.transfer, work));
+  }
+
+  /** Runs commands that need no data connection: with pipelining, in the order of the calls and in one flight. */
+  async commands<T>(work: Work<T>): Promise<T> {
+    if (!this.#host.pipelining) return this.alone(PRIORITY.commands, work);
+    if (this.#flight?.connection?.control.failure) this.#flight = undefined;
+    const flight = (this.#flight ??= this.#startFlight());
+    flight.users++;
+    try {
+      return await work(await flight.lent);
+    } finally {
+      // Commands that follow from these replies get the same connection, ahead of any transfer.
+      if (--flight.users === 0) setImmediate(() => flight.users === 0 && flight.land());
+    }
+  }
+
+  expect(transfers: number): void {
+    this.#expected = transfers;
+    this.#growSoon();
+  }
+
+  close(): void {
+    this.#closed ??= new HostError("connection", `the connection to ${addressOf(this.#host)} was closed`);
+    for (const control of this.#controls) control.quit();
+    for (const waiter of this.#waiters.splice(0)) waiter.reject(this.#closed);
+  }
+
+  #startFlight(): Flight {
+    let land = () => {};
+    const landed = new Promise<void>((resolve) => (land = resolve));
+    const forget = () => {
+      if (this.#flight === flight) this.#flight = undefined;
+      land();
+    };
+    const lent = new Promise<Connection>((resolve, reject) => {
+      this.alone(PRIORITY.commands, (connection) => {
+        resolve((flight.connection = connection));
+        return landed;
+      }).catch((error: unknown) => {
+        forget();
+        reject(error);
+      });
+    });
+    const flight: Flight = { lent, users: 0, land: forget };
+    return flight;
+  }
+
+  async #take(priority: number): Promise<Connection> {
+    for (let connection; (connection = this.#idle.pop());) {
+      if (connection.isUsable) return connection;
+      connection.control.quit();
+    }
+    this.#growSoon();
+    return new Promise((resolve, reject) => {
+      this.#waiters.push({ priority, resolve, reject });
+      this.#waiters.sort((a, b) => b.priority - a.priority);
+    });
+  }
+
+  #give(connection: Connection): void {
+    if (!connection.isUsable) return connection.control.quit();
+    if (this.#host.pipelining || this.#queue.size === 0) connection.goHome();
+    const waiter = this.#waiters.shift();
+    if (waiter) waiter.resolve(connection);
+    else this.#idle.push(connection);
+  }
+
+  /** Waits a turn, since a connection that is about to come back is quicker than a login. */
+  #growSoon(): void {
+    if (this.#isGrowthDue) return;
+    this.#isGrowthDue = true;
+    setImmediate(() => {
+      this.#isGrowthDue = false;
+      if (!this.#closed) this.#grow();
+    });
+  }
+
+  #grow(): void {
+    const limit = this.#queue.concurrency;
+    const wanted = Math.max(this.#expected, this.#queue.pending + this.#queue.size + this.#longTransfers.size);
+    if (wanted > limit && this.#live.size >= limit && Date.now() >= this.#growsAfter) {
+      this.#setLimit(Math.min(this.#most, this.#growsAfter === 0 ? Infinity : limit + 1));
+    }
+    // With no connection up, one login at a time: a password that is refused must not be tried four times over.
+    const count = Math.min(wanted, this.#live.size === 0 ? 1 : this.#queue.concurrency);
+    while (this.#live.size + this.#opening < count) void this.#open();
+    if (this.#live.size + this.#opening >= Math.min(this.#expected, this.#most)) this.#expected = 0;
+  }
+
+  async #open(): Promise<void> {
+    this.#opening++;
+    try {
+      const connection = await logIn(this.#host, (control) => {
+        this.#controls.add(control);
+        control.onEnd(() => this.#controls.delete(control));
+        if (this.#closed) control.end(this.#closed);
+      }).finally(() => this.#opening--);
+      if (connection.control.failure) throw connection.control.failure;
+      this.#live.add(connection);
+      connection.control.onEnd(() => {
+        this.#live.delete(connection);
+        this.#idle = this.#idle.filter((other) => other !== connection);
+        this.#growSoon();
+      });
+      this.#give(connection);
+      this.#growSoon();
+    } catch (error) {
+      if (!this.#closed) this.#loginFailed(error);
+    }
+  }
+
+  #loginFailed(error: unknown): void {
+    this.#expected = 0;
+    const others = this.#live.size + this.#opening;
+    if (others === 0 || isFault(error, "untrusted")) {
+      this.#outage = { error };
+      for (const waiter of this.#waiters.splice(0)) waiter.reject(error);
+    }
+    if (others === 0) return;
+    // Refused logins can get an address banned, so a refusal is final. A lost connection may have been chance.
+    this.#growsAfter = isFault(error, "connection") ? Math.max(this.#growsAfter, Date.now() + REGROW_MS) : Infinity;
+    this.#setLimit(others);
+    this.#host.observer.trace?.(`going on with ${others} of ${this.#most} connections: ${messageOf(error)}`);
+  }
+
+  #setLimit(limit: number): void {
+    this.#queue.concurrency = limit;
+    this.#longTransfers.concurrency = Math.max(1, limit - 1);
+  }
+}

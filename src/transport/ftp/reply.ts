@@ -1,0 +1,105 @@
+import { printable } from "../../content/names.ts";
+import { HostError, type HostFault } from "../host-error.ts";
+
+export interface Reply {
+  code: number;
+  /** As received, codes included. */
+  lines: string[];
+}
+
+const MAX_LINE_BYTES = 64 * 1024;
+
+/** Cuts a byte stream into replies, however the network splits it. */
+export class ReplyReader {
+  readonly #decode: (bytes: Buffer) => string;
+  #rest: Buffer = Buffer.alloc(0);
+  #open: Reply | undefined;
+  #size = 0;
+
+  constructor(decode: (bytes: Buffer) => string) {
+    this.#decode = decode;
+  }
+
+  get isMidReply(): boolean {
+    return this.#rest.length > 0 || this.#open !== undefined;
+  }
+
+  *read(chunk: Buffer, maxBytes: () => number): Iterable<Reply> {
+    this.#rest = this.#rest.length > 0 ? Buffer.concat([this.#rest, chunk]) : chunk;
+    for (let end; (end = this.#rest.indexOf(10)) !== -1;) {
+      const line = this.#decode(this.#rest.subarray(0, this.#rest[end - 1] === 13 ? end - 1 : end));
+      this.#rest = this.#rest.subarray(end + 1);
+      if (!this.#open) {
+        if (line.trim() === "") continue;
+        if (!/^[1-6]\d\d(?:[ -]|$)/.test(line)) {
+          const hint = line.startsWith("SSH-") ? "This port speaks SSH: use an sftp:// URL." : undefined;
+          throw new HostError("protocol", `the server's answer is not FTP: ${printable(line.slice(0, 200))}`, { hint });
+        }
+        this.#open = { code: Number(line.slice(0, 3)), lines: [] };
+        this.#size = 0;
+      }
+      const reply = this.#open;
+      reply.lines.push(line);
+      if ((this.#size += end + 1) > maxBytes()) throw tooLong("a reply", maxBytes());
+      if (line.startsWith(String(reply.code)) && (line[3] ?? " ") === " ") {
+        this.#open = undefined;
+        yield reply;
+      }
+    }
+    if (this.#rest.length > MAX_LINE_BYTES) throw tooLong("a line", MAX_LINE_BYTES);
+  }
+}
+
+export function tooLong(what: string, limit: number): HostError {
+  const size = limit < 2 ** 20 ? `${limit / 2 ** 10} KiB` : `${limit / 2 ** 20} MiB`;
+  return new HostError("protocol", `the server sent ${what} of more than ${size}`);
+}
+
+export function isDone(reply: Reply): boolean {
+  return reply.code >= 200 && reply.code < 300;
+}
+
+export function isUnknownCommand(reply: Reply): boolean {
+  return [202, 500, 502, 504].includes(reply.code);
+}
+
+/** The server's words on one line, safe to print. */
+export function wordsOf(reply: Reply): string {
+  const text = reply.lines.map((line, i) =>
+    i === 0 ? line.replace(/^(\d+)-/, "$1 ") : line.replace(/^\d{3}[ -]/, ""),
+  );
+  return printable(text.join(" ").replace(/\s+/g, " ").trim().slice(0, 500));
+}
+
+const QUOTA = /quota|no space|not enough (?:disk )?space|disk (?:is )?full|insufficient (?:storage|disk)/i;
+const LOCKED = /used by another|in use|locked|sharing violation|(?:file|resource) busy|try again/i;
+const MISSING = /no such (?:file|dir)|not found|not exist|n't exist|cannot find|not a directory/i;
+const DENIED = /denied|permission|not permitted|no access|prohibited|forbidden|not allowed|read-only/i;
+const IN_THE_WAY = /is a directory|not empty|(?:file|already) exists|name too long|invalid argument|cross-device/i;
+
+/**
+ * The cause that a reply states in words, if it states just one. The codes tell little: 550 stands for nearly any
+ * refusal, and Pure-FTPd gives 451, "try again", for a rename that can never work.
+ */
+export function statedFault(reply: Reply, ...paths: string[]): HostFault | undefined {
+  // A file may be called "quota exceeded".
+  const echoes = paths.filter((path) => path.length > 1).sort((a, b) => b.length - a.length);
+  const text = echoes.reduce((rest, path) => rest.replaceAll(path, ""), reply.lines.join(" "));
+  if (QUOTA.test(text)) return "quota";
+  if (MISSING.test(text)) return DENIED.test(text) ? undefined : "missing";
+  if (LOCKED.test(text)) return "busy";
+  return DENIED.test(text) || IN_THE_WAY.test(text) ? "denied" : undefined;
+}
+
+/** The error for a reply that refuses to act on a path. "missing" and "denied" are guesses until a look-up agrees. */
+export function refusal(reply: Reply, ...paths: string[]): HostError {
+  const fault = faultOfCode(reply) ?? statedFault(reply, ...paths) ?? (reply.code < 500 ? "busy" : "denied");
+  return new HostError(fault, `${paths.map(printable).join(" to ")}: ${wordsOf(reply)}`);
+}
+
+function faultOfCode(reply: Reply): HostFault | undefined {
+  if (isUnknownCommand(reply)) return "unsupported";
+  if (reply.code < 400) return "protocol";
+  if (reply.code === 452 || reply.code === 552) return "quota";
+  return reply.code === 425 || reply.code === 426 ? "connection" : undefined;
+}

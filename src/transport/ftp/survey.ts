@@ -1,0 +1,189 @@
+import { posix } from "node:path";
+import { printable } from "../../content/names.ts";
+import { foldersOf, joinPath } from "../../content/paths.ts";
+import { HostError } from "../host-error.ts";
+import type { ListEntry, Stat } from "../transport.ts";
+import type { Connection } from "./connection.ts";
+import { type Host, offers, runs } from "./host.ts";
+import { MAX_LISTING_BYTES, mayBeLink, readFolder, readLongListing } from "./list.ts";
+import { parseFacts, parseListLine, parseSize, parseTime, statOf } from "./listing.ts";
+import { type Pool, PRIORITY } from "./pool.ts";
+import { isDone, isUnknownCommand, refusal, type Reply, statedFault } from "./reply.ts";
+
+/** From this many paths on, a round trip to rule out absent folders costs less than asking for all that they hold. */
+const MANY = 400;
+/** How vsftpd and Pure-FTPd say that the system's look-up failed: in a folder that can be entered, the path is absent. */
+const LOOK_UP_FAILED = /^550 (?:Could not get file size\.|Can't check for file existence)$/;
+
+/** What the server says of a path: its entry, or else its refusal. */
+type Sight = { stat: Stat; isPartial?: boolean } | { stat?: undefined; reply: Reply };
+
+/**
+ * One attempt to look up some paths. FTP has no reply for "absent" alone, so absence is proved: by the server's own
+ * words, by a folder that can be entered, by a listing, or by the same of a folder above. Each question is asked once.
+ */
+export class Survey {
+  readonly #host: Host;
+  readonly #pool: Pool;
+  readonly #startsWithFolders: boolean;
+  readonly #namesIn = new Map<string, string[]>();
+
+  constructor(host: Host, pool: Pool, paths: readonly string[], areExpected = false) {
+    this.#host = host;
+    this.#pool = pool;
+    this.#startsWithFolders = !areExpected && paths.length >= (host.pipelining ? MANY : 20);
+    for (const path of paths) {
+      const folder = posix.dirname(path);
+      if (!this.#namesIn.has(folder)) this.#namesIn.set(folder, []);
+      this.#namesIn.get(folder)?.push(posix.basename(path));
+    }
+  }
+
+  readonly stat: (path: string) => Promise<Stat | undefined> = once(async (path) => {
+    const folder = posix.dirname(path);
+    if (this.#startsWithFolders && path !== "/" && !isDone(await this.#enter(folder))) {
+      if (await this.#holdsNothing(folder)) return undefined;
+    }
+    const seeing = this.#pool.commands((connection) => this.#see(connection, path));
+    // ProFTPD always says why.
+    if (this.#host.pipelining && !runs(this.#host, "proftpd")) void this.#enter(folder);
+    const sight = await seeing;
+    if (sight.stat) return sight.isPartial && path !== "/" ? this.#complete(path, sight.stat) : sight.stat;
+
+    const error = refusal(sight.reply, path);
+    if (error.fault === "missing") return undefined;
+    if (!["denied", "unsupported"].includes(error.fault) || path === "/") throw error;
+    if (!isDone(await this.#enter(folder))) {
+      if (await this.#holdsNothing(folder)) return undefined;
+      throw error;
+    }
+    if (statedFault(sight.reply, path)) throw error;
+    if (LOOK_UP_FAILED.test(sight.reply.lines[0] ?? "")) return undefined;
+    const { byName, gap } = await this.#list(folder);
+    const entry = byName.get(posix.basename(path));
+    if (entry) return statOf(entry);
+    if (gap)
+      throw new HostError("denied", `${error.message}; the listing of ${printable(folder)} is incomplete: ${gap}`);
+    return undefined;
+  });
+
+  /** Whether the server admits to a path when asked for it directly. */
+  async isSeen(path: string): Promise<boolean> {
+    return (await this.#pool.commands((connection) => this.#see(connection, path))).stat !== undefined;
+  }
+
+  readonly #enter = once((folder) => this.#pool.commands((connection) => connection.maybeEnter(folder)()));
+
+  readonly #list = once(async (folder) => {
+    const read = runs(this.#host, "proftpd") ? readLongListing : readFolder;
+    const { entries, gap } = await this.#pool.alone(PRIORITY.commands, (connection) => read(connection, folder));
+    return { byName: new Map(entries.map((entry) => [entry.name, entry])), gap };
+  });
+
+  /** Whether a folder that can't be entered is absent or a file, rather than closed to us. */
+  readonly #holdsNothing = once(async (folder) => {
+    if (statedFault(await this.#enter(folder), folder) === "missing") return true;
+    // All levels in one flight.
+    if (this.#host.pipelining) for (const above of foldersOf(folder)) void this.stat(above);
+    const stat = await this.stat(folder);
+    return stat === undefined || stat.type === "file";
+  });
+
+  async #see(connection: Connection, path: string): Promise<Sight> {
+    const { control } = connection;
+    if (!offers(this.#host, "MLST")) return this.#seeWithoutMlst(connection, path);
+    const listed = control.send(`MLST ${path}`);
+    // MLST's refusals say less than those of SIZE.
+    const sized = control.maybe(`SIZE ${path}`);
+    const reply = await listed;
+    if (isDone(reply)) {
+      const entry = reply.lines.slice(1, -1).map((line) => parseFacts(line.replace(/^(?:250-)? ?/, "")))[0]?.entry;
+      if (entry) return { stat: statOf(entry), isPartial: mayBeLink(connection, entry) };
+    } else if (isUnknownCommand(reply)) {
+      this.#host.lacks.add("MLST");
+    } else if (reply.code < 500 || statedFault(reply, path)) {
+      return { reply };
+    } else {
+      const size = await sized();
+      if (!isDone(size)) return { reply: isUnknownCommand(size) ? reply : size };
+    }
+    return this.#seeWithoutMlst(connection, path);
+  }
+
+  async #seeWithoutMlst(connection: Connection, path: string): Promise<Sight> {
+    const { control } = connection;
+    const sized = control.send(`SIZE ${path}`);
+    const timed = control.maybe(`MDTM ${path}`);
+    const entered = connection.maybeEnter(path);
+    const isVsftpd = runs(this.#host, "vsftpd");
+    const entry = isVsftpd ? await this.#statusEntry(connection, path) : undefined;
+    if (entry && entry.type !== "file") return { stat: statOf(entry) };
+
+    const reply = await sized;
+    const size = isDone(reply) ? parseSize(valueOf(reply)) : entry?.size;
+    const isPartial = !entry && !this.#host.lacks.has("modes");
+    if (!entry && isDone(await entered())) return { stat: { type: "folder", size: 0 }, isPartial };
+    if (size === undefined) return { reply };
+    const time = parseTime(valueOf(await timed()));
+    return {
+      stat: { ...(entry && statOf(entry)), type: "file", size, ...(time !== undefined && { time }) },
+      isPartial,
+    };
+  }
+
+  readonly #statuses = new Map<string, Promise<Map<string, ListEntry>>>();
+
+  /**
+   * vsftpd tells type and mode in STAT, which lists a folder's content when given its plain path, but shows entries
+   * themselves when given a pattern. It reads the whole folder each time, so one pattern covers all names in it.
+   */
+  async #statusEntry({ control }: Connection, path: string): Promise<ListEntry | undefined> {
+    if (path === "/" || this.#host.lacks.has("STAT")) return undefined;
+    const [folder, name] = [posix.dirname(path), posix.basename(path)];
+    const planned = this.#namesIn.get(folder) ?? [];
+    const names = planned.length > 8 || planned.includes(name) ? planned : [name];
+    const pattern = joinPath(
+      folder,
+      names.length > 8 ? "{*,.}" : `{${names.map((each) => each.replace(/[{},*]/g, "?")).join()},.}`,
+    );
+    let status = this.#statuses.get(pattern);
+    if (!status) {
+      status = control.send(`STAT ${pattern}`, { maxBytes: MAX_LISTING_BYTES }).then((reply) => {
+        if (isUnknownCommand(reply)) this.#host.lacks.add("STAT");
+        const entries = reply.lines.slice(1, -1).flatMap((line) => parseListLine(line) ?? []);
+        return new Map(entries.map((entry) => [entry.name, entry]));
+      });
+      this.#statuses.set(pattern, status);
+    }
+    return (await status).get(name);
+  }
+
+  /** Adds what only the folder's listing tells: the mode, and whether it is a link. */
+  async #complete(path: string, stat: Stat): Promise<Stat> {
+    const listing = await this.#list(posix.dirname(path)).catch((error: unknown) => {
+      if (error instanceof HostError && ["denied", "missing", "unsupported"].includes(error.fault)) return undefined;
+      throw error;
+    });
+    const entry = listing?.byName.get(posix.basename(path));
+    if (!entry) return stat;
+    if (entry.mode === undefined) this.#host.lacks.add("modes");
+    return entry.type === "link" ? statOf(entry) : { ...statOf(entry), ...stat };
+  }
+}
+
+function valueOf(reply: Reply): string | undefined {
+  return isDone(reply) ? reply.lines.at(-1)?.slice(4).trim() : undefined;
+}
+
+/** Remembers each answer. One that was asked for ahead of need may go unread. */
+function once<T>(ask: (key: string) => Promise<T>): (key: string) => Promise<T> {
+  const answers = new Map<string, Promise<T>>();
+  return (key) => {
+    let answer = answers.get(key);
+    if (!answer) {
+      answers.set(key, (answer = ask(key)));
+      answer.catch(() => {});
+    }
+    return answer;
+  };
+}
