@@ -1,4 +1,3 @@
-import { HgdeployError } from "../errors.ts";
 import type { History } from "./history.ts";
 import type { RepositoryLocation } from "./location.ts";
 
@@ -11,5 +10,6 @@ export async function openHistory(location: RepositoryLocation, env: NodeJS.Proc
     const { MercurialHistory } = await import("./mercurial/mercurial-history.ts");
     return MercurialHistory.open(location.root, env, openOther);
   }
-  throw new HgdeployError("usage", "git repositories cannot be read yet");
+  const { GitHistory } = await import("./git/git-history.ts");
+  return GitHistory.open(location.root, env, openOther);
 }

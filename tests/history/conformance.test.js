@@ -9,7 +9,7 @@ const AWKWARD_NAMES = (
 ).split("|");
 const UNKNOWN = "1234567890".repeat(4);
 
-describe.each(["hg"])("%s", (kind) => {
+describe.each(["hg", "git"])("%s", (kind) => {
   const trunk = kind === "hg" ? "default" : "main";
   const idsOf = (revisions) => revisions.map(({ id }) => id);
   let repository, first, second, side, merge;
