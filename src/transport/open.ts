@@ -11,6 +11,6 @@ export async function openTransport(settings: HostSettings, observer: TransportO
       observer.trace?.("ftp");
       throw new HostError("unsupported", "FTP is not available yet");
     case "sftp":
-      throw new HostError("unsupported", "SFTP is not available yet");
+      return (await import("./sftp/open.ts")).openSftp(settings, observer);
   }
 }

@@ -1,0 +1,122 @@
+// What a batch does for one item. Each sends its first requests before it waits for anything, so that the items of a
+// batch reach the server in order and together. Only a failure costs a further round trip, to learn what it means.
+import { randomBytes } from "node:crypto";
+import { posix } from "node:path";
+import { HostError } from "../host-error.ts";
+import type { Adjustment, Move, Stat } from "../transport.ts";
+import { attributes } from "./packets.ts";
+import type { Answer } from "./requests.ts";
+import type { Session } from "./session.ts";
+import { errorOf, expectOk, type Guess, hasStatus, isMissing, isVague, PROBABLY_FULL, STATUS } from "./status.ts";
+
+const POSIX_RENAME = "posix-rename@openssh.com";
+const SET_UNFOLLOWED = "lsetstat@openssh.com";
+const FILE_SYSTEM = "statvfs@openssh.com";
+const TAKEN: Guess = ["denied", "something else has that name"];
+export const IS_FOLDER: Guess = ["denied", "it is a folder"];
+
+export async function stat(session: Session, path: string): Promise<Stat | undefined> {
+  const answer = await session.send("LSTAT", path);
+  if (answer.kind === "stat") return answer.stat;
+  if (isMissing(answer)) return undefined;
+  throw errorOf(answer);
+}
+
+/** SETSTAT would change what a link points to, so it is sent only once the path is known to be no link. */
+export async function adjust(session: Session, { path, ...change }: Adjustment): Promise<Stat | undefined> {
+  if (change.mode === undefined && change.time === undefined) return stat(session, path);
+  const set = session.extensions.has(SET_UNFOLLOWED) && session.send(SET_UNFOLLOWED, path, ...attributes(change));
+  const found = await stat(session, path);
+  if (!found || found.type === "link" || (set && hasStatus(await set, STATUS.ok))) return found;
+  // One at a time, since a host may allow only one of them.
+  if (change.mode !== undefined) void session.send("SETSTAT", path, ...attributes({ mode: change.mode }));
+  if (change.time !== undefined) void session.send("SETSTAT", path, ...attributes({ time: change.time }));
+  return stat(session, path);
+}
+
+export async function makeFolder(session: Session, path: string, isLastTry = false): Promise<boolean> {
+  const [making, looking] = [session.send("MKDIR", path, ...attributes({ mode: 0o755 })), session.send("STAT", path)];
+  const made = await making;
+  if (hasStatus(made, STATUS.ok)) return true;
+  const found = await looking;
+  if (found.kind === "lost") throw found.error;
+  if (found.kind === "stat" && found.stat.type === "folder") return false;
+  // It may have been there, and gone just after: a lock that its holder gave up.
+  if (isVague(made) && isMissing(found) && !isLastTry) return makeFolder(session, path, true);
+  throw await creationError(session, path, made);
+}
+
+export async function rename(session: Session, { from, to }: Move): Promise<void> {
+  const replaces = session.extensions.has(POSIX_RENAME);
+  const answer = await session.send(replaces ? POSIX_RENAME : "RENAME", from, to);
+  if (replaces && hasStatus(answer, STATUS.unsupported)) {
+    session.extensions.delete(POSIX_RENAME);
+    return rename(session, { from, to });
+  }
+  if (!isVague(answer)) return expectOk(answer);
+  const found = await stat(session, to);
+  if (found?.type === "folder") throw errorOf(answer, IS_FOLDER);
+  throw errorOf(answer, found && !replaces ? ["denied", "this server does not rename onto a file"] : undefined);
+}
+
+export async function remove(session: Session, path: string): Promise<void> {
+  const answer = await session.send("REMOVE", path);
+  if (hasStatus(answer, STATUS.ok) || isMissing(answer)) return;
+  const found = await stat(session, path);
+  if (found) throw errorOf(answer, found.type === "folder" ? IS_FOLDER : undefined);
+}
+
+export async function removeFolder(session: Session, path: string): Promise<void> {
+  const answer = await session.send("RMDIR", path);
+  if (hasStatus(answer, STATUS.ok)) return;
+  const found = await stat(session, path);
+  if (found?.type === "folder") throw errorOf(answer, ["denied", "the folder is probably not empty"]);
+  if (found) throw new HostError("denied", "it is not a folder");
+}
+
+export async function readLink(session: Session, path: string): Promise<string> {
+  return onlyName(session, await session.send("READLINK", path));
+}
+
+export async function loginFolder(session: Session): Promise<string> {
+  const folder = onlyName(session, await session.send("REALPATH", "."));
+  if (folder.startsWith("/") && !folder.includes("\0")) return folder;
+  const hint = "Give the site's absolute path in the URL, in place of /~/.";
+  throw new HostError("protocol", "the server does not tell the login folder", { hint });
+}
+
+function onlyName(session: Session, answer: Answer): string {
+  if (answer.kind !== "names" || !answer.names[0]) throw errorOf(answer);
+  return session.encoding.decode(answer.names[0].name);
+}
+
+export type LinkOrder = "target first" | "path first";
+
+/**
+ * OpenSSH takes SYMLINK's arguments the other way round than the standard says, and about half of the others follow
+ * it. A wrong guess would make a link in an unforeseen place, so it is tried with two names beside `path`.
+ */
+export async function findLinkOrder(session: Session, path: string): Promise<LinkOrder> {
+  if (session.extensions.has("expand-path@openssh.com")) return "target first";
+  const stem = posix.join(posix.dirname(path), `hgdeploy-${randomBytes(6).toString("hex")}`);
+  const [first, second] = [`${stem}-1`, `${stem}-2`];
+  expectOk(await session.send("SYMLINK", first, second));
+  const order = (await stat(session, second)) ? "target first" : "path first";
+  await remove(session, order === "target first" ? second : first);
+  return order;
+}
+
+export async function makeLink(session: Session, path: string, target: string, order: LinkOrder): Promise<void> {
+  const answer = await session.send("SYMLINK", ...(order === "target first" ? [target, path] : [path, target]));
+  if (!hasStatus(answer, STATUS.ok)) throw await creationError(session, path, answer);
+}
+
+/** Finds out why a file, folder or link could not be made, where the server doesn't say. */
+export async function creationError(session: Session, path: string, answer: Answer): Promise<HostError> {
+  if (!isVague(answer)) return errorOf(answer);
+  const asking = session.extensions.has(FILE_SYSTEM) && session.send(FILE_SYSTEM, posix.dirname(path));
+  const [found, fileSystem] = [await stat(session, path), await asking];
+  const mountFlags = (fileSystem && fileSystem.kind === "numbers" && fileSystem.numbers[9]) || 0;
+  if (mountFlags & 1) return errorOf(answer, ["denied", "the file system is read-only"]);
+  return errorOf(answer, !found ? PROBABLY_FULL : found.type === "folder" ? IS_FOLDER : TAKEN);
+}

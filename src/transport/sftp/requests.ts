@@ -1,0 +1,98 @@
+import type { Duplex } from "node:stream";
+import { printable } from "../../content/names.ts";
+import { messageOf } from "../../errors.ts";
+import type { NameEncoding } from "../encoding.ts";
+import { HostError } from "../host-error.ts";
+import { decodeReply, encodeRequest, type Field, MAX_REPLY, type Reply, type Request } from "./packets.ts";
+import type { Wire } from "./wire.ts";
+
+export type Answer = Reply | { kind: "lost"; error: HostError };
+
+const VERSION = 3;
+const SEND_AT_BYTES = 128 * 1024;
+
+/** Any number of requests in flight on the SFTP channel. */
+export class Requests {
+  readonly #wire: Wire;
+  readonly #channel: Duplex;
+  readonly #encoding: NameEncoding;
+  readonly #trace: ((line: string) => void) | undefined;
+  readonly #pending = new Map<number, (answer: Answer) => void>();
+  // The greeting carries the version where requests carry an id.
+  #nextId = VERSION;
+  #unsent: Buffer[] = [];
+  #unsentBytes = 0;
+  #unread: Buffer = Buffer.alloc(0);
+  #lost: Answer | undefined;
+
+  constructor(wire: Wire, channel: Duplex, encoding: NameEncoding, trace?: (line: string) => void) {
+    this.#wire = wire;
+    this.#channel = channel;
+    this.#encoding = encoding;
+    this.#trace = trace;
+    channel.on("data", (chunk: Buffer) => this.#receive(chunk));
+    channel.on("end", () => wire.end(new HostError("connection", `${wire.address} ended the SFTP session`)));
+    wire.onEnd((cause) => {
+      const error = cause instanceof HostError ? cause : new HostError("connection", cause.message, { cause });
+      this.#lost = { kind: "lost", error };
+      for (const settle of this.#pending.values()) settle(this.#lost);
+      this.#pending.clear();
+    });
+  }
+
+  /** A string is a path. Never rejects, so an answer that no longer matters can be left unread. */
+  send(request: Request, ...fields: (Field | string)[]): Promise<Answer> {
+    if (this.#lost) return Promise.resolve(this.#lost);
+    const id = this.#nextId++;
+    const encoded = fields.map((field) => (typeof field === "string" ? this.#encoding.encode(field) : field));
+    const packet = encodeRequest(request, id, encoded);
+    const paths = this.#trace ? fields.filter((field) => typeof field === "string") : [];
+    if (paths.length > 0) this.#trace?.(printable(`> ${id} ${request} ${paths.join(" ")}`));
+
+    const answer = new Promise<Answer>((settle) => this.#pending.set(id, settle));
+    this.#wire.awaiting(1);
+    if (this.#unsent.push(packet) === 1) setImmediate(() => this.#flush());
+    if ((this.#unsentBytes += packet.length) >= SEND_AT_BYTES) this.#flush();
+    return answer;
+  }
+
+  #flush(): void {
+    if (this.#unsentBytes > 0 && !this.#lost) this.#channel.write(Buffer.concat(this.#unsent, this.#unsentBytes));
+    this.#unsent = [];
+    this.#unsentBytes = 0;
+  }
+
+  #receive(chunk: Buffer): void {
+    this.#wire.heard();
+    let bytes = this.#unread.length > 0 ? Buffer.concat([this.#unread, chunk]) : chunk;
+    while (bytes.length >= 4 && !this.#lost) {
+      const length = bytes.readUInt32BE(0);
+      if (length > MAX_REPLY) return this.#wire.end(oversized(bytes));
+      if (bytes.length < 4 + length) break;
+      try {
+        this.#settle(decodeReply(bytes.subarray(4, 4 + length)));
+      } catch (error) {
+        this.#wire.end(new HostError("protocol", `the server sent a malformed SFTP reply: ${messageOf(error)}`));
+      }
+      bytes = bytes.subarray(4 + length);
+    }
+    this.#unread = bytes;
+  }
+
+  #settle({ id, reply }: { id: number; reply: Reply }): void {
+    const settle = this.#pending.get(id);
+    if (!settle) throw new Error(reply.kind === "version" ? `version ${id}, not 3` : "it answers no request");
+    if (reply.kind === "status" && reply.code > 1) this.#trace?.(printable(`< ${id} ${reply.code} ${reply.text}`));
+    this.#pending.delete(id);
+    this.#wire.awaiting(-1);
+    settle(reply);
+  }
+}
+
+function oversized(bytes: Buffer): HostError {
+  const text = /^\s*([ -~]{4,200})/.exec(bytes.toString("latin1", 0, 300))?.[1];
+  if (!text) return new HostError("protocol", `the server sent an SFTP reply above the limit of ${MAX_REPLY} bytes`);
+  return new HostError("protocol", `the server sent text in place of SFTP: ${text}`, {
+    hint: "Make sure that the account may use SFTP, and that its shell's start-up files (.bashrc) print nothing.",
+  });
+}

@@ -1,0 +1,106 @@
+import type { Content } from "../../content/content.ts";
+import { HostError } from "../host-error.ts";
+import type { ListEntry, Move, UploadOptions } from "../transport.ts";
+import { Allowance } from "./allowance.ts";
+import { copyBlocks, readBlocks, sendBlocks } from "./file-data.ts";
+import { Handles } from "./handles.ts";
+import { readFolder } from "./listing.ts";
+import { creationError, IS_FOLDER } from "./operations.ts";
+import { attributes, FOR_READING, FOR_WRITING } from "./packets.ts";
+import type { Answer } from "./requests.ts";
+import type { Session } from "./session.ts";
+import { errorOf, expectOk, PROBABLY_FULL } from "./status.ts";
+
+const LIMITS = "limits@openssh.com";
+/** Open files in each direction: until the server tells its limit, and at most. */
+const HANDLES = { assumed: 64, most: 400 };
+const SOURCES_AT_ONCE = 16;
+
+/** Everything that needs an open file. A small file costs two round trips: one to open, one for all the rest. */
+export class Transfers {
+  // Apart, so that an upload which is fed by a download can't wait for the very slot that it holds.
+  readonly uploads = new Allowance(HANDLES.assumed);
+  readonly downloads = new Allowance(HANDLES.assumed);
+  /** Hundreds of files are open on the host, but only a few here, each with a chunk in memory. */
+  readonly #sources = new Allowance(SOURCES_AT_ONCE);
+  readonly #handles = new Handles();
+
+  /** Nothing needs to wait for this. */
+  async learnLimits(session: Session): Promise<void> {
+    const answer = session.extensions.has(LIMITS) ? await session.send(LIMITS) : undefined;
+    if (answer?.kind !== "numbers") return;
+    const handles = Math.min(HANDLES.most, Math.ceil(0.4 * (answer.numbers[3] || Infinity)));
+    this.uploads.setLimit(handles);
+    this.downloads.setLimit(handles);
+  }
+
+  async upload(session: Session, path: string, content: Content, options: UploadOptions): Promise<void> {
+    const handle = await this.#create(session, path, options.mode ?? 0o644);
+    await this.#finish(
+      session,
+      handle,
+      this.#sources.withOne(() => sendBlocks(session, handle, content, options), options.urgent),
+    );
+  }
+
+  async download<T>(
+    session: Session,
+    path: string,
+    consume: (chunks: AsyncIterable<Buffer>) => Promise<T>,
+  ): Promise<T> {
+    const { handle, size } = await this.#openToRead(session, path);
+    const blocks = readBlocks(session, handle, size);
+    try {
+      return await consume(blocks);
+    } finally {
+      void blocks.return(undefined).then(() => this.#handles.close(session, handle));
+    }
+  }
+
+  async list(session: Session, path: string): Promise<ListEntry[]> {
+    const opened = await this.#handles.open(() => session.send("OPENDIR", path));
+    if (opened.kind !== "handle") throw errorOf(opened);
+    try {
+      return await readFolder(session, path, opened.handle);
+    } finally {
+      void this.#handles.close(session, opened.handle);
+    }
+  }
+
+  async copy(session: Session, { from, to }: Move): Promise<void> {
+    if (!session.extensions.has("copy-data")) throw new HostError("unsupported", "this server can't copy files");
+    if (from === to) throw new HostError("denied", "a file can't be copied onto itself");
+    const source = await this.#openToRead(session, from);
+    try {
+      const handle = await this.#create(session, to, source.mode ?? 0o644);
+      await this.#finish(session, handle, copyBlocks(session, source.handle, handle, source.size));
+    } finally {
+      void this.#handles.close(session, source.handle);
+    }
+  }
+
+  async #openToRead(session: Session, path: string): Promise<{ handle: Buffer; size: number; mode?: number }> {
+    const looking = session.send("STAT", path);
+    const opened = await this.#handles.open(() => session.send("OPEN", path, FOR_READING, ...attributes({})));
+    if (opened.kind !== "handle") throw errorOf(opened);
+    const found = await looking;
+    if (found.kind !== "stat") return { handle: opened.handle, size: 0 };
+    if (found.stat.type !== "folder") return { handle: opened.handle, ...found.stat };
+    void this.#handles.close(session, opened.handle);
+    throw new HostError(...IS_FOLDER);
+  }
+
+  async #create(session: Session, path: string, mode: number): Promise<Buffer> {
+    const opened = await this.#handles.open(() => session.send("OPEN", path, FOR_WRITING, ...attributes({ mode })));
+    if (opened.kind !== "handle") throw await creationError(session, path, opened);
+    return opened.handle;
+  }
+
+  /** CLOSE goes right behind the data. Its answer counts too: some file systems report a full disk only then. */
+  async #finish(session: Session, handle: Buffer, sending: Promise<{ confirmed: Promise<Answer | undefined> }>) {
+    const closing = sending.catch(() => {}).then(() => this.#handles.close(session, handle));
+    const answer = await (await sending).confirmed;
+    if (answer) expectOk(answer, PROBABLY_FULL);
+    expectOk(await closing, PROBABLY_FULL);
+  }
+}
