@@ -1,5 +1,6 @@
+import { joinPath } from "../../content/paths.ts";
 import type { Control } from "./control.ts";
-import type { Host } from "./host.ts";
+import { type Host, runs } from "./host.ts";
 import { Passive } from "./passive.ts";
 import type { Reply } from "./reply.ts";
 import type { Protection } from "./tls.ts";
@@ -26,8 +27,15 @@ export class Connection {
     return !this.control.failure && !(this.host.tls12 === "in use" && this.protection?.version === "TLSv1.3");
   }
 
-  /** CWD, the one test for a folder that every server has. Sent as `Control.maybe` sends. */
+  enter(folder: string): Promise<Reply> {
+    this.#isAway = true;
+    return this.control.send(`CWD ${folder}`);
+  }
+
+  /** Asks whether a path is a folder that we may enter. Sent as `Control.maybe` sends. */
   maybeEnter(folder: string): () => Promise<Reply> {
+    // Pure-FTPd sleeps longer after each CWD that fails, and in the end hangs up.
+    if (runs(this.host, "pure-ftpd")) return this.control.maybe(`MLST ${joinPath(folder, ".")}`);
     this.#isAway = true;
     return this.control.maybe(`CWD ${folder}`);
   }

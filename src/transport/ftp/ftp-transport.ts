@@ -10,6 +10,7 @@ import { DotfileCheck } from "./dotfiles.ts";
 import { type Host, offers } from "./host.ts";
 import { readFolder } from "./list.ts";
 import { sendCopies, sendRenames } from "./moves.ts";
+import { serverProblem, wireProblem } from "./name-problems.ts";
 import { outcomeOf, outcomesOf } from "./outcomes.ts";
 import { LAST_LIMIT, type Pool, PRIORITY } from "./pool.ts";
 import { isDone, refusal, wordsOf } from "./reply.ts";
@@ -45,12 +46,7 @@ export class FtpTransport implements Transport {
   }
 
   nameProblem(path: string): string | undefined {
-    const { encoding } = this.#host;
-    const problem = encoding.problem(path);
-    if (problem) return problem;
-    const bytes = /^[ -~]*$/.test(path) ? path : encoding.encode(path).toString("latin1");
-    if (/[\r\n\0]/.test(bytes)) return "FTP can't carry a name with a line break or a NUL character";
-    return bytes.split("/").some((name) => name.length > 255) ? "a name can't be longer than 255 bytes" : undefined;
+    return wireProblem(this.#host, path) ?? serverProblem(this.#host, path);
   }
 
   stat(paths: readonly string[]): Promise<Outcome<Stat | undefined>[]> {
@@ -245,7 +241,7 @@ export class FtpTransport implements Transport {
 
   #nameError(paths: string[]): HostError | undefined {
     for (const path of paths) {
-      const problem = this.nameProblem(path);
+      const problem = wireProblem(this.#host, path);
       if (problem) return new HostError("unsupported", `${printable(path)}: ${problem}`);
     }
     return undefined;

@@ -46,7 +46,7 @@ export function mayBeLink({ host }: Pick<Connection, "host">, { mode, type }: Li
 /** LIST, from inside the folder: as an argument its path would be read as a pattern or as options. */
 export async function readLongListing(connection: Connection, path: string): Promise<Listing> {
   const { host } = connection;
-  const entering = connection.maybeEnter(path)();
+  const entering = connection.enter(path);
   const list = async (command: string) => {
     // The listing is asked for in the same flight, and thrown away if it turns out to be another folder's.
     const listing = fetchListing(connection, command, path, parseListLine);

@@ -8,7 +8,7 @@ import { type Host, offers, runs } from "./host.ts";
 import { MAX_LISTING_BYTES, mayBeLink, readFolder, readLongListing } from "./list.ts";
 import { parseFacts, parseListLine, parseSize, parseTime, statOf } from "./listing.ts";
 import { type Pool, PRIORITY } from "./pool.ts";
-import { isDone, isUnknownCommand, refusal, type Reply, statedFault } from "./reply.ts";
+import { isDone, isUnknownCommand, refusal, type Reply, statedFault, wordsOf } from "./reply.ts";
 
 /** From this many paths on, a round trip to rule out absent folders costs less than asking for all that they hold. */
 const MANY = 400;
@@ -45,18 +45,21 @@ export class Survey {
       if (await this.#holdsNothing(folder)) return undefined;
     }
     const seeing = this.#pool.commands((connection) => this.#see(connection, path));
-    // ProFTPD always says why.
-    if (this.#host.pipelining && !runs(this.#host, "proftpd")) void this.#enter(folder);
+    if (this.#host.pipelining) void this.#enter(folder);
     const sight = await seeing;
     if (sight.stat) return sight.isPartial && path !== "/" ? this.#complete(path, sight.stat) : sight.stat;
 
     const error = refusal(sight.reply, path);
-    if (error.fault === "missing") return undefined;
-    if (!["denied", "unsupported"].includes(error.fault) || path === "/") throw error;
+    if (!["missing", "denied", "unsupported"].includes(error.fault) || path === "/") throw error;
     if (!isDone(await this.#enter(folder))) {
       if (await this.#holdsNothing(folder)) return undefined;
-      throw error;
+      // ProFTPD says "No such file" even of what lies deep in a folder that is closed to us.
+      throw new HostError(
+        "denied",
+        `${printable(path)}: cannot enter its folder: ${wordsOf(await this.#enter(folder))}`,
+      );
     }
+    if (error.fault === "missing") return undefined;
     if (statedFault(sight.reply, path)) throw error;
     if (LOOK_UP_FAILED.test(sight.reply.lines[0] ?? "")) return undefined;
     const { byName, gap } = await this.#list(folder);
@@ -82,7 +85,8 @@ export class Survey {
 
   /** Whether a folder that can't be entered is absent or a file, rather than closed to us. */
   readonly #holdsNothing = once(async (folder) => {
-    if (statedFault(await this.#enter(folder), folder) === "missing") return true;
+    const reply = await this.#enter(folder);
+    if (reply.code < 500 && !statedFault(reply, folder)) throw refusal(reply, folder);
     // All levels in one flight.
     if (this.#host.pipelining) for (const above of foldersOf(folder)) void this.stat(above);
     const stat = await this.stat(folder);
