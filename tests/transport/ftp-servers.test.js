@@ -35,7 +35,7 @@ describe.each(CASES)("%s", (title, start, settings) => {
     const { transport, at, dir, read, names, move } = await open();
     const folder = "f [1]? {a,b}";
     const allowed = ODD_NAMES.filter((name) => !transport.nameProblem(at(name)));
-    expect(allowed).toHaveLength(ODD_NAMES.length - (title.startsWith("pure-ftpd") ? 1 : 0));
+    expect(allowed).toHaveLength(ODD_NAMES.length - (title.startsWith("pure-ftpd") ? 2 : 0));
     const paths = allowed.map((name) => `${folder}/${name}`);
     const bodies = paths.map((_, i) => "x".repeat(i));
     unwrap(await transport.makeFolders([at(folder)]));

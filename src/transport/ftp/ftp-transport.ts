@@ -10,7 +10,7 @@ import { DotfileCheck } from "./dotfiles.ts";
 import { type Host, offers } from "./host.ts";
 import { readFolder } from "./list.ts";
 import { sendCopies, sendRenames } from "./moves.ts";
-import { serverProblem, wireProblem } from "./name-problems.ts";
+import { nameError, nameProblem } from "./name-problems.ts";
 import { outcomeOf, outcomesOf } from "./outcomes.ts";
 import { LAST_LIMIT, type Pool, PRIORITY } from "./pool.ts";
 import { isDone, refusal, wordsOf } from "./reply.ts";
@@ -46,11 +46,11 @@ export class FtpTransport implements Transport {
   }
 
   nameProblem(path: string): string | undefined {
-    return wireProblem(this.#host, path) ?? serverProblem(this.#host, path);
+    return nameProblem(this.#host, path);
   }
 
   stat(paths: readonly string[]): Promise<Outcome<Stat | undefined>[]> {
-    return this.#carried(paths, alone, (all) =>
+    return this.#carried(paths, this.#reaching, (all) =>
       this.#inSlices(all, (some) => {
         const survey = new Survey(this.#host, this.#pool, some);
         return outcomesOf(some.map(survey.stat));
@@ -69,7 +69,7 @@ export class FtpTransport implements Transport {
     };
     return this.#carried(
       changes,
-      ({ path }) => [path],
+      ({ path }) => this.#reaching(path),
       (all) => this.#inSlices(all, send),
     );
   }
@@ -83,14 +83,14 @@ export class FtpTransport implements Transport {
       if (isDone(await entered())) return false;
       throw refusal(reply, path);
     };
-    return this.#carried(paths, alone, async (all) => {
+    return this.#carried(paths, this.#creating, async (all) => {
       const outcomes = await this.#retry.batch(all, { send: (some) => this.#inOrder(some, alone, make) });
       return this.#explained(outcomes, (i) => ({ folder: posix.dirname(all[i]!) }));
     });
   }
 
   rename(moves: readonly Move[]): Promise<Outcome[]> {
-    return this.#carried(moves, bothEnds, async (all) => {
+    return this.#carried(moves, this.#moving, async (all) => {
       const outcomes = await this.#retry.moves(all, {
         send: (some) => sendRenames(this.#host, this.#pool, some),
         confirm: (some) => confirmRenames(some, (paths) => this.stat(paths)),
@@ -101,7 +101,7 @@ export class FtpTransport implements Transport {
 
   async copy(moves: readonly Move[]): Promise<Outcome[]> {
     if (!this.capabilities.copy) return unsupported(moves, "this FTP server can't copy files");
-    return this.#carried(moves, bothEnds, async (all) => {
+    return this.#carried(moves, this.#moving, async (all) => {
       const outcomes = await this.#retry.moves(all, { send: (some) => sendCopies(this.#host, this.#pool, some) });
       return this.#explained(outcomes, (i) => needsOfMove(all[i]!));
     });
@@ -125,7 +125,7 @@ export class FtpTransport implements Transport {
 
   upload(path: string, content: Content, { urgent, onProgress }: UploadOptions = {}): Promise<void> {
     const work = (connection: Connection) => store(connection, path, content, onProgress);
-    return this.#transfer(path, { folder: posix.dirname(path) }, () => {
+    return this.#transfer(this.#creating(path), { folder: posix.dirname(path) }, () => {
       if (!urgent && content.size >= LONG_UPLOAD_BYTES) return this.#pool.long(work);
       return this.#pool.alone(urgent ? PRIORITY.urgent : PRIORITY.transfer, work);
     });
@@ -133,11 +133,13 @@ export class FtpTransport implements Transport {
 
   async download<T>(path: string, consume: (chunks: AsyncIterable<Buffer>) => Promise<T>): Promise<T> {
     const work = (connection: Connection) => retrieve(connection, `RETR ${path}`, path, consume);
-    return (await this.#transfer(path, { entry: path }, () => this.#pool.alone(PRIORITY.transfer, work))).value;
+    return (
+      await this.#transfer(this.#reaching(path), { entry: path }, () => this.#pool.alone(PRIORITY.transfer, work))
+    ).value;
   }
 
   async list(path: string): Promise<ListEntry[]> {
-    const { entries, gap } = await this.#transfer(path, { folder: path }, async () => {
+    const { entries, gap } = await this.#transfer(this.#reaching(path), { folder: path }, async () => {
       const listing = await this.#pool.alone(PRIORITY.urgent, (connection) => readFolder(connection, path));
       listing.gap ??= await this.#dotfiles.gapIn(path, listing.entries);
       return listing;
@@ -183,7 +185,7 @@ export class FtpTransport implements Transport {
       const reply = await connection.control.send(`${verb} ${path}`);
       if (!isDone(reply)) throw refusal(reply, path);
     };
-    return this.#carried(paths, alone, async (all) => {
+    return this.#carried(paths, this.#reaching, async (all) => {
       const sent = await this.#retry.batch(all, { send: (some) => this.#inOrder(some, alone, remove) });
       const outcomes = await this.#explained(sent, (i) => ({ entry: all[i] }));
       return outcomes.map((each) =>
@@ -192,9 +194,8 @@ export class FtpTransport implements Transport {
     });
   }
 
-  async #transfer<T>(path: string, needs: Needs, attempt: () => Promise<T>): Promise<T> {
-    const problem = this.#nameError([path]);
-    if (problem) throw problem;
+  async #transfer<T>(badName: HostError | undefined, needs: Needs, attempt: () => Promise<T>): Promise<T> {
+    if (badName) throw badName;
     const sent = await outcomeOf(this.#retry.run(attempt)).catch((error: unknown) => {
       throw error instanceof CallerError ? error.cause : error;
     });
@@ -230,22 +231,18 @@ export class FtpTransport implements Transport {
   /** Keeps names that FTP can't carry off the wire. Each gets an error of its own. */
   async #carried<Item, Value>(
     items: readonly Item[],
-    pathsOf: (item: Item) => string[],
+    errorOf: (item: Item) => HostError | undefined,
     run: (items: readonly Item[]) => Promise<Outcome<Value>[]>,
   ): Promise<Outcome<Value>[]> {
-    const errors = items.map((item) => this.#nameError(pathsOf(item)));
+    const errors = items.map(errorOf);
     const outcomes = await run(items.filter((_, i) => !errors[i]));
     let next = 0;
     return errors.map((error) => (error ? { ok: false, error } : outcomes[next++]!));
   }
 
-  #nameError(paths: string[]): HostError | undefined {
-    for (const path of paths) {
-      const problem = wireProblem(this.#host, path);
-      if (problem) return new HostError("unsupported", `${printable(path)}: ${problem}`);
-    }
-    return undefined;
-  }
+  readonly #reaching = (path: string) => nameError(this.#host, path, "reach");
+  readonly #creating = (path: string) => nameError(this.#host, path, "create");
+  readonly #moving = ({ from, to }: Move) => this.#reaching(from) ?? this.#creating(to);
 
   /** Servers use the same words for missing and denied. A refusal is "missing" only if a look-up agrees. */
   async #explained<T>(outcomes: Outcome<T>[], needsOf: (index: number) => Needs): Promise<Outcome<T>[]> {
@@ -267,7 +264,6 @@ export class FtpTransport implements Transport {
 }
 
 const alone = (path: string) => [path];
-const bothEnds = ({ from, to }: Move) => [from, to];
 const needsOfMove = ({ from, to }: Move): Needs => ({ entry: from, folder: posix.dirname(to) });
 
 function unsupported(items: readonly unknown[], message: string): Outcome<never>[] {

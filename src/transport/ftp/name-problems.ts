@@ -1,7 +1,19 @@
+import { printable } from "../../content/names.ts";
+import { HostError } from "../host-error.ts";
 import { type Host, runs } from "./host.ts";
 
+export function nameProblem(host: Host, path: string): string | undefined {
+  return wireProblem(host, path) ?? serverProblem(host, path);
+}
+
+/** The error for a path that must stay off the wire. What the host holds already can be reached by more names. */
+export function nameError(host: Host, path: string, use: "reach" | "create"): HostError | undefined {
+  const problem = wireProblem(host, path) ?? (use === "create" ? serverProblem(host, path) : undefined);
+  return problem === undefined ? undefined : new HostError("unsupported", `${printable(path)}: ${problem}`);
+}
+
 /** Why a path can't be put into a command at all. */
-export function wireProblem({ encoding }: Host, path: string): string | undefined {
+function wireProblem({ encoding }: Host, path: string): string | undefined {
   const problem = encoding.problem(path);
   if (problem) return problem;
   const bytes = /^[ -~]*$/.test(path) ? path : encoding.encode(path).toString("latin1");
@@ -10,10 +22,11 @@ export function wireProblem({ encoding }: Host, path: string): string | undefine
 }
 
 /** Why this make of server would refuse to create a path, however it is set up. */
-export function serverProblem(host: Host, path: string): string | undefined {
+function serverProblem(host: Host, path: string): string | undefined {
   if (runs(host, "pure-ftpd") && /[\x00-\x1f\x7f\\]/.test(path)) {
     return "Pure-FTPd refuses names with a backslash or a control character";
   }
+  if (runs(host, "pure-ftpd") && / (?:\/|$)/.test(path)) return 'Pure-FTPd turns a space at the end of a name into "_"';
   return runs(host, "proftpd") && /\*.*\//s.test(path)
     ? 'ProFTPD refuses to make a folder with "*" in its name'
     : undefined;
