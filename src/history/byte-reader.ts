@@ -72,10 +72,6 @@ export class ByteReader {
   async *rest(): AsyncIterable<Buffer> {
     while (!(await this.atEnd())) yield await this.some(Infinity);
   }
-
-  async close(): Promise<void> {
-    await this.#source.return?.();
-  }
 }
 
 function cutShort(): Error {

@@ -47,8 +47,12 @@ export class Child {
     return this.#process.stdin;
   }
 
-  get output(): AsyncIterable<Buffer> {
-    return this.#process.stdout;
+  async *output(): AsyncIterable<Buffer> {
+    try {
+      yield* this.#process.stdout;
+    } catch (error) {
+      throw new HgdeployError("failed", `${this.#program} was stopped in the middle of its answer`, { cause: error });
+    }
   }
 
   get alive(): boolean {

@@ -20,7 +20,7 @@ class Batch {
 
   constructor(git: Git) {
     this.#child = git.start(["cat-file", "--batch"]);
-    this.#reader = new ByteReader(this.#child.output, () => this.#child.failure(`cannot read from ${git.root}`));
+    this.#reader = new ByteReader(this.#child.output(), () => this.#child.failure(`cannot read from ${git.root}`));
   }
 
   get alive(): boolean {

@@ -34,17 +34,18 @@ export async function fetchAll(git: Git): Promise<string> {
 
 /**
  * Nobody merges in a bare clone, so its branches would stay behind, and a later deploy without a pull would go
- * back in time. A branch is left alone if a worktree has it checked out, or if it holds commits of its own.
+ * back in time. A branch is left alone if a worktree has it checked out, or if it may hold commits of its own.
  */
 async function followRemote(git: Git, remote: string, before: Refs): Promise<void> {
   const worktrees = await git.lines(["worktree", "list", "--porcelain"]);
+  const mirror = (await git.optional(["config", "--bool", `remote.${remote}.mirror`])) === "true";
   const updates = [];
   for (const [name, id] of below((await readRefs(git)).all, `refs/remotes/${remote}/`)) {
     const ref = `refs/heads/${name}`;
     const local = before.all.get(ref);
     if (local === undefined || local === id || worktrees.includes(`branch ${ref}`)) continue;
     const known = before.all.get(`refs/remotes/${remote}/${name}`) ?? id;
-    if (await isReachable(git, local, [id, known])) updates.push(`update ${ref} ${id} ${local}\n`);
+    if (mirror || (await isReachable(git, local, [id, known]))) updates.push(`update ${ref} ${id} ${local}\n`);
   }
   if (updates.length > 0) await git.output(["update-ref", "--stdin"], { input: updates.join("") });
 }

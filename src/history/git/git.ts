@@ -83,7 +83,7 @@ export class Git {
   async attempt(args: readonly string[], options: RunOptions = {}): Promise<Answer> {
     const child = this.start(args, options);
     child.input.end(options.input ?? "");
-    const [output, code] = await Promise.all([collect(child.output), child.ended]);
+    const [output, code] = await Promise.all([collect(child.output()), child.ended]);
     if (code === null) throw await child.failure(`cannot read the repository ${this.root}`);
     return { code, output, errorText: child.errorText };
   }

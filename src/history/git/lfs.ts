@@ -61,7 +61,7 @@ export async function readLfsFiles(git: Git, id: string, pointers: readonly Poin
 async function download(git: Git, pointer: string): Promise<string> {
   const child = git.start(["lfs", "smudge"], FETCHING);
   child.input.end(pointer);
-  for await (const _ of child.output);
+  for await (const _ of child.output());
   await child.ended;
   return child.errorText;
 }

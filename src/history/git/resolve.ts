@@ -4,7 +4,7 @@ import { toolError } from "../child.ts";
 import { ambiguous } from "../revision-errors.ts";
 import { listCommits } from "./commits.ts";
 import { type Git, isFullId } from "./git.ts";
-import type { Refs } from "./refs.ts";
+import { isReachable, type Refs } from "./refs.ts";
 
 const CURE =
   "Name a hash, tag or branch that `git log --all` shows. Fetch first if it is new, or if the clone is shallow.";
@@ -56,6 +56,7 @@ async function withNameResolved(git: Git, refs: Refs, spec: string): Promise<str
       `Write refs/tags/${shown} or ${full}.`,
     );
   }
+  if (git.bare && branch !== undefined) await refuseDiverged(git, refs, name, branch);
   const id = tag ?? branch;
   if (id !== undefined) return id + rest;
   if (refs.all.has(`refs/heads/${name}`)) {
@@ -64,4 +65,17 @@ async function withNameResolved(git: Git, refs: Refs, spec: string): Promise<str
     });
   }
   return spec;
+}
+
+/** A pull leaves such a branch of a bare clone alone: it may hold commits of its own, or ones since rewritten. */
+async function refuseDiverged(git: Git, refs: Refs, name: string, local: string): Promise<void> {
+  const remote = refs.all.get(`refs/remotes/origin/${name}`);
+  if (remote === undefined || (await isReachable(git, remote, [local])) || (await isReachable(git, local, [remote])))
+    return;
+  const shown = printable(name);
+  throw ambiguous(
+    `"${shown}" is ambiguous: it has diverged from origin/${shown}`,
+    await listCommits(git, refs, [local, remote], ["--no-walk=unsorted"]),
+    `Write refs/heads/${shown} or origin/${shown}, or follow the remote with \`git branch -f ${shown} origin/${shown}\`.`,
+  );
 }

@@ -25,7 +25,9 @@ export class CommandServer {
     this.#readOnly = options.readOnly;
     // "." because hg expands $NAME and ~ in a repository's path.
     this.#child = new Child("hg", [...config, "--repository=.", "serve", "--cmdserver=pipe"], root, env);
-    this.#reader = new ByteReader(this.#child.output, () => this.#child.failure(`cannot read the repository ${root}`));
+    this.#reader = new ByteReader(this.#child.output(), () =>
+      this.#child.failure(`cannot read the repository ${root}`),
+    );
   }
 
   get alive(): boolean {

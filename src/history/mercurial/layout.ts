@@ -12,8 +12,9 @@ export interface Layout {
   patches: ReadonlyMap<string, string>;
 }
 
-// hg loads largefiles and lfs by itself.
 const EXTENSION_FOR: Readonly<Record<string, string>> = {
+  largefiles: "largefiles",
+  lfs: "lfs",
   "narrowhg-experimental": "narrow",
   "exp-sparse": "sparse",
   "exp-sqlite-001": "sqlitestore",
