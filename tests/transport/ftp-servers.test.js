@@ -33,7 +33,7 @@ describe.each(CASES)("%s", (title, start, settings) => {
 
   test("names with patterns, dashes and spaces each reach their own file", async () => {
     const { transport, at, dir, read, names, move } = await open();
-    const folder = "f [1]? {a,b}";
+    const folder = "f [1]* {a,b}";
     const allowed = ODD_NAMES.filter((name) => !transport.nameProblem(at(name)));
     expect(allowed).toHaveLength(ODD_NAMES.length - (title.startsWith("pure-ftpd") ? 2 : 0));
     const paths = allowed.map((name) => `${folder}/${name}`);

@@ -7,7 +7,8 @@ import type { Adjustment, ListEntry, Move, Outcome, Stat, Transport, UploadOptio
 import { sendAdjustment } from "./adjust.ts";
 import type { Connection } from "./connection.ts";
 import { DotfileCheck } from "./dotfiles.ts";
-import { type Host, offers } from "./host.ts";
+import { makeStarredFolder, sendMakeFolder } from "./folders.ts";
+import { type Host, offers, runs } from "./host.ts";
 import { readFolder } from "./list.ts";
 import { sendCopies, sendRenames } from "./moves.ts";
 import { nameError, nameProblem } from "./name-problems.ts";
@@ -75,16 +76,12 @@ export class FtpTransport implements Transport {
   }
 
   makeFolders(paths: readonly string[]): Promise<Outcome<boolean>[]> {
-    const make = async (connection: Connection, path: string) => {
-      const making = connection.control.send(`MKD ${path}`);
-      const entered = connection.maybeEnter(path);
-      const reply = await making;
-      if (isDone(reply)) return true;
-      if (isDone(await entered())) return false;
-      throw refusal(reply, path);
-    };
     return this.#carried(paths, this.#creating, async (all) => {
-      const outcomes = await this.#retry.batch(all, { send: (some) => this.#inOrder(some, alone, make) });
+      const outcomes = await this.#retry.batch(all, { send: (some) => this.#inOrder(some, alone, sendMakeFolder) });
+      for (const [i, path] of all.entries()) {
+        const isStarred = !outcomes[i]?.ok && path.includes("*") && runs(this.#host, "proftpd");
+        if (isStarred) outcomes[i] = await makeStarredFolder(this, path);
+      }
       return this.#explained(outcomes, (i) => ({ folder: posix.dirname(all[i]!) }));
     });
   }

@@ -23,11 +23,7 @@ function wireProblem({ encoding }: Host, path: string): string | undefined {
 
 /** Why this make of server would refuse to create a path, however it is set up. */
 function serverProblem(host: Host, path: string): string | undefined {
-  if (runs(host, "pure-ftpd") && /[\x00-\x1f\x7f\\]/.test(path)) {
-    return "Pure-FTPd refuses names with a backslash or a control character";
-  }
-  if (runs(host, "pure-ftpd") && / (?:\/|$)/.test(path)) return 'Pure-FTPd turns a space at the end of a name into "_"';
-  return runs(host, "proftpd") && /\*.*\//s.test(path)
-    ? 'ProFTPD refuses to make a folder with "*" in its name'
-    : undefined;
+  if (!runs(host, "pure-ftpd")) return undefined;
+  if (/[\x00-\x1f\x7f\\]/.test(path)) return "Pure-FTPd refuses names with a backslash or a control character";
+  return / (?:\/|$)/.test(path) ? 'Pure-FTPd turns a space at the end of a name into "_"' : undefined;
 }
