@@ -118,9 +118,15 @@ test("a denial in the words of absence is not believed", async () => {
 
 test("a stray 226 after a broken transfer is not taken for the next reply", async () => {
   const { transport, at } = await openSite(server, { file: "1" }, { retries: 0 });
-  server.on("STOR", async ({ run }) => (await run(), "426 Aborted"));
-  server.on("DELE", () => "226 Closing\r\n550 Permission denied");
+  server.on("STOR", async ({ run, session }) => {
+    await run();
+    session.stray = "226 Closing\r\n";
+    return "426 Aborted";
+  });
+  server.on("DELE", ({ session }) => `${session.stray ?? ""}550 Permission denied`);
   await expect(transport.upload(at("new"), contentOf("1"))).rejects.toMatchObject({ fault: "connection" });
+  expect(faultsOf(await transport.remove([at("file")]))).toEqual(["denied"]);
+  server.on("DELE", () => "226 Closing\r\n550 Permission denied");
   await expect(transport.remove([at("file")])).rejects.toThrow(/reply to no command/);
 });
 

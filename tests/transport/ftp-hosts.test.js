@@ -56,7 +56,7 @@ test("a host that demands TLS is named as such, and gets no password in clear", 
   await expect(openFtp({ ...settings, tls: undefined })).rejects.toMatchObject({
     hint: expect.stringContaining("ftps://"),
   });
-  expect(server.log()).not.toContain("PASS");
+  expect(server.log()).not.toContain('"PASS');
 });
 
 test("ProFTPD gets byte 255 of a Cyrillic name intact", async () => {

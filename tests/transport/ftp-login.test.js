@@ -33,7 +33,8 @@ async function uploadMany({ transport, at, dir }, count = 40) {
 describe.each(["vsftpd-tls", "vsftpd-implicit", "proftpd-tls"])("the certificate of %s", (name) => {
   let server, fingerprint;
   beforeAll(async () => {
-    server = await startServer(name);
+    // Under TLS 1.2, vsftpd's one default cipher needs an RSA key.
+    server = await startServer(name, { extraConfig: name.startsWith("vsftpd") ? "ssl_ciphers=HIGH" : [] });
     fingerprint = new X509Certificate(server.newSite().settings.tls.ca).fingerprint256;
   });
   afterAll(() => server.stop());
@@ -181,10 +182,10 @@ test("a server that drops commands sent ahead is found out before the password, 
 
 test('with "pipelining": false no command is ever sent ahead', async () => {
   const ahead = [];
-  plain.on("*", ({ session }) => void (session.input.replace("QUIT\r\n", "") && ahead.push(session.input)));
+  plain.on("*", ({ session }) => void ahead.push(session.input.replace("QUIT\r\n", "")));
   const site = await openSite(plain, {}, { pipelining: false });
   await uploadMany(site, 4);
   await site.transport.rename([site.move("file0", "a"), site.move("file1", "b")]);
   await site.transport.adjust([{ path: site.at("a"), mode: 0o600, time: 1e9 }]);
-  expect(ahead).toEqual([]);
+  expect(ahead.join("")).toBe("");
 });
