@@ -1,0 +1,116 @@
+import { posix } from "node:path";
+import { foldersOf, isWithin, joinPath } from "../content/paths.ts";
+import { HgdeployError } from "../errors.ts";
+import { isFault, unwrap } from "../transport/host-error.ts";
+import type { ListEntry, Outcome, Transport } from "../transport/transport.ts";
+import type { ActionContext } from "./context.ts";
+import { stateDirInSite } from "./state-dir.ts";
+
+/** Small enough that a time-out stops the work soon. */
+const BATCH = 500;
+
+interface Purge {
+  transport: Transport;
+  signal: AbortSignal;
+  /** Some FTP servers list a link to a folder as a folder. */
+  linksMayHide: boolean;
+  /** One for each path that could not be removed. */
+  failures: string[];
+}
+
+/** Empties a folder of the site, and keeps the folder. Links in it are removed, never followed. */
+export async function purge(path: string, transport: Transport, { target, signal }: ActionContext): Promise<void> {
+  const state = stateDirInSite(transport.root, target.stateDir)?.toLowerCase();
+  if (state !== undefined && (isWithin(state, path.toLowerCase()) || isWithin(path.toLowerCase(), state))) {
+    throw new HgdeployError("usage", `${path} overlaps hgdeploy's state folder`, { hint: 'Move "stateDir".' });
+  }
+  const job: Purge = { transport, signal, linksMayHide: target.host.protocol === "ftp", failures: [] };
+  if (!(await isRealFolder(path, job))) return;
+  await empty(joinPath(transport.root, path), job);
+  if (job.failures.length === 0) return;
+  throw new HgdeployError("failed", `${job.failures.length} of the paths in ${path} could not be removed`, {
+    items: job.failures.slice(0, 10),
+    hint: 'Files that the web server made may belong to it alone. Let the site remove them, through an "http" hook.',
+  });
+}
+
+/** False if it is missing. A link on the way could lead anywhere, and is an error. */
+async function isRealFolder(path: string, job: Purge): Promise<boolean> {
+  for (const step of [...foldersOf(path), path]) {
+    const full = joinPath(job.transport.root, step);
+    const [found] = unwrap(await job.transport.stat([full]));
+    if (!found) return false;
+    const siblings = job.linksMayHide ? (await list(posix.dirname(full), job)).entries : [];
+    if (found.type === "link" || siblings.some(({ name, type }) => name === posix.basename(full) && type === "link")) {
+      throw new HgdeployError("failed", `${step} is a link, which purge never follows`, {
+        hint: 'Name the real folder, or use a "remote" or "http" hook.',
+      });
+    }
+    if (found.type !== "folder") throw new HgdeployError("failed", `${step} is not a folder`);
+  }
+  return true;
+}
+
+/** A listing that is cut short shows more once its first part is gone. Files that the site adds meanwhile stay. */
+async function empty(folder: string, job: Purge): Promise<void> {
+  const seen = new Set<string>();
+  for (;;) {
+    const { entries, whole } = await list(folder, job);
+    const fresh = entries.filter(({ name }) => !seen.has(name));
+    for (const { name } of fresh) seen.add(name);
+    for (let at = 0; at < fresh.length; at += BATCH) await removeAll(folder, fresh.slice(at, at + BATCH), job);
+    if (whole) return;
+    if (fresh.length === 0) return void job.failures.push(`${folder}: the host never lists all of it`);
+  }
+}
+
+async function removeAll(folder: string, entries: ListEntry[], job: Purge): Promise<void> {
+  const { transport, signal } = job;
+  const pathsOf = (folders: boolean) =>
+    entries.filter(({ type }) => (type === "folder") === folders).map(({ name }) => joinPath(folder, name));
+  const [files, folders] = [pathsOf(false), pathsOf(true)];
+  signal.throwIfAborted();
+  note(files, await transport.remove(files), job);
+  // Deleting it as a file removes a link, and fails on a real folder.
+  if (job.linksMayHide && folders.length > 0) await transport.remove(folders);
+
+  const waiting = folders.values();
+  const work = async () => {
+    for (const inner of waiting) await removeFolder(inner, job);
+  };
+  await Promise.all(Array.from({ length: Math.min(transport.window, folders.length) }, work));
+}
+
+/** Some hosts remove a folder with all that is in it, through links too. So a whole listing must show it empty. */
+async function removeFolder(folder: string, job: Purge): Promise<void> {
+  const isEmpty = async () => {
+    const { entries, whole } = await list(folder, job);
+    return whole && entries.length === 0;
+  };
+  try {
+    await empty(folder, job);
+    if (!(await isEmpty())) return;
+    const outcomes = await job.transport.removeFolders([folder]);
+    if (!outcomes[0]?.ok && (await isEmpty())) note([folder], outcomes, job);
+  } catch (error) {
+    if (!isFault(error, "denied")) throw error;
+    job.failures.push(`${folder}: ${error.message}`);
+  }
+}
+
+async function list(folder: string, { transport, signal }: Purge): Promise<{ entries: ListEntry[]; whole: boolean }> {
+  signal.throwIfAborted();
+  try {
+    return { entries: await transport.list(folder), whole: true };
+  } catch (error) {
+    if (isFault(error, "missing")) return { entries: [], whole: true };
+    if (isFault(error, "incomplete")) return { entries: error.entries ?? [], whole: false };
+    throw error;
+  }
+}
+
+function note(paths: string[], outcomes: Outcome[], { failures }: Purge): void {
+  for (const [index, outcome] of outcomes.entries()) {
+    if (!outcome.ok) failures.push(`${paths[index]}: ${outcome.error.message}`);
+  }
+}
