@@ -6,7 +6,7 @@ import { hasApt, install, librariesOf, notInstalled, run, SetupError, unpack, up
 import { PROJECT, unpacked } from "./setup/locations.js";
 
 // Installing a server would create accounts and start a service, and the FTP servers conflict: they are only unpacked.
-const SERVERS = ["vsftpd", "proftpd-core", "proftpd-mod-crypto", "pure-ftpd", "openssh-server"];
+const SERVERS = ["vsftpd", "proftpd-core", "proftpd-mod-crypto", "pure-ftpd", "openssh-server", "openssh-sftp-server"];
 const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount"];
 const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
 
@@ -20,7 +20,7 @@ const PURPOSES = {
     data: ["wordpress"],
   },
   bench: {
-    tools: [...COMMON, "lftp", "rclone", "curl", "iproute2", "python3", "time"],
+    tools: [...COMMON, "lftp", "rclone", "curl", "iproute2", "python3"],
     programs: [...SERVERS, "rsync"],
     data: ["wordpress"],
   },

@@ -1,4 +1,3 @@
-import { HostError } from "./host-error.ts";
 import type { HostSettings, TransportObserver } from "./settings.ts";
 import type { Transport } from "./transport.ts";
 
@@ -8,8 +7,7 @@ export async function openTransport(settings: HostSettings, observer: TransportO
     case "file":
       return new (await import("./local.ts")).LocalTransport(settings);
     case "ftp":
-      observer.trace?.("ftp");
-      throw new HostError("unsupported", "FTP is not available yet");
+      return (await import("./ftp/open.ts")).openFtp(settings, observer);
     case "sftp":
       return (await import("./sftp/open.ts")).openSftp(settings, observer);
   }

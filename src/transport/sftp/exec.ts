@@ -24,7 +24,7 @@ export function prepareCommand(session: Session, command: string, timeoutMs: num
         ),
       );
 
-    client.exec(`${GATE}; ${asText(session, command)}`, (error, channel) => {
+    client.exec(`${GATE}\n${asText(session, command)}`, (error, channel) => {
       if (error) return unsupported(error.message);
       wire.adopt(channel);
       wire.heard();

@@ -13,14 +13,15 @@ export class Handles {
   /** A server that is out of handles rarely says so. An open that fails beside others is repeated as they close. */
   async open(request: () => Promise<Answer>): Promise<Answer> {
     for (;;) {
+      const closes = this.#closes;
       const answer = await request();
       if (answer.kind === "handle") this.#held++;
       const mayBeCrowded = isVague(answer) || (answer.kind === "status" && /too many|handle/i.test(answer.text));
-      if (!mayBeCrowded || this.#held === 0) {
+      if (!mayBeCrowded || (this.#held === 0 && closes === this.#closes)) {
         if (answer.kind !== "handle") this.#wakeOne();
         return answer;
       }
-      if (!(await this.#handleFreed())) return answer;
+      if (this.#held > 0 && !(await this.#handleFreed())) return answer;
     }
   }
 
