@@ -1,0 +1,40 @@
+import { largeFile, manyFiles, wordpress } from "./histories.js";
+
+/** WordPress behind the slow link, for every tool. */
+export const STEPS = {
+  first: { to: 0 },
+  release: { from: 0, to: 1, mixed: true },
+  fix: { from: 1, to: 2 },
+  noop: { from: 2, to: 2 },
+};
+
+export const speedCase = (names) => ({
+  history: wordpress,
+  steps: Object.entries(STEPS).flatMap(([name, step]) => (names.includes(name) ? { name, ...step } : [])),
+});
+
+const fixOn = (name, count) => ({ history: () => manyFiles(count), steps: [{ name, from: 0, to: 1 }] });
+const firstOf = (name, count) => ({
+  history: () => manyFiles(count),
+  steps: [{ name, to: 0, memory: true }],
+  direct: true,
+});
+
+/** For hgdeploy alone. A `direct` case runs on loopback: it measures the program, which the link would hide. */
+export const SCALE = {
+  fix: (shrink) => [fixOn("fix-2500", Math.ceil(2500 / shrink)), fixOn("fix-25000", Math.ceil(25_000 / shrink))],
+  files: (shrink) => [
+    firstOf("first-25000", Math.ceil(25_000 / shrink)),
+    firstOf("first-100000", Math.ceil(100_000 / shrink)),
+  ],
+  large: (shrink) => [
+    {
+      history: () => largeFile(Math.ceil(2000 / shrink)),
+      direct: true,
+      steps: [
+        { name: "small-file", to: 0, memory: true },
+        { name: "large-file", from: 0, to: 1, memory: true },
+      ],
+    },
+  ],
+};

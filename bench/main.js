@@ -1,0 +1,90 @@
+// Measures hgdeploy and its peers on real servers behind a slow link. `npm run bench -- --help` tells how.
+import fs from "node:fs";
+import { cpus, totalmem } from "node:os";
+import { join } from "node:path";
+import { SCALE, speedCase } from "./cases.js";
+import { CACHE } from "./histories.js";
+import { LOOPBACK, openLink } from "./link.js";
+import { measure } from "./measure.js";
+import { readOptions, USAGE, UsageError } from "./options.js";
+import { figure, report } from "./report.js";
+import { TOOLS } from "./tools.js";
+
+/** Results under other conditions go to another file, so that no table mixes them. */
+function openResults({ rtt, mbit, shrink, fresh }) {
+  const file = join(CACHE, `results-${rtt}ms-${mbit}mbit${shrink === 1 ? "" : `-shrunk-${shrink}`}.json`);
+  fs.mkdirSync(CACHE, { recursive: true });
+  if (fresh) fs.rmSync(file, { force: true });
+  const machine = `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`;
+  const load = () =>
+    fs.existsSync(file)
+      ? JSON.parse(fs.readFileSync(file, "utf8"))
+      : { conditions: { rtt, mbit, shrink, machine }, results: {} };
+  const save = (key, result) => {
+    const all = load();
+    all.results[key] = { ...result, date: new Date().toISOString() };
+    fs.writeFileSync(file, `${JSON.stringify(all, null, 2)}\n`);
+  };
+  return { load, save };
+}
+
+function* jobsOf({ servers, tools, steps, scale, shrink }) {
+  for (const serverName of servers) {
+    for (const toolName of steps.length > 0 ? tools : []) {
+      if (serverName === "openssh" || !TOOLS[toolName].needsShell) yield { serverName, toolName, ...speedCase(steps) };
+    }
+    for (const each of scale.flatMap((name) => SCALE[name](shrink)))
+      yield { serverName, toolName: "hgdeploy", ...each };
+  }
+}
+
+/** The median run, but the worst mixed time and memory; any failure counts. */
+function summarise(runs) {
+  const failed = runs.find((run) => run.error);
+  if (failed) return failed;
+  const worst = (key) => key in runs[0] && { [key]: Math.max(...runs.map((run) => run[key])) };
+  const times = runs.map((run) => run.seconds).sort((a, b) => a - b);
+  return { seconds: times[times.length >> 1], runs: times, ...worst("mixed"), ...worst("megabytes") };
+}
+
+async function runJobs(options, results) {
+  if (process.getuid() !== 0) throw new UsageError("the benchmark makes network namespaces: run it as root");
+  const slowLink = await openLink(options);
+  try {
+    for (const job of jobsOf(options)) {
+      const setUp = {
+        ...job,
+        history: job.history(),
+        link: job.direct ? LOOPBACK : slowLink,
+        verbose: options.verbose,
+      };
+      const runs = {};
+      for (let run = 0; run < options.runs; run++) {
+        for await (const [step, result] of measure(setUp)) {
+          const key = `${job.serverName} ${job.toolName} ${step.name}`;
+          console.error(`${key}: ${result.error ?? `${figure(result.seconds)} s`}`);
+          if (result.error) process.exitCode = 1;
+          (runs[key] ??= []).push(result);
+          results.save(key, summarise(runs[key]));
+        }
+      }
+    }
+  } finally {
+    slowLink.close();
+  }
+}
+
+try {
+  const options = readOptions(process.argv.slice(2));
+  if (options.help) {
+    console.log(USAGE);
+  } else {
+    const results = openResults(options);
+    if (!options.report) await runJobs(options, results);
+    console.log(report(results.load()));
+  }
+} catch (error) {
+  if (!(error instanceof UsageError)) throw error;
+  console.error(`error: ${error.message}`);
+  process.exitCode = 2;
+}

@@ -1,0 +1,66 @@
+import { parseArgs } from "node:util";
+import { SERVERS } from "../tests/support/servers.js";
+import { SCALE, STEPS } from "./cases.js";
+import { TOOLS } from "./tools.js";
+
+export class UsageError extends Error {}
+
+const DEFAULT_SERVERS = ["proftpd", "openssh", "vsftpd", "proftpd-tls"];
+
+export const USAGE = `npm run bench -- [options]
+
+Without options it measures everything, which takes hours. Each result is saved at once and replaces the
+earlier one of its kind, so several short runs add up to one table. Lists are separated by commas.
+
+  --quick          only hgdeploy, on proftpd and openssh, without the scale cases
+  --servers LIST   ${SERVERS.join(", ")}
+                   (default: ${DEFAULT_SERVERS.join(", ")})
+  --tools LIST     ${Object.keys(TOOLS).join(", ")}
+  --steps LIST     ${Object.keys(STEPS).join(", ")}; what a step builds on is put on the host untimed
+  --scale LIST     ${Object.keys(SCALE).join(", ")}; without --tools or --steps, only these
+  --runs N         take the median of N runs (1)
+  --rtt MS         the link's round trip (40)
+  --mbit N         the link's rate each way (50)
+  --shrink N       divide the sizes of the scale cases by N, for a trial
+  --fresh          forget the saved results first
+  --report         only print the saved results
+  --verbose        show what the tools print`;
+
+export function readOptions(args) {
+  const ofType = (type, names) => names.split(" ").map((name) => [name, { type }]);
+  const options = Object.fromEntries([
+    ...ofType("string", "servers tools steps scale runs rtt mbit shrink"),
+    ...ofType("boolean", "quick fresh report verbose help"),
+  ]);
+  let values;
+  try {
+    ({ values } = parseArgs({ args, options }));
+  } catch (error) {
+    throw new UsageError(error.message);
+  }
+
+  const list = (name, known, fallback) => {
+    const chosen = values[name]?.split(",") ?? fallback;
+    const unknown = chosen.find((each) => !known.includes(each));
+    if (unknown !== undefined) throw new UsageError(`--${name} takes ${known.join(", ")}, not "${unknown}"`);
+    return chosen;
+  };
+  const number = (name, fallback, least) => {
+    const value = Number(values[name] ?? fallback);
+    if (!(value >= least)) throw new UsageError(`--${name} takes a number from ${least} up`);
+    return value;
+  };
+  const [tools, steps, scale] = [TOOLS, STEPS, SCALE].map(Object.keys);
+  const isNarrowed = values.quick || values.tools || values.steps;
+  return {
+    ...values,
+    servers: list("servers", SERVERS, values.quick || values.scale ? ["proftpd", "openssh"] : DEFAULT_SERVERS),
+    tools: list("tools", tools, values.quick ? ["hgdeploy"] : tools),
+    steps: list("steps", steps, values.scale && !isNarrowed ? [] : steps),
+    scale: list("scale", scale, isNarrowed ? [] : scale),
+    runs: number("runs", 1, 1),
+    rtt: number("rtt", 40, 0),
+    mbit: number("mbit", 50, 0.1),
+    shrink: number("shrink", 1, 1),
+  };
+}
