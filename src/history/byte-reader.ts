@@ -53,6 +53,22 @@ export class ByteReader {
     }
   }
 
+  /** Drops `prefix` if it comes next, and says whether it did. */
+  async skip(prefix: Buffer): Promise<boolean> {
+    while (this.#pending.length < prefix.length) {
+      const next = await this.#source.next();
+      if (next.done) return false;
+      this.#pending = Buffer.concat([this.#pending, next.value]);
+    }
+    if (!prefix.equals(this.#pending.subarray(0, prefix.length))) return false;
+    this.#pending = this.#pending.subarray(prefix.length);
+    return true;
+  }
+
+  async skipRest(): Promise<void> {
+    while (!(await this.atEnd())) await this.some(Infinity);
+  }
+
   /** Streams the next `size` bytes to a sink, and stays in step if the sink stops early. */
   async deliver(path: string, size: number, sink: FileSink): Promise<void> {
     let left = size;

@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { collect } from "../../src/content/content.ts";
 import { DEFAULT_POLICY, filesAt, filesOf, historyOf } from "../support/history.js";
@@ -81,6 +82,14 @@ describe.each(["hg", "git"])("%s", (kind) => {
     expect(kinds).toEqual(["file", "executable", "link"]);
     for (const [i, name] of AWKWARD_NAMES.entries())
       expect(await filesOf(tree, [name])).toEqual({ [name]: `name ${i}` });
+  });
+
+  test("the same holds beside a subrepository, where Mercurial is read another way", async () => {
+    const clone = repository.clone();
+    createRepository(kind, join(clone.dir, "lib")).commit({ inner: "inner" });
+    clone.run("mv", "like-metadata", "moved");
+    const id = clone.commit({ tiny: "\x01", marks: "\x01\n", ...(kind === "hg" ? { ".hgsub": "lib = lib\n" } : {}) });
+    expect(await filesAt(await historyOf(clone), id)).toEqual({ ...clone.archive(id), "lib/inner": "inner" });
   });
 
   test("an id changes with the bytes, and stays with an untouched file", async () => {

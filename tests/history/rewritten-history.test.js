@@ -113,3 +113,11 @@ test.each(["hg", "git"])("merged projects have two origins, unmerged ones one ea
   expect((await history.origins(merge)).sort()).toEqual([one, two].sort());
   expect(await history.isAncestor(one, two)).toBe(false);
 });
+
+test.each([{}, { ".hgsub": "" }])("a censored file is an error, never its tombstone (%j)", async (others) => {
+  const repository = createRepository("hg");
+  const leaked = repository.commit({ ...others, a: "a", key: "a secret that is long enough" });
+  repository.commit({ key: "gone" });
+  repository.run("--config=extensions.censor=", "censor", `--rev=${leaked}`, "key");
+  await expect(filesAt(await historyOf(repository), leaked)).rejects.toThrow(/censored/);
+});

@@ -1,18 +1,20 @@
 import { devNull } from "node:os";
-import { nameFromBytes } from "../../content/names.ts";
+import { nameFromBytes, printable } from "../../content/names.ts";
 import { foldersOf } from "../../content/paths.ts";
 import type { FileSink, TreeEntry } from "../../content/tree.ts";
 import { ByteReader } from "../byte-reader.ts";
 import { toolError } from "../child.ts";
 import { shortId } from "../policy.ts";
 import { absentFile } from "../revision-errors.ts";
-import type { CommandServer } from "./command-server.ts";
+import type { CommandServer, Outcome } from "./command-server.ts";
 import type { Hg } from "./hg.ts";
 
 // With fewer than 100 names hg looks each one up. With more, it tries each on every file of the manifest.
 const BATCH = 99;
 // Not {size}, which is wrong for a file that starts like hg's own metadata.
 const FRAMED = "--template={path}\\0{data|count}\\0{data}";
+// A stored text may start with metadata, such as the source of a copy, between two of these.
+const METADATA_MARK = Buffer.from("\x01\n");
 
 /** Streams the stored bytes of one revision's files. */
 export class FileReader {
@@ -41,26 +43,57 @@ export class FileReader {
   }
 
   /** Takes each file that it delivers out of `pending`. Gives hg's words if hg gives up between two files. */
-  async #readAll(server: CommandServer, pending: Set<string>, sink: FileSink): Promise<string | undefined> {
+  #readAll(server: CommandServer, pending: Set<string>, sink: FileSink): Promise<string | undefined> {
     // largefiles ignores the template. And given several names, hg opens every subrepository, or even creates it.
-    const singly = this.#hg.layout.requirements.has("largefiles") || this.#manifest.has(".hgsub");
-    for (const names of singly ? batchesOf([...pending], 1) : batchesOf(this.#cover(pending), BATCH)) {
+    return this.#hg.layout.requirements.has("largefiles") || this.#manifest.has(".hgsub")
+      ? this.#readSingly(server, pending, sink)
+      : this.#readBatches(server, pending, sink);
+  }
+
+  async #readBatches(server: CommandServer, pending: Set<string>, sink: FileSink): Promise<string | undefined> {
+    for (const names of batchesOf(this.#cover(pending), BATCH)) {
       const outcome = { code: 0, errorText: "" };
-      const reader = new ByteReader(server.stream(this.#cat(names, ...(singly ? [] : [FRAMED])), outcome));
-      if (!singly) {
-        while (!(await reader.atEnd())) {
-          const path = nameFromBytes(await reader.until(0));
-          const size = Number((await reader.until(0)).toString());
-          await reader.deliver(path, size, pending.delete(path) ? sink : async () => {});
-        }
-      } else if (!(await reader.atEnd()) || outcome.code === 0) {
-        const [path = ""] = names;
-        await sink(path, reader.rest());
-        for await (const _ of reader.rest());
-        if (outcome.code === 0) pending.delete(path);
+      const reader = new ByteReader(server.stream(this.#cat(names, FRAMED), outcome));
+      while (!(await reader.atEnd())) {
+        const path = nameFromBytes(await reader.until(0));
+        const size = Number((await reader.until(0)).toString());
+        await reader.deliver(path, size, pending.delete(path) ? sink : async () => {});
       }
       if (outcome.code !== 0) return outcome.errorText;
     }
+    return undefined;
+  }
+
+  async #readSingly(server: CommandServer, pending: Set<string>, sink: FileSink): Promise<string | undefined> {
+    for (const path of pending) {
+      const outcome = { code: 0, errorText: "" };
+      const reader =
+        (await this.#openStored(server, path, outcome)) ?? new ByteReader(server.stream(this.#cat([path]), outcome));
+      if ((await reader.atEnd()) && outcome.code !== 0) return outcome.errorText;
+      await sink(path, reader.rest());
+      await reader.skipRest();
+      if (outcome.code !== 0) throw toolError("failed", `cannot read ${printable(path)}`, outcome.errorText);
+      pending.delete(path);
+    }
+    return undefined;
+  }
+
+  /**
+   * Asks for a file by its node, which unlike `cat` does not load the manifest each time.
+   * Gives nothing where the stored text may not be the content: an lfs pointer, or a censored file.
+   */
+  async #openStored(server: CommandServer, path: string, outcome: Outcome): Promise<ByteReader | undefined> {
+    const node = this.#manifest.get(path)?.id;
+    if (node === undefined || this.#hg.layout.requirements.has("lfs")) return undefined;
+    const reader = new ByteReader(server.stream(["debugdata", "--", path, node], outcome));
+    let metadata = "";
+    if (await reader.skip(METADATA_MARK)) {
+      do metadata += (await reader.until(METADATA_MARK.readUInt8())).toString();
+      while (!(await reader.skip(METADATA_MARK.subarray(1))));
+    }
+    if (!/^censored: /m.test(metadata) && outcome.code === 0) return reader;
+    await reader.skipRest();
+    outcome.errorText = "";
     return undefined;
   }
 
@@ -72,10 +105,17 @@ export class FileReader {
     for (const path of this.#manifest.keys()) {
       if (!paths.has(path)) for (const folder of foldersOf(path)) mixed.add(folder);
     }
-    const names = new Set([...paths].map((path) => foldersOf(path).find((folder) => !mixed.has(folder)) ?? path));
-    // A batch that holds a folder walks the manifest, so folders go together.
-    const isFile = (name: string) => Number(paths.has(name));
-    return [...names].sort((a, b) => isFile(a) - isFile(b));
+    const groups = new Map<string, string[]>();
+    for (const path of paths) {
+      const name = foldersOf(path).find((folder) => !mixed.has(folder)) ?? path;
+      const group = groups.get(name) ?? [];
+      groups.set(name, group);
+      group.push(path);
+    }
+    // A batch that holds a folder walks the whole manifest. So folders go together, and small ones don't pay.
+    const pays = (group: string[]) => group.length > 1 + this.#manifest.size / 5000;
+    const folders = [...groups].filter(([, group]) => pays(group)).map(([folder]) => folder);
+    return [...folders, ...[...groups.values()].filter((group) => !pays(group)).flat()];
   }
 
   /** Reading an lfs file downloads it into the store, given the user's URLs and credentials. */

@@ -15,8 +15,8 @@ import { resolveRevision, revisionsOf } from "./resolve.ts";
 import { subrepositoriesOf } from "./substate.ts";
 import { ownTree } from "./tree.ts";
 
-/** The first with HGRCSKIPREPO, without which a repository's hgrc could change what is read. */
-const OLDEST = [5, 3] as const;
+/** The first that fully obeys HGRCSKIPREPO, without which a repository's hgrc could change what is read. */
+const OLDEST = [5, 4] as const;
 
 export class MercurialHistory implements History {
   readonly kind = "hg";
