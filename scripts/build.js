@@ -8,6 +8,7 @@ import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
+const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 
 const { metafile } = await build({
   entryPoints: { hgdeploy: "src/cli/main.ts" },
@@ -17,11 +18,13 @@ const { metafile } = await build({
   format: "esm",
   platform: "node",
   target: "node20.19",
+  // The "main" of jsonc-parser loads its parts in a way that no bundler can follow.
+  mainFields: ["module", "main"],
   minifySyntax: true,
   minifyWhitespace: true,
   // ssh2 works without its native parts.
   external: ["cpu-features", "*.node"],
-  define: { __dirname: "import.meta.dirname" },
+  define: { __dirname: "import.meta.dirname", HGDEPLOY_VERSION: JSON.stringify(version) },
   banner: { js: 'import{createRequire as __require_}from"node:module";const require=__require_(import.meta.url);' },
   metafile: true,
   logLevel: "warning",

@@ -1,0 +1,65 @@
+import { describeTarget, selectTargets } from "../../config/resolve.ts";
+import { nameToBytes } from "../../content/names.ts";
+import type { ChangesOptions } from "../../deploy/changes.ts";
+import { defineCommand } from "../command.ts";
+import { PATTERN_OPTIONS, PROJECT_OPTIONS, type ProjectFlags, textOption } from "../options.ts";
+import { changedFiles, letterOf, LETTERS } from "../print-plan.ts";
+import { configOf, requireConfig } from "../project.ts";
+
+export const changesCommand = defineCommand({
+  name: "changes",
+  operands: "<BASE:REV>",
+  summary: "List the files that differ between two revisions; needs no host",
+  options: {
+    modified: { alias: "m", type: "boolean", describe: "Only modified files" },
+    added: { alias: "a", type: "boolean", describe: "Only added files" },
+    removed: { alias: "r", type: "boolean", describe: "Only removed files" },
+    status: { type: "boolean", default: true, describe: "Show M, A and R; --no-status leaves them out" },
+    print0: { alias: "0", type: "boolean", describe: "End each name with NUL, and escape nothing" },
+    copies: { alias: "C", type: "boolean", describe: "Show the source of copied and moved files" },
+    target: { alias: "t", ...textOption("target", "The target whose rules apply") },
+    ...PATTERN_OPTIONS,
+    ...PROJECT_OPTIONS,
+  },
+  examples: [
+    ["changes v1.0:v1.1", "What a release changes"],
+    ["changes 'tip^:tip' -ma --no-status -0 | xargs -0 ls -l", "Pass the names to another program"],
+  ],
+  async run({ flags, operands: [spec = ""], terminal }) {
+    const { changes } = await import("../../deploy/changes.ts");
+    const rules = await rulesOf(flags);
+    const selection = {
+      ...rules,
+      include: flags.include ?? rules?.include,
+      exclude: [...(rules?.exclude ?? []), ...(flags.exclude ?? [])],
+    };
+    const result = await changes({ repository: flags.repository, spec, selection, copies: flags.copies });
+    if (flags.modified || flags.added || flags.removed) {
+      for (const action of ["modified", "added", "removed"] as const) if (!flags[action]) result[action] = [];
+    }
+    if (terminal.mode.json) terminal.json({ ok: true, ...result });
+    const copies = new Map(Object.entries(result.copies ?? {}));
+    for (const { action, path } of terminal.mode.json ? [] : changedFiles(result)) {
+      const source = copies.get(path);
+      if (flags.print0) {
+        const letter = flags.status ? `${LETTERS[action]} ` : "";
+        terminal.raw(nameToBytes(`${letter}${path}\0${source === undefined ? "" : `  ${source}\0`}`));
+        continue;
+      }
+      terminal.out(flags.status ? letterOf(action) : "", path);
+      if (source !== undefined) terminal.out("  ", source);
+    }
+    return 0;
+  },
+});
+
+/** Those of the target that a deploy would choose. With none to choose, there are no rules. */
+async function rulesOf(flags: ProjectFlags & { target: string | undefined }): Promise<ChangesOptions["selection"]> {
+  const config = await (flags.target === undefined ? configOf(flags) : requireConfig(flags));
+  if (!config) return undefined;
+  if (flags.target === undefined && config.defaultTarget === undefined && config.targetNames.length > 1) {
+    return { configFile: config.file };
+  }
+  const [name = ""] = selectTargets(config, { targets: flags.target === undefined ? [] : [flags.target] });
+  return { ...describeTarget(config, name), configFile: config.file };
+}

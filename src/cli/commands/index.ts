@@ -1,0 +1,31 @@
+import type { Command } from "../command.ts";
+import { backupCommand } from "./backup.ts";
+import { changesCommand } from "./changes.ts";
+import { deployCommand } from "./deploy.ts";
+import { logCommand } from "./log.ts";
+import { onPushCommand } from "./on-push.ts";
+import { pullCommand } from "./pull.ts";
+import { restoreCommand } from "./restore.ts";
+import { rollbackCommand } from "./rollback.ts";
+import { statusCommand } from "./status.ts";
+import { syncCommand } from "./sync.ts";
+import { targetsCommand } from "./targets.ts";
+import { unlockCommand } from "./unlock.ts";
+import { verifyCommand } from "./verify.ts";
+
+/** In the order of the help. */
+export const COMMANDS: Command[] = [
+  deployCommand,
+  changesCommand,
+  statusCommand,
+  logCommand,
+  rollbackCommand,
+  verifyCommand,
+  pullCommand,
+  backupCommand,
+  restoreCommand,
+  unlockCommand,
+  syncCommand,
+  onPushCommand,
+  targetsCommand,
+];

@@ -1,0 +1,57 @@
+import type { Deployment } from "../../deploy/status.ts";
+import { shortId } from "../../wording.ts";
+import { defineCommand } from "../command.ts";
+import { onTargets } from "../on-targets.ts";
+import { countOption, TARGET_OPTIONS } from "../options.ts";
+
+const HEADINGS = ["ID", "TIME", "WHO", "WHAT", "FROM", "TO", "FILES", "BACKUP"];
+
+export const logCommand = defineCommand({
+  name: "log",
+  operands: "",
+  summary: "List the host's deploys, newest first",
+  options: { limit: { alias: "l", ...countOption("limit", "At most this many") }, ...TARGET_OPTIONS },
+  examples: [["log -t production -l 5", "The last five"]],
+  async run(invocation) {
+    const { flags, terminal } = invocation;
+    const { log } = await import("../../deploy/status.ts");
+    return onTargets(invocation, {
+      async run(options) {
+        const result = await log(options);
+        return { ...result, deploys: result.deploys.slice(0, flags.limit) };
+      },
+      print({ target, deploys }) {
+        terminal.out(["bold", `${target}:`], deploys.length === 0 ? " no deploys yet" : "");
+        if (deploys.length === 0) return;
+        const rows = [HEADINGS, ...deploys.map(rowOf)];
+        const widths = HEADINGS.map((_, i) => Math.max(...rows.map((row) => row[i]?.length ?? 0)));
+        for (const row of rows)
+          terminal.out(
+            row
+              .map((cell, i) => cell.padEnd(widths[i] ?? 0))
+              .join("  ")
+              .trimEnd(),
+          );
+      },
+    });
+  },
+});
+
+function rowOf({
+  id,
+  time,
+  who,
+  operation,
+  undid,
+  interrupted,
+  from,
+  to,
+  modified,
+  added,
+  removed,
+  backup,
+}: Deployment): string[] {
+  const what = `${operation}${undid === null ? "" : ` of ${undid}`}${interrupted ? " (interrupted)" : ""}`;
+  const files = `${modified}M ${added}A ${removed}R`;
+  return [String(id), time.replace(/\.\d+/, ""), who, what, shortId(from), shortId(to), files, backup ? "yes" : "no"];
+}

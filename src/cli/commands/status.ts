@@ -1,0 +1,84 @@
+import type { StatusResult } from "../../deploy/status.ts";
+import type { Revision } from "../../history/history.ts";
+import { count, shortId } from "../../wording.ts";
+import { defineCommand } from "../command.ts";
+import { onTargets } from "../on-targets.ts";
+import { PATTERN_OPTIONS, TARGET_OPTIONS, textOption } from "../options.ts";
+import { changedFiles, countsOf, letterOf } from "../print-plan.ts";
+import type { Terminal } from "../terminal.ts";
+
+const SHOWN = 50;
+
+export const statusCommand = defineCommand({
+  name: "status",
+  operands: "[REV]",
+  summary: "Show what the host runs, and what a deploy would change",
+  options: {
+    template: { alias: "T", ...textOption("template", "Print only the outgoing changesets, with this template") },
+    style: textOption("style", "The same, with a style or style file of hg"),
+    ...PATTERN_OPTIONS,
+    ...TARGET_OPTIONS,
+  },
+  examples: [
+    ["status --all", "Every target"],
+    ["status stable -T '* {desc|firstline}\\n'", "Release notes"],
+  ],
+  async run(invocation) {
+    const { flags, operands, terminal } = invocation;
+    const { template, style } = flags;
+    const { status } = await import("../../deploy/status.ts");
+    return onTargets<StatusResult & { rendered?: string }>(invocation, {
+      async run(options) {
+        const result = await status({ ...options, rev: operands[0] });
+        if (template === undefined && style === undefined) return result;
+        const history = await options.repository.history();
+        const rendered = await history.render(
+          result.outgoing.map(({ id }) => id),
+          { template, style },
+        );
+        return { ...result, rendered: rendered.toString() };
+      },
+      print(result) {
+        if (result.rendered === undefined) return printStatus(terminal, result);
+        if (!process.stdout.isTTY) return terminal.raw(Buffer.from(result.rendered));
+        for (const line of result.rendered.replace(/\n$/, "").split("\n")) terminal.out(line);
+      },
+    });
+  },
+});
+
+async function printStatus(terminal: Terminal, result: StatusResult): Promise<void> {
+  const { describeFate } = await import("../../deploy/plan-deploy.ts");
+  const { lastDeploy: last, fate, from, to } = result;
+  terminal.out(["bold", `${result.target}: `], result.url);
+  if (!result.managed)
+    terminal.out('hgdeploy has not deployed to this host; if it holds the site already, see "hgdeploy adopt"');
+  else terminal.out(`runs ${shortId(from)}`, result.deployed ? `  ${result.deployed.summary}` : "");
+  if (last)
+    terminal.out(`last change: ${last.operation} ${last.id}, ${last.time.replace(/\.\d+/, "")}, by ${last.who}`);
+  if (last?.interrupted) terminal.out(["yellow", "it was interrupted: deploy again to finish, or roll back"]);
+  if (fate && fate.state !== "present") terminal.out(["yellow", describeFate(from, fate)]);
+  for (const holder of result.lockedBy) terminal.out(["yellow", `locked by ${holder}`]);
+  if (result.hooksPending)
+    terminal.out(["yellow", 'its "after" hooks have not all succeeded; the next deploy runs them']);
+
+  const limit = terminal.mode.verbose ? Infinity : SHOWN;
+  const more = (total: number): void => {
+    if (total > limit) terminal.out(["dim", `  and ${total - limit} more; -v lists them`]);
+  };
+  const list = (what: string, revisions: Revision[]): void => {
+    if (revisions.length > 0) terminal.out(`${count(revisions.length, "changeset")} would ${what}:`);
+    for (const { id, summary } of revisions.slice(0, limit))
+      terminal.out("  ", ["yellow", shortId(id)], `  ${summary}`);
+    more(revisions.length);
+  };
+  list("go out", result.outgoing);
+  list("be taken back", result.withdrawn);
+
+  const files = changedFiles(result);
+  terminal.out(files.length === 0 && from === to ? "up to date" : `pending for ${shortId(to)}: ${countsOf(result)}`);
+  for (const { action, path } of files.slice(0, limit)) terminal.out(letterOf(action), path);
+  more(files.length);
+  if (result.uncommitted.length > 0)
+    terminal.out(`uncommitted changes to ${count(result.uncommitted.length, "file")} are not deployed`);
+}

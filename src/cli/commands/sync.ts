@@ -1,0 +1,66 @@
+import { Source } from "../../deploy/source.ts";
+import { changeOutput } from "../change-job.ts";
+import { defineCommand } from "../command.ts";
+import { onTargets } from "../on-targets.ts";
+import { ATOMIC_OPTION, CHANGE_OPTIONS, changeOptionsOf, durationOption, TARGET_OPTIONS } from "../options.ts";
+import { failureOf, printFailure } from "../print-error.ts";
+import { type Choice, chooseTargets } from "../project.ts";
+
+export const syncCommand = defineCommand({
+  name: "sync",
+  operands: "[REV]",
+  summary: 'Pull, then deploy the target\'s "rev" if it moved',
+  options: {
+    every: durationOption("every", "Keep running, with this pause between rounds"),
+    ...CHANGE_OPTIONS,
+    ...ATOMIC_OPTION,
+    ...TARGET_OPTIONS,
+  },
+  examples: [
+    ["sync -q -R /srv/site", "For cron: silent unless something fails"],
+    ["sync --all --every 5m", "As a service"],
+  ],
+  async run(invocation) {
+    const { flags, operands, terminal, signal } = invocation;
+    const { deployPulled, pullHistory } = await import("../../deploy/sync.ts");
+    const output = changeOutput(invocation);
+
+    // Each round has a Source of its own, so that nothing piles up.
+    const round = async (choices: Choice[], failed: Set<string>): Promise<number> => {
+      const source = new Source(flags.repository);
+      try {
+        await pullHistory(source, signal);
+        return await onTargets(invocation, {
+          ...output,
+          choices,
+          source,
+          atomic: flags.atomic,
+          run: (options) => deployPulled({ ...options, ...changeOptionsOf(flags), spec: operands[0] }),
+          onFailure(name, failure, plan) {
+            failed.add(name);
+            output.onFailure?.(name, failure, plan);
+          },
+        });
+      } finally {
+        await source.close();
+      }
+    };
+
+    const choices = await chooseTargets(flags);
+    if (flags.every === undefined) return round(choices, new Set());
+    const { repeat } = await import("../../deploy/schedule.ts");
+    await repeat(choices, { everySeconds: flags.every, signal, asOne: flags.atomic }, async (due) => {
+      const failed = new Set<string>();
+      try {
+        await round(due, failed);
+        return due.filter(({ name }) => (name === undefined ? failed.size > 0 : failed.has(name)));
+      } catch (error) {
+        const failure = failureOf(error);
+        if (failure.kind === "usage") throw error;
+        if (!signal.aborted) printFailure(terminal, failure);
+        return due;
+      }
+    });
+    return 0;
+  },
+});

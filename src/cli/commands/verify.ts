@@ -1,0 +1,46 @@
+import { EXIT_CODES } from "../../errors.ts";
+import { count, shortId } from "../../wording.ts";
+import { defineCommand } from "../command.ts";
+import { onTargets } from "../on-targets.ts";
+import { CHANGE_OPTIONS, changeOptionsOf, DEEP_OPTION, TARGET_OPTIONS } from "../options.ts";
+import { printDiff, summaryOf } from "../print-plan.ts";
+
+const SHOWN_UNMANAGED = 100;
+const { format: _, ...REPAIR_OPTIONS } = CHANGE_OPTIONS;
+
+export const verifyCommand = defineCommand({
+  name: "verify",
+  operands: "",
+  summary: "Compare the whole host with its manifest; exit 1 if a managed file is changed or missing",
+  options: {
+    ...DEEP_OPTION,
+    repair: { type: "boolean", describe: "Send changed and missing files again, with a backup" },
+    ...REPAIR_OPTIONS,
+    ...TARGET_OPTIONS,
+  },
+  examples: [
+    ["verify --diff", "Show what was edited on the host"],
+    ["verify --deep --repair", "Compare every byte, and mend what differs"],
+  ],
+  async run(invocation) {
+    const { flags, terminal } = invocation;
+    const { verify } = await import("../../deploy/verify.ts");
+    return onTargets(invocation, {
+      run: (options) => verify({ ...options, ...changeOptionsOf(flags), deep: flags.deep, repair: flags.repair }),
+      exitCode: ({ matches }) => (matches ? 0 : EXIT_CODES.failed),
+      print({ target, revision, files, changed, missing, unmanaged, diffs, repair, matches }) {
+        if (terminal.mode.quiet && matches) return;
+        for (const path of changed) terminal.out(["yellow", "changed    "], path);
+        for (const path of missing) terminal.out(["red", "missing    "], path);
+        const shown = terminal.mode.verbose ? unmanaged : unmanaged.slice(0, SHOWN_UNMANAGED);
+        for (const path of shown) terminal.out(["dim", "unmanaged  "], path);
+        if (shown.length < unmanaged.length)
+          terminal.out(["dim", `and ${unmanaged.length - shown.length} more unmanaged; -v lists them`]);
+        for (const [path, diff] of Object.entries(diffs ?? {})) printDiff(terminal, path, diff);
+        const counts = `${changed.length} changed, ${missing.length} missing, ${unmanaged.length} unmanaged`;
+        terminal.out(["bold", `${target}: `], `compared ${count(files, "file")} of ${shortId(revision)}: ${counts}`);
+        if (repair) terminal.out(["bold", `${target}: `], summaryOf(repair));
+      },
+    });
+  },
+});

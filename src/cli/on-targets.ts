@@ -1,0 +1,72 @@
+import type { Preview } from "../deploy/events.ts";
+import type { Target } from "../config/target.ts";
+import { forEachTarget } from "../deploy/fleet.ts";
+import { maskFor, type RunOptions } from "../deploy/site.ts";
+import { Source } from "../deploy/source.ts";
+import { EXIT_CODES } from "../errors.ts";
+import type { Invocation } from "./command.ts";
+import type { TargetFlags } from "./options.ts";
+import { type Failure, failureOf, printFailure } from "./print-error.ts";
+import { type Choice, chooseTargets } from "./project.ts";
+import { Reporter } from "./reporter.ts";
+
+export interface Job<Answer extends object> {
+  /** Default: those that the flags choose. */
+  choices?: Choice[];
+  /** Default: the repository of the flags, opened on first use. */
+  source?: Source;
+  atomic?: boolean;
+  run(options: RunOptions & { repository: Source; gate: () => Promise<void> }): Promise<Answer>;
+  /** For people; --json prints the answer itself. */
+  print(answer: Answer): void | Promise<void>;
+  exitCode?(answer: Answer): number;
+  onPlan?(plan: Preview): void;
+  onFailure?(name: string, failure: Failure, plan: Preview | undefined): void;
+}
+
+/** Runs a command on each chosen target, and gives the exit code: the failures' own if they agree, else 1. */
+export async function onTargets<Answer extends object>(
+  invocation: Invocation<TargetFlags>,
+  job: Job<Answer>,
+): Promise<number> {
+  const { flags, terminal, signal } = invocation;
+  const choices = job.choices ?? (await chooseTargets(flags));
+  const repository = job.source ?? new Source(flags.repository);
+  const codes = new Set<number>();
+
+  const work = async (choice: Choice, gate: () => Promise<void>): Promise<void> => {
+    const prefix = choices.length > 1 ? `[${choice.name}] ` : "";
+    const reporter = new Reporter(terminal, prefix, (plan) => job.onPlan?.(plan));
+    let target: Target | undefined;
+    try {
+      target = await choice.resolve();
+      const answer = await job.run({ target, repository, signal, gate, onEvent: reporter.onEvent });
+      const exitCode = job.exitCode?.(answer) ?? 0;
+      codes.add(exitCode);
+      if (terminal.mode.json) terminal.json({ target: target.name, ok: exitCode === 0, ...answer });
+      else await job.print(answer);
+    } catch (error) {
+      const failure = failureOf(error, (text) => (target ? maskFor(target, text) : text));
+      const name = target?.name ?? choice.name ?? null;
+      codes.add(failure.exitCode);
+      reporter.explainFailure();
+      printFailure(terminal, failure, prefix);
+      if (terminal.mode.json) terminal.json({ target: name, ok: false, ...reporter.plan, error: failure });
+      job.onFailure?.(name ?? "", failure, reporter.plan);
+      throw error;
+    }
+  };
+
+  try {
+    const outcomes = await forEachTarget(choices, { parallel: flags.parallel, atomic: job.atomic }, work);
+    const failed = choices.filter((_, i) => !outcomes[i]?.ok).map(({ name }) => name);
+    if (choices.length > 1 && failed.length > 0) {
+      terminal.err(["red", `${failed.length} of ${choices.length} targets failed: `], failed.join(", "));
+    }
+  } finally {
+    terminal.status("");
+    if (!job.source) await repository.close();
+  }
+  codes.delete(0);
+  return codes.size > 1 ? EXIT_CODES.failed : ([...codes][0] ?? 0);
+}

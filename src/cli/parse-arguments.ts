@@ -1,0 +1,93 @@
+import yargs, { type Argv } from "yargs";
+import { HgdeployError } from "../errors.ts";
+import type { Command } from "./command.ts";
+import { deployCommand } from "./commands/deploy.ts";
+import { COMMANDS } from "./commands/index.ts";
+
+/** Set by the build. */
+declare const HGDEPLOY_VERSION: string;
+
+export interface Call {
+  command: Command;
+  flags: Record<string, unknown>;
+  operands: string[];
+}
+
+const USAGE = `hgdeploy makes a folder on an FTP, FTPS or SFTP host equal to a revision, by moving only what changed.
+
+Usage:
+  hgdeploy REV        deploy REV
+  hgdeploy BASE:REV   deploy REV to a host that is at BASE
+  hgdeploy COMMAND    see "hgdeploy COMMAND --help"`;
+
+const EPILOGUE = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 refused by a safety check, 4 locked.";
+
+/** The call to make, or the exit code if all that was wanted has been printed. */
+export async function parseArguments(given: string[]): Promise<Call | number> {
+  const end = given.includes("--") ? given.indexOf("--") : given.length;
+  // The parser would take "-0" for a number.
+  const args = given
+    .slice(0, end)
+    .map((arg) => (arg === "-0" ? "--print0" : arg.replace(/^--wait=/, "--wait-timeout=")));
+  const literal = given.slice(end + 1);
+
+  let named: Command | undefined;
+  const parser = yargs(args)
+    .scriptName("hgdeploy")
+    .parserConfiguration({
+      "camel-case-expansion": false,
+      "dot-notation": false,
+      "greedy-arrays": false,
+      "parse-numbers": false,
+      "parse-positional-numbers": false,
+    })
+    .locale("en")
+    .version(HGDEPLOY_VERSION)
+    .alias("h", "help")
+    .strictOptions()
+    .exitProcess(false)
+    .wrap(Math.min(110, process.stdout.columns || 100))
+    .usage(USAGE)
+    .epilogue(EPILOGUE)
+    .command("$0", false, (builder) => withOptions(builder, deployCommand))
+    .completion("completion", "Print a completion script for bash or zsh")
+    .fail((message, error) => {
+      const help = `See "hgdeploy ${named ? `${named.name} ` : ""}--help".`;
+      throw new HgdeployError("usage", (message || error.message).replace(/\s*\n\s*/g, " "), { hint: help });
+    });
+  for (const command of COMMANDS) {
+    parser.command(command.name, command.summary, (builder) => {
+      named = command;
+      return withOptions(builder, command).usage(`hgdeploy ${command.name} ${command.operands}\n\n${command.summary}.`);
+    });
+  }
+
+  const flags = await parser.parseAsync();
+  const words = flags._.map(String);
+  if (flags.help || flags.version || words[0] === "completion" || "get-yargs-completions" in flags) return 0;
+  const operands = [...words.slice(named ? 1 : 0), ...literal];
+  if (!named && operands.length === 0) {
+    if (args.length === 0) return parseArguments(["--help"]);
+    if (args.at(-1) === "help") return 0;
+    throw new HgdeployError("usage", "no revision or command is given", {
+      hint: 'To deploy the target\'s "rev" or the checked-out revision, run "hgdeploy deploy". See "hgdeploy --help".',
+    });
+  }
+  const command = named ?? deployCommand;
+  checkOperands(command, operands);
+  return { command, flags, operands };
+}
+
+function withOptions(builder: Argv, { options, examples }: Command): Argv {
+  for (const [line, effect] of examples) builder.example(`hgdeploy ${line}`, effect);
+  return builder.options(options);
+}
+
+function checkOperands({ name, operands: shape }: Command, operands: string[]): void {
+  const slots = shape.split(" ").filter(Boolean);
+  const missing = slots.filter((slot) => slot.startsWith("<"))[operands.length];
+  const surplus = shape.endsWith("..]") ? undefined : operands[slots.length];
+  if (missing === undefined && surplus === undefined) return;
+  const problem = missing ? `${name} needs ${missing}` : `"${surplus}" is one argument too many`;
+  throw new HgdeployError("usage", problem, { hint: `Usage: hgdeploy ${name} ${shape}` });
+}

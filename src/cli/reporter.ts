@@ -1,0 +1,94 @@
+import type { DeployEvent, Preview, Progress } from "../deploy/events.ts";
+import { byteSize, count, duration } from "../wording.ts";
+import type { Terminal } from "./terminal.ts";
+
+const REDRAW_MS = 100;
+const PLAIN_LINE_MS = 5000;
+const BAR_WIDTH = 20;
+const HELD_LINES = 200;
+
+/** Shows one target's events as they come. */
+export class Reporter {
+  /** The last plan, so that a failure can say what was attempted. */
+  plan: Preview | undefined;
+  readonly #terminal: Terminal;
+  readonly #prefix: string;
+  readonly #onPlan: ((plan: Preview) => void) | undefined;
+  readonly #said = new Set<string>();
+  /** Under -q, what the running hook has printed. */
+  #held: string[] = [];
+  #transfer: { activity: string; startedAt: number; shownAt: number } | undefined;
+
+  constructor(terminal: Terminal, prefix: string, onPlan?: (plan: Preview) => void) {
+    this.#terminal = terminal;
+    this.#prefix = prefix;
+    this.#onPlan = onPlan;
+  }
+
+  readonly onEvent = (event: DeployEvent): void => {
+    const { quiet, verbose } = this.#terminal.mode;
+    switch (event.type) {
+      case "plan":
+        // A second plan is that of an automatic rollback.
+        if (this.plan) return;
+        this.plan = event.plan;
+        return this.#onPlan?.(event.plan);
+      case "trace":
+        if (verbose) this.#terminal.err(this.#prefix, ["dim", event.line]);
+        return;
+      case "notice":
+      case "warning":
+        if (quiet || this.#said.has(event.message)) return;
+        this.#said.add(event.message);
+        return this.#terminal.err(
+          this.#prefix,
+          event.type === "warning" ? ["yellow", "warning: "] : "note: ",
+          event.message,
+        );
+      case "hook":
+        if (event.phase !== "failure") this.#held = [];
+        if (!quiet) this.#terminal.err(this.#prefix, ["cyan", `${event.phase}: `], event.label);
+        return;
+      case "output":
+        // Colours are dropped rather than spelled out.
+        return this.#output(event.line.replace(/\x1b\[[\d;]*m/g, ""));
+      case "step":
+        this.#transfer = undefined;
+        if (verbose) this.#terminal.err(this.#prefix, ["dim", `step: ${event.step}`]);
+        return;
+      case "progress":
+        if (!quiet) this.#progress(event);
+    }
+  };
+
+  /** Prints the hook output that -q held back. */
+  explainFailure(): void {
+    for (const line of this.#held) this.#terminal.err(this.#prefix, "  ", line);
+  }
+
+  #output(line: string): void {
+    if (!this.#terminal.mode.quiet) this.#terminal.err(this.#prefix, "  ", line);
+    else if (this.#held.push(line) > HELD_LINES) this.#held.shift();
+  }
+
+  #progress({ activity, files, totalFiles, bytes, totalBytes }: Progress): void {
+    const now = performance.now();
+    const { isInteractive } = this.#terminal;
+    if (this.#transfer?.activity !== activity) {
+      this.#transfer = { activity, startedAt: now, shownAt: now };
+      if (!isInteractive)
+        this.#terminal.err(this.#prefix, `${activity}ing ${count(totalFiles, "file")}, ${byteSize(totalBytes)}`);
+    }
+    if (now - this.#transfer.shownAt < (isInteractive ? REDRAW_MS : PLAIN_LINE_MS)) return;
+    this.#transfer.shownAt = now;
+
+    const seconds = (now - this.#transfer.startedAt) / 1000;
+    // On a slow link a small file costs about as much as 50 kB do.
+    const done = (bytes + files * 50e3) / (totalBytes + totalFiles * 50e3);
+    const left = done > 0 ? `, ${duration((seconds * (1 - done)) / done)} left` : "";
+    const figures = `${files}/${totalFiles} files, ${byteSize(bytes)}, ${byteSize(bytes / seconds)}/s${left}`;
+    if (!isInteractive) return this.#terminal.err(this.#prefix, `${activity}ed ${figures}`);
+    const bar = "#".repeat(Math.min(BAR_WIDTH, Math.round(done * BAR_WIDTH))).padEnd(BAR_WIDTH, "-");
+    this.#terminal.status(`${this.#prefix}[${bar}] ${figures}`);
+  }
+}

@@ -1,0 +1,126 @@
+import { createHash, randomBytes } from "node:crypto";
+import { type FileHandle, open, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { HgdeployError, messageOf } from "../errors.ts";
+import { type Content, contentOf } from "./content.ts";
+
+export interface Digest {
+  /** SHA-256 in hex. */
+  hash: string;
+  size: number;
+}
+
+const MEMORY_BYTES = 64 * 2 ** 20;
+const LARGEST_IN_MEMORY = 2 * 2 ** 20;
+const READ_BYTES = 256 * 2 ** 10;
+
+interface Extent {
+  at: number;
+  length: number;
+}
+
+export function sha256(data: Buffer | string): string {
+  return createHash("sha256").update(data).digest("hex");
+}
+
+export async function digestOf(chunks: AsyncIterable<Buffer>): Promise<Digest> {
+  const hash = createHash("sha256");
+  let size = 0;
+  for await (const chunk of chunks) {
+    hash.update(chunk);
+    size += chunk.length;
+  }
+  return { hash: hash.digest("hex"), size };
+}
+
+/** Holds file contents by hash for the length of a run: in memory up to a bound, then in one temporary file. */
+export class Spool {
+  readonly #contents = new Map<string, Content>();
+  readonly #path = join(tmpdir(), `hgdeploy-${randomBytes(12).toString("hex")}`);
+  #file: Promise<FileHandle> | undefined;
+  #fileBytes = 0;
+  #memoryBytes = 0;
+
+  async add(chunks: AsyncIterable<Buffer>): Promise<Digest> {
+    const hasher = createHash("sha256");
+    const extents: Extent[] = [];
+    let held: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of chunks) {
+      hasher.update(chunk);
+      size += chunk.length;
+      held.push(chunk);
+      if (size > LARGEST_IN_MEMORY) {
+        await this.#write(held, extents);
+        held = [];
+      }
+    }
+    const hash = hasher.digest("hex");
+    if (this.#contents.has(hash)) return { hash, size };
+    if (extents.length === 0 && this.#memoryBytes + size <= MEMORY_BYTES) {
+      this.#memoryBytes += size;
+      this.#contents.set(hash, contentOf(Buffer.concat(held)));
+    } else {
+      await this.#write(held, extents);
+      this.#contents.set(hash, { size, open: () => this.#read(extents) });
+    }
+    return { hash, size };
+  }
+
+  has(hash: string): boolean {
+    return this.#contents.has(hash);
+  }
+
+  get(hash: string): Content {
+    const content = this.#contents.get(hash);
+    if (!content) throw new Error(`content ${hash} was never read`);
+    return content;
+  }
+
+  async close(): Promise<void> {
+    this.#contents.clear();
+    const file = await this.#file?.catch(() => undefined);
+    if (!file) return;
+    await file.close();
+    await rm(this.#path, { force: true });
+  }
+
+  async #open(): Promise<FileHandle> {
+    const file = await open(this.#path, "wx+", 0o600);
+    // Unlinked while open, where the system allows it, so that even kill -9 leaves nothing behind.
+    await rm(this.#path).catch(() => {});
+    return file;
+  }
+
+  async #write(chunks: Buffer[], extents: Extent[]): Promise<void> {
+    const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    if (length === 0) return;
+    const at = this.#fileBytes;
+    this.#fileBytes += length;
+    const last = extents.at(-1);
+    if (last && last.at + last.length === at) last.length += length;
+    else extents.push({ at, length });
+    try {
+      const { bytesWritten } = await (await (this.#file ??= this.#open())).writev(chunks, at);
+      if (bytesWritten < length) throw new Error("the disk is full");
+    } catch (error) {
+      throw new HgdeployError("failed", `cannot write a temporary file in ${tmpdir()}: ${messageOf(error)}`, {
+        hint: "Free some space there, or name another folder in TMPDIR.",
+      });
+    }
+  }
+
+  async *#read(extents: Extent[]): AsyncIterable<Buffer> {
+    for (const { at, length } of extents) {
+      const file = await (this.#file ??= this.#open());
+      for (let done = 0; done < length;) {
+        const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, length - done));
+        const { bytesRead } = await file.read(buffer, 0, buffer.length, at + done);
+        if (bytesRead === 0) throw new HgdeployError("failed", `a temporary file in ${tmpdir()} was cut short`);
+        done += bytesRead;
+        yield buffer.subarray(0, bytesRead);
+      }
+    }
+  }
+}

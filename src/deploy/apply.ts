@@ -1,0 +1,203 @@
+import { together } from "../concurrency.ts";
+import { HgdeployError } from "../errors.ts";
+import { deleteLocalBackups } from "../state/backup-store.ts";
+import type { LogEntry } from "../state/fields.ts";
+import type { Draft } from "../state/folder.ts";
+import type { Manifest } from "../state/manifest.ts";
+import { isFault } from "../transport/host-error.ts";
+import { byteSize } from "../wording.ts";
+import { backUp } from "./back-up.ts";
+import { type Change, touchesFiles, type Work } from "./change.ts";
+import { check, checkAgain } from "./check.ts";
+import type { Preview, Result } from "./events.ts";
+import { refusalsOf } from "./guards.ts";
+import { type ChangeOptions, cleanUp, type Held, hostTimeOf, isLinkDead } from "./locked.ts";
+import { putUpMarker, takeDownMarkers } from "./maintenance.ts";
+import { diffsOf, pathsByAction } from "./preview.ts";
+import { type Intent, logEntryOf, prepareIntent, record, tidy } from "./record.ts";
+import type { Site } from "./site.ts";
+import { type Stage, stage } from "./stage.ts";
+import { switchOver } from "./switch.ts";
+import { undo } from "./undo.ts";
+
+/** What happens around the switch. */
+export interface Surroundings {
+  /** The hooks that would run for this plan. */
+  hooks(plan: Preview): Preview["hooks"];
+  /** Runs when all is staged. Gives state files to publish with the journal. */
+  beforeSwitch(plan: Preview, id: number): Promise<Draft[]>;
+  /** Runs when the manifest is in force, also if no file changed. It may go on to change the host itself. */
+  after(plan: Preview, manifest: Manifest): Promise<void>;
+}
+
+type Options = Pick<ChangeOptions, "force" | "diff">;
+
+/** Carries out a change: check, stage and back up, switch, record. */
+export async function apply(
+  site: Site,
+  held: Held,
+  change: Change,
+  around: Surroundings,
+  options: Options,
+): Promise<Result> {
+  const before = change.steps.length > 0 ? await held.manifest.files() : new Map();
+  site.emit({ type: "step", step: "check" });
+  const work = await check(site, before, change, hostTimeOf(held));
+  if (change.overwrites && site.target.backup.store.type !== "off") work.conflicts = [];
+  const plan = previewOf(site, held, change, work);
+  const effective = touchesFiles(work) ? plan : { ...plan, ...pathsByAction([]) };
+  plan.hooks = around.hooks(effective);
+  if (options.diff) plan.diffs = await diffsOf(site, before, change, work);
+  site.emit({ type: "plan", plan });
+
+  const [refusal] = refusalsOf(held.manifest, before, change, work);
+  if (refusal && !options.force) throw refusal;
+  const done: Done = { manifest: held.manifest, entry: undefined, uploaded: { files: 0, bytes: 0 } };
+  if (held.lock) {
+    const changing = touchesFiles(work)
+      ? changeFiles(site, held, change, work, plan, around)
+      : recordOnly(site, held, change, work);
+    Object.assign(done, await changing);
+    await around.after(effective, done.manifest).catch(async (error: unknown) => {
+      await finish(site, done.manifest, error);
+      throw error;
+    });
+    await finish(site, done.manifest, undefined);
+  }
+  const { entry, uploaded } = done;
+  const seconds = Math.round(performance.now() - site.startedAt) / 1000;
+  return { ...plan, id: entry?.id ?? null, uploaded, backup: entry !== undefined && "name" in entry.backup, seconds };
+}
+
+interface Done {
+  manifest: Manifest;
+  entry: LogEntry | undefined;
+  uploaded: Stage["uploaded"];
+}
+
+function previewOf({ target }: Site, { manifest, lock }: Held, change: Change, work: Work): Preview {
+  return {
+    target: target.name,
+    url: target.url,
+    operation: change.operation,
+    dryRun: !lock,
+    from: manifest.release.revision,
+    to: change.release.revision,
+    ...pathsByAction(work.planned),
+    files: work.planned,
+    conflicts: work.conflicts,
+    hooks: [],
+  };
+}
+
+async function recordOnly(site: Site, { manifest, lock }: Held, change: Change, work: Work): Promise<Partial<Done>> {
+  const { release } = change;
+  const isNews = release.revision !== manifest.release.revision || work.planned.length > 0;
+  const isSame = !isNews && work.records.size === 0 && JSON.stringify(release) === JSON.stringify(manifest.release);
+  if (isSame && manifest.serial > 0) return {};
+  const entry =
+    isNews || manifest.serial === 0 ? logEntryOf(manifest, change, work.planned, { store: "unneeded" }) : undefined;
+  site.emit({ type: "step", step: "record" });
+  await lock?.confirm();
+  return { entry, manifest: await record(site, manifest, { release, records: work.records, entry }) };
+}
+
+async function changeFiles(
+  site: Site,
+  held: Held,
+  change: Change,
+  work: Work,
+  plan: Preview,
+  around: Surroundings,
+): Promise<Done> {
+  const { manifest, lock } = held;
+  const serial = manifest.serial + 1;
+  let entry: LogEntry | undefined;
+  let staged: Stage;
+  let intent: Intent;
+  try {
+    site.emit({ type: "step", step: "stage" });
+    const staging = stage(site, serial, work.writes);
+    const backingUp = backUp(site, manifest, change, work).then((backup) => {
+      entry = logEntryOf(manifest, change, work.planned, backup.reference);
+      return { entry, prepared: backup.drafts };
+    });
+    const [files, { prepared, entry: logged }] = await together([staging, backingUp, site.state.protect()]);
+    staged = files;
+    const unprepared = await around.beforeSwitch(plan, logged.id);
+    intent = await prepareIntent(site, manifest, change, work, staged.files, logged, { prepared, unprepared });
+    await putUpMarker(site, serial);
+    await together([checkAgain(site, work), lock?.confirm()]);
+    site.signal?.throwIfAborted();
+    await intent.publish();
+  } catch (error) {
+    await abandon(site, held, entry, error);
+    throw unchanged(error, work);
+  }
+
+  return site.uninterrupted(async () => {
+    const steady = { ...site, signal: undefined };
+    site.emit({ type: "step", step: "switch" });
+    await switchOver(steady, serial, work, staged.files).catch(async (error: unknown) => {
+      const isUndone =
+        !isLinkDead(error) && (await undo(steady, manifest, change, work, intent.journal).catch(() => false));
+      await cleanUp(site, "take down the maintenance marker", error, () => takeDownMarkers(site));
+      throw withHint(error, isUndone ? "The switch was undone: the live site is as it was." : HALF_SWITCHED);
+    });
+    site.emit({ type: "step", step: "record" });
+    const next = await intent.commit().catch((error: unknown) => {
+      throw withHint(error, "The files are live, but that is not yet recorded. Run it again to finish.");
+    });
+    return { manifest: next, entry, uploaded: staged.uploaded };
+  });
+}
+
+async function finish(site: Site, manifest: Manifest, failure: unknown): Promise<void> {
+  await cleanUp(site, "take down the maintenance marker", failure, () => takeDownMarkers(site));
+  // A failed health check has gone on to a rollback, whose files are not this manifest's to judge.
+  const isCurrent = [...site.state.all("manifest"), ...site.state.all("journal")].every(
+    ({ serial }) => serial <= manifest.serial,
+  );
+  if (isCurrent) await cleanUp(site, "tidy the state folder", failure, () => tidy(site, manifest));
+}
+
+const HALF_SWITCHED = 'The site may be partly switched. Run it again to finish, or go back with "hgdeploy rollback".';
+
+/** What was staged stays for the next run only if nothing was wrong with it. */
+async function abandon(
+  site: Site,
+  { manifest, lock }: Held,
+  entry: LogEntry | undefined,
+  error: unknown,
+): Promise<void> {
+  // Over a dead link there is no telling whether the journal arrived, and with it the need for its backup.
+  if (isLinkDead(error)) return;
+  await cleanUp(site, "remove the staged files", error, async () => {
+    await deleteLocalBackups(entry ? [entry] : [], site.target.backup.store);
+    // The folder may be another run's by now.
+    if (
+      !(await lock?.confirm().then(
+        () => true,
+        () => false,
+      ))
+    )
+      return;
+    await takeDownMarkers(site);
+    await tidy(site, manifest, site.signal?.aborted);
+  });
+}
+
+function unchanged(error: unknown, work: Work): unknown {
+  if (!isFault(error, "quota")) return withHint(error, "The live site is unchanged.");
+  const bytes = work.writes.reduce((sum, { file, old }) => sum + file.size + (old?.size ?? 0), 0);
+  return withHint(
+    error,
+    `The live site is unchanged. Free up to ${byteSize(bytes)} on the host, or keep backups locally with "backup.store".`,
+  );
+}
+
+export function withHint(error: unknown, hint: string): unknown {
+  if (!(error instanceof HgdeployError)) return error;
+  const hints = error.hint ? `${hint} ${error.hint}` : hint;
+  return new HgdeployError(error.kind, error.message, { hint: hints, items: error.items, cause: error });
+}

@@ -1,0 +1,70 @@
+import { join } from "node:path";
+import { allFoldersOf } from "../content/paths.ts";
+import { type Backup, backupFileOf, packBackup } from "../state/archive.ts";
+import { writeBackupFile } from "../state/backup-store.ts";
+import { type LogEntry, toRows } from "../state/fields.ts";
+import type { Draft } from "../state/folder.ts";
+import type { Manifest } from "../state/manifest.ts";
+import { newStateName } from "../state/names.ts";
+import type { Change, Work } from "./change.ts";
+import { changedMeanwhile } from "./check.ts";
+import { download, type Found } from "./inspect.ts";
+import type { Site } from "./site.ts";
+
+export interface BackupMade {
+  reference: LogEntry["backup"];
+  /** Prepared on the host; published with the journal. */
+  drafts: Draft[];
+}
+
+/** What the work replaces or deletes. */
+export function outgoing({ writes, removals }: Work): (Found & { path: string })[] {
+  return [...writes, ...removals].flatMap(({ path, old }) => (old ? [{ ...old, path }] : []));
+}
+
+/** Brings the present content of live files into the spool: from history where it can, else from the host. */
+export async function fetchOutgoing(site: Site, change: Change, work: Work): Promise<void> {
+  const unread = () => outgoing(work).filter(({ hash }) => !site.spool.has(hash));
+  await change.recall(unread());
+  await download(site, unread(), true);
+  if (unread().length > 0) throw changedMeanwhile(unread().map(({ path }) => path));
+}
+
+/** Saves all that is needed to undo the work. */
+export async function backUp(site: Site, manifest: Manifest, change: Change, work: Work): Promise<BackupMade> {
+  const { store } = site.target.backup;
+  if (store.type === "off") return { reference: { store: "off" }, drafts: [] };
+  await fetchOutgoing(site, change, work);
+
+  const before = await manifest.files();
+  const touched = [...work.writes, ...work.removals].map(({ path }) => path);
+  const folders = new Set([...allFoldersOf(touched), ...work.foldersInTheWay.map(({ path }) => path)]);
+  const made = new Set(work.newFolders.map(({ path }) => path));
+  const backup: Backup = {
+    scope: "change",
+    time: new Date().toISOString(),
+    release: manifest.release,
+    files: await Promise.all(outgoing(work).map((found) => backupFileOf(found.path, found, site.spool))),
+    folders: [...folders].sort().flatMap((path) => {
+      const stat = work.seen.get(path);
+      return stat?.type === "folder" && !made.has(path) ? [{ path, mode: stat.mode }] : [];
+    }),
+    absent: work.writes.filter(({ old }) => !old).map(({ path }) => path),
+    // The manifest vouches for the rest.
+    written: work.writes
+      .filter(({ path, file }) => work.records.get(path)?.hash !== file.hash)
+      .map(({ path, file }) => ({ path, hash: file.hash, size: file.size })),
+    records: toRows([...work.records.keys()].map((path) => [path, before.get(path) ?? null])),
+  };
+
+  const serial = manifest.serial + 1;
+  const name = newStateName("backup", serial);
+  if (store.type === "local") {
+    await writeBackupFile(join(store.folder, name), packBackup(backup, site.spool));
+    return { reference: { store: "local", name }, drafts: [] };
+  }
+  const { hash } = await site.spool.add(packBackup(backup, site.spool));
+  const drafts = [{ name, content: site.spool.get(hash) }];
+  await site.state.prepare(serial, drafts);
+  return { reference: { store: "host", name }, drafts };
+}

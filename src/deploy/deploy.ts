@@ -1,0 +1,75 @@
+import { inBackground } from "../concurrency.ts";
+import { count, shortId } from "../wording.ts";
+import { apply } from "./apply.ts";
+import { noChange } from "./change.ts";
+import { extraOf } from "./desired.ts";
+import type { Result } from "./events.ts";
+import { deployLifecycle } from "./lifecycle.ts";
+import { type ChangeOptions, type Held, withLock } from "./locked.ts";
+import { purgesOnly } from "./owed-hooks.ts";
+import { planDeploy, type Request, resolveRequest } from "./plan-deploy.ts";
+import { type HookFacts, runFailureHooks, runOneHook } from "./run-hooks.ts";
+import { type Run, type Site, withRun } from "./site.ts";
+import { revisionTree } from "./site-tree.ts";
+import { wasRolledBack } from "./rollback.ts";
+
+export interface DeployOptions extends ChangeOptions {
+  /** "REV" or "BASE:REV". Default: the target's `rev`, else the checked-out revision. */
+  spec?: string;
+  /** Stay at the host's revision if the one asked for was just rolled back, as a scheduled run should. */
+  skipRolledBack?: boolean;
+  /** Awaited when all is staged, and again after the "beforeSwitch" hooks. If it rejects, nothing is switched. */
+  gate?: () => Promise<void>;
+}
+
+/** Makes the target's host equal to a revision. */
+export function deploy(options: DeployOptions): Promise<Result> {
+  return withRun(options, async (run) => {
+    const facts: HookFacts = { from: null, to: null, summary: "", plan: undefined };
+    try {
+      return await deployOnce(run, options, facts);
+    } catch (error) {
+      if (!options.dryRun) await runFailureHooks(run, facts, error);
+      throw error;
+    }
+  });
+}
+
+async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts): Promise<Result> {
+  const { target, source } = run;
+  const before = options.dryRun ? [] : target.hooks.before;
+  // The login, hg's start and the reading of the tree go on side by side. A build would leave the login idle.
+  const starting = source.history();
+  if (before.length === 0) void run.connect();
+  await starting;
+  const request = await resolveRequest(run, options.spec);
+  Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
+  void revisionTree(source, facts.to, target);
+
+  for (const hook of before) await runOneHook(run, "before", hook, facts);
+  const reading = inBackground(extraOf(target));
+  const site = await run.connect();
+  const extra = await reading;
+
+  return withLock(site, { ...options, eager: true }, async (held) => {
+    if (options.skipRolledBack && !options.force && wasRolledBack(held.manifest, facts.to))
+      return stay(site, held, facts.to);
+    const { manifest, change } = await planDeploy(site, held.manifest, request, extra);
+    const noting = change.steps.length > 0 ? noteUncommitted(run, request) : undefined;
+    const around = await deployLifecycle(site, held, facts, options.gate);
+    return apply(site, { ...held, manifest }, change, around, options).finally(() => noting);
+  });
+}
+
+function stay(site: Site, held: Held, skipped: string | null): Promise<Result> {
+  site.notice(`${shortId(skipped)} was rolled back, so it is not deployed again; "hgdeploy deploy" would`);
+  return apply(site, held, noChange(site, held.manifest, "deploy"), purgesOnly(site), {});
+}
+
+async function noteUncommitted({ source, notice }: Run, { revision }: Request): Promise<void> {
+  const paths = await source
+    .history()
+    .then((history) => history.uncommitted())
+    .catch(() => undefined);
+  if (revision && paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
+}

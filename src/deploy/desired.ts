@@ -1,0 +1,95 @@
+import { once } from "../concurrency.ts";
+import type { Target } from "../config/target.ts";
+import { sha256 } from "../content/spool.ts";
+import type { Tree } from "../content/tree.ts";
+import { HgdeployError } from "../errors.ts";
+import type { History, Revision } from "../history/history.ts";
+import type { Release } from "../state/fields.ts";
+import type { Manifest } from "../state/manifest.ts";
+import type { Change } from "./change.ts";
+import { SECRET_ID } from "./diff.ts";
+import type { Site } from "./site.ts";
+import { type SiteTree, siteTree } from "./site-tree.ts";
+
+/** The revision that a text names; without one the target's "rev", else the checked-out revision. */
+export async function resolveRevision(
+  history: History,
+  target: Target,
+  rev: string | undefined,
+): Promise<Revision | null> {
+  const spec = rev ?? target.rev;
+  const revision = spec === undefined ? await history.checkedOut() : await history.resolve(spec);
+  if (revision !== undefined) return revision;
+  throw new HgdeployError("usage", `no revision is checked out in ${history.root}`, {
+    hint: 'Name the revision to deploy, or set "rev" for the target.',
+  });
+}
+
+/** The target's files from outside history, if it has any. */
+export async function extraOf(target: Target): Promise<Tree | undefined> {
+  if (target.extra.length === 0) return undefined;
+  const { readExtra } = await import("../config/extra-tree.ts");
+  const { tree, secret } = await readExtra(target);
+  const entries = new Map(tree.entries);
+  for (const [path, entry] of entries) if (secret.has(path)) entries.set(path, { ...entry, id: SECRET_ID + entry.id });
+  return { entries, read: (paths, sink) => tree.read(paths, sink) };
+}
+
+/** What the site holds at a revision, by this target's rules and this host's abilities. */
+export function treeFor(site: Site, id: string | null, extra?: Tree): Promise<SiteTree> {
+  const { target, source, state, transport } = site;
+  return siteTree(source, id, {
+    selection: target,
+    configFile: target.configFile,
+    stateFolder: state.sitePath,
+    links: transport.capabilities.links,
+    encoding: target.host.protocol === "file" ? undefined : target.host.encoding,
+    extra,
+  });
+}
+
+/** Stands for all but the revision that decides a site's files. Raise the number when `siteTree` decides otherwise. */
+export function rulesFingerprint({ target, transport }: Site, extra: Tree | undefined): string {
+  const { root, include, exclude, preserve, host } = target;
+  const encoding = host.protocol === "file" ? undefined : host.encoding;
+  const extras = [...(extra?.entries ?? [])].sort(([a], [b]) => (a < b ? -1 : 1));
+  return sha256(JSON.stringify([1, root, include, exclude, preserve, encoding, transport.capabilities.links, extras]));
+}
+
+export async function releaseOf(
+  history: History,
+  revision: Revision | null,
+  host: Release,
+  rules: string | null,
+): Promise<Release> {
+  const found = revision ? await history.origins(revision.id) : [];
+  // A shallow clone knows no origins; the host's record of them stays.
+  const origins = found.length === 0 && host.repository?.kind === history.kind ? host.repository.origins : found;
+  return {
+    revision: revision?.id ?? null,
+    date: revision?.date ?? null,
+    repository: { kind: history.kind, origins },
+    rules,
+  };
+}
+
+/** Reads the host's files from the revision that it runs, as far as this repository has it. */
+export function recallFrom(site: Site, manifest: Manifest): Change["recall"] {
+  const base = once(() => treeFor(site, manifest.release.revision));
+  return async (files) => {
+    const unread = files.filter(({ hash }) => !site.spool.has(hash));
+    if (unread.length === 0) return;
+    try {
+      const [tree, records] = await Promise.all([base(), manifest.files()]);
+      const isThere = ({ path, hash }: (typeof files)[number]): boolean =>
+        records.get(path)?.hash === hash && records.get(path)?.id === tree.entries.get(path)?.id;
+      await site.source.load(
+        tree,
+        unread.filter(isThere).map(({ path }) => path),
+        site.signal,
+      );
+    } catch {
+      // No repository here, or not that revision: the host has the files.
+    }
+  };
+}

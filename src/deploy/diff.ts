@@ -1,0 +1,37 @@
+import { collect } from "../content/content.ts";
+import type { Digest, Spool } from "../content/spool.ts";
+import { byteSize } from "../wording.ts";
+
+const LARGEST_DIFFED = 2 ** 20;
+const MAX_EDITS = 4000;
+
+/** The ids of files filled in from the environment start with this. Their content is never shown. */
+export const SECRET_ID = "secret:";
+export const SECRET_DIFF = "(filled in from the environment; not shown)\n";
+
+export function isDiffable(file: Digest | undefined): boolean {
+  return (file?.size ?? 0) <= LARGEST_DIFFED;
+}
+
+/** The hunks of a unified diff between two files of the spool, or one line in brackets on why there are none. */
+export async function diffOf(spool: Spool, before: Digest | undefined, after: Digest | undefined): Promise<string> {
+  if (before?.hash === after?.hash) return "(same content)\n";
+  const sizes = `${before ? byteSize(before.size) : "absent"} before, ${after ? byteSize(after.size) : "absent"} after`;
+  if (!isDiffable(before) || !isDiffable(after)) return `(too large to show: ${sizes})\n`;
+  if ([before, after].some((file) => file && !spool.has(file.hash))) return `(one side is not at hand: ${sizes})\n`;
+  const textOf = async (file: Digest | undefined): Promise<string> =>
+    file ? (await collect(spool.get(file.hash).open())).toString() : "";
+  const [old, now] = [await textOf(before), await textOf(after)];
+  if (old.includes("\0") || now.includes("\0")) return `(binary: ${sizes})\n`;
+
+  const { structuredPatch } = await import("diff");
+  const patch = structuredPatch("", "", old, now, "", "", {
+    context: 3,
+    maxEditLength: old && now ? MAX_EDITS : Infinity,
+  });
+  if (!patch) return `(too many changes to show: ${sizes})\n`;
+  const hunks = patch.hunks.map(
+    (hunk) => `@@ -${hunk.oldStart},${hunk.oldLines} +${hunk.newStart},${hunk.newLines} @@\n${hunk.lines.join("\n")}\n`,
+  );
+  return hunks.join("") || `(no line differs: ${sizes})\n`;
+}

@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../errors.ts";
+import { Lock } from "../state/lock.ts";
+import { isFault } from "../transport/host-error.ts";
+import { type HostState, recover } from "./recover.ts";
+import type { RunOptions, Site } from "./site.ts";
+
+export interface ChangeOptions extends RunOptions {
+  /** Plan and check, but write nothing and run no hook. */
+  dryRun?: boolean;
+  /** Go on past the safety checks. What is overwritten is backed up first. */
+  force?: boolean;
+  /** How long to wait for another deploy's lock. Default: not at all. */
+  waitSeconds?: number;
+  /** Add `diffs` to the plan. */
+  diff?: boolean;
+}
+
+/** A host's state, and the lock that keeps it true. A dry run has no lock. */
+export interface Held extends HostState {
+  lock: Lock | undefined;
+}
+
+const DEAD_LINK_GRACE_MS = 2000;
+
+export async function withLock<T>(
+  site: Site,
+  options: Pick<ChangeOptions, "dryRun" | "waitSeconds"> & { eager?: boolean },
+  work: (held: Held) => Promise<T>,
+): Promise<T> {
+  if (options.dryRun) return work({ ...(await readState(site)), lock: undefined });
+  const lock = new Lock(site.state, {
+    leaseSeconds: site.target.lockLeaseSeconds,
+    waitMs: (options.waitSeconds ?? 0) * 1000,
+    signal: site.signal,
+    notice: site.notice,
+  });
+  let failure: unknown;
+  try {
+    await lock.acquire();
+    return await work({ ...(await recover(site, { write: true, eager: options.eager })), lock });
+  } catch (error) {
+    throw (failure = error);
+  } finally {
+    await cleanUp(site, "release the lock", failure, () => lock.release());
+  }
+}
+
+/** The state of a host, for a command that only reads. */
+export async function readState(site: Site): Promise<HostState> {
+  await site.state.list();
+  return recover(site, { write: false });
+}
+
+/** The host's clock when the lock was taken, or a little before. */
+export function hostTimeOf({ lock }: Held): number | undefined {
+  return lock?.listed?.time ?? lock?.listed?.roughTime?.from;
+}
+
+/** A clean-up never fails a run, and gets only a moment if the link is what failed. The next run makes up for it. */
+export async function cleanUp(site: Site, what: string, failure: unknown, work: () => Promise<void>): Promise<void> {
+  if (isLinkDead(failure)) {
+    await Promise.race([work().catch(() => {}), sleep(DEAD_LINK_GRACE_MS, undefined, { ref: false })]);
+  } else await work().catch((error: unknown) => site.warn(`cannot ${what}: ${messageOf(error)}`));
+}
+
+export function isLinkDead(error: unknown): boolean {
+  return isFault(error, "connection") || (error instanceof Error && isLinkDead(error.cause));
+}

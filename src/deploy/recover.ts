@@ -1,0 +1,99 @@
+import { allFoldersOf } from "../content/paths.ts";
+import { foldCase } from "../plan/letter-case.ts";
+import { type RecordChanges, withChanges } from "../plan/plan.ts";
+import { deleteLocalBackups } from "../state/backup-store.ts";
+import { fromRows, type LogEntry } from "../state/fields.ts";
+import { type Journal, JOURNAL_FORMAT } from "../state/journal.ts";
+import { assumedManifest, type Manifest, type ManifestUpdate, nextManifest, readManifest } from "../state/manifest.ts";
+import { identify, ignoresCase, look } from "./inspect.ts";
+import { takeDownMarkers } from "./maintenance.ts";
+import { pruneFolders } from "./prune-folders.ts";
+import { record, tidy } from "./record.ts";
+import type { Site } from "./site.ts";
+
+export interface HostState {
+  manifest: Manifest;
+  /** The operation whose journal was found, if its switch had begun. */
+  recovered: LogEntry | undefined;
+}
+
+/**
+ * The truth about a host whose state folder has been listed. Where a switch was cut short, the live files tell how
+ * far it got. With `write`, under the lock, that is recorded, so that no run ever has two journals to untangle.
+ */
+export async function recover(site: Site, options: { write: boolean; eager?: boolean }): Promise<HostState> {
+  const { state } = site;
+  const manifest = await readManifest(state, options.eager);
+  if (options.write) await takeDownMarkers(site);
+  const found = state.all("journal").findLast(({ serial }) => serial > manifest.serial);
+  if (!found) {
+    if (options.write && state.all("hooks").some(({ serial }) => serial > manifest.serial))
+      await tidy(site, manifest, true);
+    return { manifest, recovered: undefined };
+  }
+  const settled = await settle(site, manifest, await state.read(found.name, JOURNAL_FORMAT), options.write);
+  if (settled.recovered) {
+    const { operation, id, interrupted } = settled.recovered;
+    site.notice(`${operation} ${id} was interrupted ${interrupted ? "half-way through" : "just after"} its switch`);
+  }
+  return settled;
+}
+
+export async function settle(site: Site, stored: Manifest, journal: Journal, write: boolean): Promise<HostState> {
+  const manifest =
+    stored.serial > 0 ? stored : assumedManifest(journal.previous, withChanges(new Map(), fromRows(journal.assumed)));
+  const { update, emptied } = await findProgress(site, journal);
+  if (!write) return { manifest: update ? await nextManifest(manifest, update) : stored, recovered: update?.entry };
+
+  await pruneFolders(site, stored.serial + 1, emptied);
+  const next = update ? await record(site, manifest, update) : stored;
+  await tidy(site, next, true);
+  if (!update) await deleteLocalBackups([journal.entry], site.target.backup.store);
+  return { manifest: next, recovered: update?.entry };
+}
+
+/** No update means that no live file was changed. */
+async function findProgress(site: Site, journal: Journal): Promise<{ update?: ManifestUpdate; emptied: string[] }> {
+  const { steps, inPlace } = journal;
+  const stats = await look(site, [...steps.map(({ path }) => path), ...journal.folders]);
+  const questions = steps.flatMap(({ path, before, after }) => {
+    const stat = stats.get(path);
+    return stat ? [{ path, stat, known: [before ?? [], after ?? []].flat() }] : [];
+  });
+  const found = await identify(site, questions, { keep: false });
+
+  // On a host that ignores letter case, a file that was removed seems to live on in its new spelling.
+  const arrived = steps.filter(({ path, after }) => after && found.get(path)?.hash === after.hash);
+  const spellings = new Set(arrived.map(({ path }) => foldCase(path)));
+  const respelled = steps.filter(({ path, after }) => !after && spellings.has(foldCase(path)));
+  if (respelled.length > 0 && (await ignoresCase(site))) for (const { path } of respelled) found.delete(path);
+
+  const records: RecordChanges = fromRows(journal.records);
+  const emptied = new Set(journal.folders);
+  let [done, touched] = [0, 0];
+  for (const { path, before, after } of steps) {
+    const now = found.get(path);
+    // Where only the mode was to change, content can't tell; doing the step again is harmless.
+    const isUnchanged = now?.hash === before?.hash;
+    if (!isUnchanged && now?.hash === after?.hash) {
+      done++;
+      if (!after) for (const folder of allFoldersOf([path])) emptied.add(folder);
+    } else if (isUnchanged || (now && !inPlace)) {
+      // Untouched, or edited on the host since: the old record stands, and a later check finds the edit.
+      records.delete(path);
+      continue;
+    } else {
+      // Caught between two renames, or half overwritten.
+      records.set(path, now ? { id: "", hash: now.hash, size: now.size, kind: "file", time: null, held: false } : null);
+    }
+    touched++;
+  }
+
+  const folders = [...emptied].filter((folder) => stats.get(folder)?.type === "folder");
+  if (touched === 0) return { emptied: folders };
+  const interrupted = done < steps.length;
+  const { previous, release } = journal;
+  const halfWay = { ...previous, repository: previous.repository ?? release.repository, rules: null };
+  const entry = { ...journal.entry, interrupted };
+  return { update: { release: interrupted ? halfWay : release, records, entry }, emptied: folders };
+}

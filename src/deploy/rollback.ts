@@ -1,0 +1,140 @@
+import { allFoldersOf } from "../content/paths.ts";
+import { HgdeployError } from "../errors.ts";
+import type { RecordChanges, Stamp, Step } from "../plan/plan.ts";
+import type { Backup, BackupFile } from "../state/archive.ts";
+import { fetchBackup } from "../state/backup-store.ts";
+import { fromRows, type LogEntry } from "../state/fields.ts";
+import type { Manifest } from "../state/manifest.ts";
+import { apply } from "./apply.ts";
+import { type Change, noChange } from "./change.ts";
+import { recallFrom } from "./desired.ts";
+import type { Result } from "./events.ts";
+import { type ChangeOptions, type Held, withLock } from "./locked.ts";
+import { purgesOnly } from "./owed-hooks.ts";
+import { checkBackupPaths, putBackStep, withoutImpossibleLinks } from "./put-back.ts";
+import { type Site, withSite } from "./site.ts";
+
+export interface RollbackOptions extends ChangeOptions {
+  /** Take back this deploy of the log and all after it. Default: the last one. */
+  id?: number;
+}
+
+/** Makes the host what it was before a deploy. Needs no repository, though one spares downloads. */
+export function rollback(options: RollbackOptions): Promise<Result> {
+  return withSite(options, (site) =>
+    withLock(site, { ...options, eager: true }, (held) => rollBack(site, held, options)),
+  );
+}
+
+/** Under the lock. An automatic rollback asks nobody: the site is down, and all that it overwrites is backed up. */
+export async function rollBack(
+  site: Site,
+  held: Held,
+  options: Pick<RollbackOptions, "id" | "force" | "diff"> & { isAutomatic?: boolean },
+): Promise<Result> {
+  const reason = options.id === undefined ? reasonToStay(site, held) : undefined;
+  if (reason) {
+    site.notice(reason);
+    return apply(site, held, noChange(site, held.manifest, "rollback"), purgesOnly(site), {});
+  }
+  const entries = entriesToUndo(
+    held.manifest.log,
+    options.id,
+    options.id === undefined || options.isAutomatic === true,
+  );
+  const change = await planRollback(site, held.manifest, entries);
+  return apply(site, held, change, purgesOnly(site, change.undid), {
+    ...options,
+    force: options.force ?? options.isAutomatic,
+  });
+}
+
+/** Whoever rolls back after a failed run wants the site as it was before that run, not one deploy further back. */
+function reasonToStay({ state }: Site, { manifest, recovered }: Held): string | undefined {
+  if (recovered?.operation === "rollback" && !recovered.interrupted) return "that rollback is now complete";
+  const last = manifest.log.at(-1);
+  if (last?.interrupted || !state.all("stage").some(({ serial }) => serial > manifest.serial)) return undefined;
+  const further = last ? `; run "hgdeploy rollback ${last.id}" to take back ${last.operation} ${last.id}` : "";
+  return `the last run was interrupted before it changed a live file, so there is nothing of it to take back${further}`;
+}
+
+function entriesToUndo(log: readonly LogEntry[], id: number | undefined, isLatest: boolean): [LogEntry, ...LogEntry[]] {
+  const last = log.at(-1);
+  if (!last) throw new HgdeployError("failed", "there is nothing to roll back: hgdeploy has not deployed to this host");
+  // An interrupted rollback is finished, not undone.
+  const wanted = id ?? (last.interrupted ? (last.undid ?? last.id) : last.id);
+  let at = log.findIndex((entry) => entry.id === wanted);
+  // A deploy that finished an interrupted one's job is one with it.
+  while (isLatest && log[at]?.operation === "deploy" && log[at - 1]?.interrupted && log[at - 1]?.operation === "deploy")
+    at--;
+  const first = log[at];
+  if (!first) {
+    throw new HgdeployError("usage", `the host's log has no deploy ${wanted}`, {
+      hint: '"hgdeploy log" lists the ids.',
+    });
+  }
+  if (first.operation === "adopt") {
+    throw new HgdeployError(
+      "failed",
+      `there is nothing to roll back: ${first.id} only took the site over, and changed no file`,
+    );
+  }
+  return [first, ...log.slice(at + 1)];
+}
+
+/** For each path, the oldest backup that has it tells what was there. */
+async function planRollback(site: Site, manifest: Manifest, entries: [LogEntry, ...LogEntry[]]): Promise<Change> {
+  const [first] = entries;
+  const backups: Backup[] = await Promise.all(
+    entries
+      .filter(({ backup }) => backup.store !== "unneeded")
+      .map((entry) => fetchBackup(site.state, site.target.backup.store, entry, site.spool)),
+  );
+  const olds = new Map<string, BackupFile | null>();
+  const records: RecordChanges = new Map();
+  const folders = new Map<string, number | undefined>();
+  for (const backup of backups.toReversed()) {
+    for (const file of backup.files) olds.set(file.path, file);
+    for (const path of backup.absent) olds.set(path, null);
+    for (const [path, record] of fromRows(backup.records)) records.set(path, record);
+    for (const { path, mode } of backup.folders) folders.set(path, mode);
+  }
+  const files = [...olds.values()].filter((file) => file !== null);
+  const needed = allFoldersOf(files.map(({ path }) => path));
+  // A folder that only a later backup knows may have been made by one of the deploys.
+  const oldest = new Set(backups[0]?.folders.map(({ path }) => path));
+  for (const path of folders.keys()) if (!needed.has(path) && !oldest.has(path)) folders.delete(path);
+  checkBackupPaths(
+    site,
+    files.map(({ path }) => path),
+    new Set([...allFoldersOf([...folders.keys()]), ...needed, ...folders.keys()]),
+  );
+  checkBackupPaths(site, [...olds.keys()], new Set());
+
+  const base = noChange(site, manifest, "rollback");
+  const current = await manifest.files();
+  const written = new Map<string, Stamp>(
+    backups.flatMap((backup) => backup.written).map((file) => [file.path, { ...file, time: null }]),
+  );
+  const possible = new Set(withoutImpossibleLinks(site, files));
+  const steps: Step[] = [];
+  for (const [path, old] of olds) {
+    const expected = [current.get(path) ?? [], written.get(path) ?? []].flat();
+    if (base.rules.isPreserved(path)) records.delete(path);
+    else if (old && possible.has(old)) steps.push(putBackStep(old, expected, records.get(path)));
+    else steps.push({ action: "remove", path, expected });
+  }
+  const known = first.backup.store === "unneeded" ? undefined : backups[0]?.release;
+  const release = { ...(known ?? { ...manifest.release, revision: first.from, date: null }), rules: null };
+  if (backups.length === 0)
+    site.notice(`${first.operation} ${first.id} changed no file; give an earlier id to go further back`);
+  return { ...base, steps, records, release, folders, undid: first.id, recall: recallFrom(site, manifest) };
+}
+
+/** Whether the host left this revision by a rollback, with no deploy since. */
+export function wasRolledBack({ log, release }: Manifest, revision: string | null): boolean {
+  const since = log.slice(log.findLastIndex(({ operation }) => operation === "deploy" || operation === "adopt") + 1);
+  const undone = (entry: LogEntry): boolean =>
+    log.some(({ id, to }) => id >= (entry.undid ?? Infinity) && id < entry.id && to === revision);
+  return release.revision !== revision && since.some(undone);
+}

@@ -1,0 +1,81 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { HgdeployError } from "../errors.ts";
+import { type Backup, backupFileOf, packBackup } from "../state/archive.ts";
+import { writeBackupFile } from "../state/backup-store.ts";
+import { toRows } from "../state/fields.ts";
+import { identify, ignoresCase, look } from "./inspect.ts";
+import { readState } from "./locked.ts";
+import { type RunOptions, type Site, withSite } from "./site.ts";
+import { walk } from "./walk.ts";
+
+export interface BackupOptions extends RunOptions {
+  /** Default: the target's name and the time, in the current folder. */
+  file?: string;
+  /** Replace the file if it exists. */
+  force?: boolean;
+}
+
+export interface BackupResult {
+  target: string;
+  /** Absolute. */
+  file: string;
+  revision: string | null;
+  files: number;
+  bytes: number;
+}
+
+/** Downloads the whole site, visitors' files too, into a local .tar.gz. */
+export async function backup(options: BackupOptions): Promise<BackupResult> {
+  const time = new Date().toISOString();
+  const name = `${options.target.name.replace(/[^\w.-]/g, "_")}-${time.replace(/[-:]|\.\d+/g, "")}.tar.gz`;
+  const file = resolve(options.file ?? name);
+  if (existsSync(file) && !options.force) {
+    throw new HgdeployError("usage", `${file} exists already`, {
+      hint: "Name another file, or replace it with --force.",
+    });
+  }
+  return withSite(options, async (site) => {
+    const { manifest } = await readState(site);
+    const listed = [...(await walk(site, ""))];
+    const records = await manifest.files();
+    await refuseShortListing(site, [...records.keys()], new Map(listed));
+    for (const [path, { type }] of listed)
+      if (type === "other") site.warn(`${path} is no ordinary file, and is left out`);
+
+    const found = await identify(
+      site,
+      listed.map(([path, stat]) => ({ path, stat, known: [] })),
+      { keep: true },
+    );
+    const index: Backup = {
+      scope: "site",
+      time,
+      release: manifest.release,
+      files: await Promise.all([...found].map(([path, content]) => backupFileOf(path, content, site.spool))),
+      folders: listed.filter(([, { type }]) => type === "folder").map(([path, { mode }]) => ({ path, mode })),
+      absent: [],
+      written: [],
+      records: toRows(records),
+    };
+    await writeBackupFile(file, packBackup(index, site.spool));
+    const bytes = index.files.reduce((sum, { size }) => sum + size, 0);
+    return { target: site.target.name, file, revision: manifest.release.revision, files: index.files.length, bytes };
+  });
+}
+
+/** A managed file that is there but was not listed shows that the host cut a listing short without saying so. */
+async function refuseShortListing(site: Site, managed: string[], listed: ReadonlyMap<string, unknown>): Promise<void> {
+  const unlisted = managed.filter((path) => !listed.has(path));
+  const present = await look(site, unlisted);
+  const items = unlisted.filter((path) => present.has(path));
+  if (items.length === 0 || (await ignoresCase(site))) return;
+  throw new HgdeployError(
+    "failed",
+    "the host's listings leave out files that are there, so a backup would be incomplete",
+    {
+      items,
+      hint: "Ask the provider to list all files, hidden ones too, or use SFTP.",
+    },
+  );
+}

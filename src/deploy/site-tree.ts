@@ -1,0 +1,160 @@
+import { realpathSync } from "node:fs";
+import { basename, dirname, join, relative, sep } from "node:path";
+import { collect } from "../content/content.ts";
+import { hasRawBytes, nameToBytes } from "../content/names.ts";
+import { allFoldersOf, isWithin, joinPath } from "../content/paths.ts";
+import type { Tree, TreeEntry } from "../content/tree.ts";
+import { HgdeployError } from "../errors.ts";
+import { parseIgnoreFile } from "../plan/ignore-file.ts";
+import { compilePatterns } from "../plan/patterns.ts";
+import type { Rules } from "../plan/plan.ts";
+import { isOwnFile, makeRules, type Selection } from "../plan/rules.ts";
+import { shortId } from "../wording.ts";
+import { followLinks } from "./links.ts";
+import type { Source } from "./source.ts";
+
+const IGNORE_FILE = ".hgdeployignore";
+
+export interface SiteTreeOptions {
+  selection: Selection;
+  configFile?: string;
+  /** The state folder's path in the site. */
+  stateFolder?: string;
+  /** False: a link to a file of the repository becomes that file, and other links are left out. */
+  links: boolean;
+  /** The host's code page, in which names that are not UTF-8 are taken to be. */
+  encoding?: string;
+  extra?: Tree;
+}
+
+/** The files that a site should hold, by their paths in it. */
+export interface SiteTree extends Tree {
+  rules: Rules;
+  /** The path in the repository of each file that comes from history. */
+  originOf(path: string): string | undefined;
+  /** Links that the host can't hold. */
+  skippedLinks: string[];
+  /** Whether the repository has any file below `root`, excluded ones too. */
+  hasRoot: boolean;
+}
+
+/** A revision's files, without the subrepositories that can't be part of the site. */
+export function revisionTree(source: Source, id: string | null, { root, exclude }: Selection): Promise<Tree> {
+  const isExcluded = compilePatterns(exclude);
+  const wanted = (folder: string): boolean =>
+    isWithin(folder, root) || (isWithin(root, folder) && !isExcluded(folder.slice(root ? root.length + 1 : 0)));
+  return source.tree(id, JSON.stringify([root, exclude]), wanted);
+}
+
+export async function siteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
+  const { selection, stateFolder, extra } = options;
+  const { root } = selection;
+  const tree = await revisionTree(source, id, selection);
+  const configPath = options.configFile && pathInRepository((await source.history()).root, options.configFile);
+  const decode = await nameDecoder(options.encoding);
+  const inSite = (path: string): string => decode(root ? path.slice(root.length + 1) : path);
+
+  const offLimits = configPath && isWithin(root, configPath) ? [inSite(configPath)] : [];
+  const isIgnored = await ignoreRules(source, tree, root);
+  const own = makeRules(selection, stateFolder ? [...offLimits, stateFolder] : offLimits, isIgnored);
+  const isOutOfSight = tree.isOutOfSight;
+  const rules: Rules = isOutOfSight
+    ? {
+        ...own,
+        isExcluded: (path) => own.isExcluded(path) || (isOutOfSight(joinPath(root, path)) && !extra?.entries.has(path)),
+      }
+    : own;
+
+  const entries = new Map<string, TreeEntry>();
+  const origins = new Map<string, string>();
+  const links = [];
+  let hasRoot = false;
+  for (const [origin, entry] of tree.entries) {
+    if (origin === root || !isWithin(root, origin)) continue;
+    hasRoot = true;
+    const path = inSite(origin);
+    if (rules.isExcluded(path)) continue;
+    if (entry.kind === "link" && !options.links) links.push(origin);
+    else {
+      entries.set(path, entry);
+      origins.set(path, origin);
+    }
+  }
+
+  const skippedLinks = [];
+  const linked = links.length > 0 ? await followLinks(source, tree, links) : new Map<string, string>();
+  for (const link of links) {
+    const file = linked.get(link);
+    const entry = file === undefined || file === configPath || isOwnFile(file) ? undefined : tree.entries.get(file);
+    if (file !== undefined && entry) {
+      entries.set(inSite(link), entry);
+      origins.set(inSite(link), file);
+    } else skippedLinks.push(inSite(link));
+  }
+
+  if (extra) addExtra(entries, origins, extra, rules);
+  const read: Tree["read"] = async (paths, sink) => {
+    const fromExtra = paths.filter((path) => !origins.has(path));
+    if (fromExtra.length > 0) await extra?.read(fromExtra, sink);
+    // Several paths have one origin where links became files; each round reads an origin once.
+    for (let left = paths.filter((path) => origins.has(path)); left.length > 0;) {
+      const round = new Map(left.map((path) => [origins.get(path) ?? path, path]));
+      await tree.read([...round.keys()], (origin, chunks) => sink(round.get(origin) ?? origin, chunks));
+      left = left.filter((path) => round.get(origins.get(path) ?? path) !== path);
+    }
+  };
+  return { entries, read, rules, originOf: (path) => origins.get(path), skippedLinks, hasRoot, isOutOfSight };
+}
+
+export function missingRoot(root: string, id: string | null): HgdeployError {
+  return new HgdeployError("usage", `revision ${shortId(id)} has no files in the folder "${root}"`, {
+    hint: 'Set "root" to a folder of the repository, or leave it out to deploy all of it.',
+  });
+}
+
+function addExtra(entries: Map<string, TreeEntry>, origins: Map<string, string>, extra: Tree, rules: Rules): void {
+  for (const [path, entry] of extra.entries) {
+    if (rules.isExcluded(path)) continue;
+    entries.set(path, entry);
+    origins.delete(path);
+  }
+  const clashes = [...allFoldersOf(entries.keys())].filter((folder) => entries.has(folder));
+  if (clashes.length > 0) {
+    throw new HgdeployError("usage", '"extra" and the repository make both a file and a folder of the same path', {
+      items: clashes,
+      hint: 'Change its "to", or exclude the repository\'s files there.',
+    });
+  }
+}
+
+/** One file may stand in the repository's top folder and one in `root`. Each speaks of paths from its own folder. */
+async function ignoreRules(source: Source, tree: Tree, root: string): Promise<(path: string) => boolean> {
+  const files = [...new Set([IGNORE_FILE, joinPath(root, IGNORE_FILE)])].filter((path) => tree.entries.has(path));
+  const tests: ((path: string) => boolean)[] = [];
+  for (const [file, { hash }] of await source.load(tree, files)) {
+    const matches = compilePatterns(parseIgnoreFile(await collect(source.spool.get(hash).open()), file));
+    tests.push(file === IGNORE_FILE ? (path) => matches(joinPath(root, path)) : matches);
+  }
+  return (path) => tests.some((matches) => matches(path));
+}
+
+function pathInRepository(repository: string, file: string): string {
+  const real = (folder: string): string => {
+    try {
+      return realpathSync(folder);
+    } catch {
+      return folder;
+    }
+  };
+  return relative(real(repository), join(real(dirname(file)), basename(file))).replaceAll(sep, "/");
+}
+
+async function nameDecoder(encoding: string | undefined): Promise<(path: string) => string> {
+  if (encoding === undefined) return (path) => path;
+  const { default: iconv } = await import("iconv-lite");
+  return (path) => {
+    if (!hasRawBytes(path)) return path;
+    const decoded = iconv.decode(nameToBytes(path), encoding);
+    return decoded.includes("\ufffd") ? path : decoded;
+  };
+}

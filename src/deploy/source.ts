@@ -1,0 +1,74 @@
+import { inBackground, once } from "../concurrency.ts";
+import { type Digest, Spool } from "../content/spool.ts";
+import type { Tree } from "../content/tree.ts";
+import type { History } from "../history/history.ts";
+import { findRepository, openHistory } from "../history/open.ts";
+
+/** A repository and what has been read from it. Targets that share one read each file once. */
+export class Source {
+  readonly spool = new Spool();
+  /** Starts hg or git on first use. */
+  readonly history: () => Promise<History>;
+  readonly #trees = new Map<string, Promise<Tree>>();
+  readonly #digests = new Map<string, Digest>();
+  #opened: Promise<History> | undefined;
+  #reading: Promise<unknown> = Promise.resolve();
+
+  /** Without a path, the repository that holds the current folder. */
+  constructor(path?: string, env: NodeJS.ProcessEnv = process.env) {
+    const open = async (): Promise<History> => openHistory(findRepository(path, process.cwd()), env);
+    this.history = once(() => (this.#opened = inBackground(open())));
+  }
+
+  /** `key` stands for `wanted`: equal keys must want the same subrepositories. */
+  tree(id: string | null, key: string, wanted: (folder: string) => boolean): Promise<Tree> {
+    let tree = this.#trees.get(`${id} ${key}`);
+    if (!tree) {
+      tree = inBackground(this.history().then((history) => history.tree(id, wanted)));
+      this.#trees.set(`${id} ${key}`, tree);
+    }
+    return tree;
+  }
+
+  /** Reads the paths into the spool. */
+  load(tree: Tree, paths: readonly string[], signal?: AbortSignal): Promise<Map<string, Digest>> {
+    const idOf = (path: string): string => tree.entries.get(path)?.id ?? "";
+    const read = async (): Promise<Map<string, Digest>> => {
+      const unread = new Map(paths.filter((path) => !this.#digests.has(idOf(path))).map((path) => [idOf(path), path]));
+      if (unread.size > 0) {
+        await tree.read([...unread.values()], async (path, chunks) => {
+          signal?.throwIfAborted();
+          this.#digests.set(idOf(path), await this.spool.add(chunks));
+        });
+      }
+      return new Map(paths.map((path) => [path, this.#digests.get(idOf(path)) ?? missing(path)]));
+    };
+    const loading = this.#reading.then(read);
+    this.#reading = loading.catch(() => {});
+    return loading;
+  }
+
+  async close(): Promise<void> {
+    await (await this.#opened?.catch(() => undefined))?.close();
+    await this.spool.close();
+  }
+}
+
+function missing(path: string): never {
+  throw new Error(`the tree did not deliver ${path}`);
+}
+
+export interface SourceOptions {
+  /** A path, or a Source that several calls share. Default: the repository that holds the current folder. */
+  repository?: string | Source;
+}
+
+export async function withSource<T>({ repository }: SourceOptions, work: (source: Source) => Promise<T>): Promise<T> {
+  if (repository instanceof Source) return work(repository);
+  const source = new Source(repository);
+  try {
+    return await work(source);
+  } finally {
+    await source.close();
+  }
+}

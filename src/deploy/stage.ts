@@ -1,0 +1,131 @@
+import { zip } from "../concurrency.ts";
+import { collect } from "../content/content.ts";
+import { nameFromBytes } from "../content/names.ts";
+import { joinPath } from "../content/paths.ts";
+import { sha256 } from "../content/spool.ts";
+import { uploadConfirmed } from "../state/confirmed-upload.ts";
+import { unwrap } from "../transport/host-error.ts";
+import type { Adjustment, Stat } from "../transport/transport.ts";
+import type { Write } from "./change.ts";
+import { trackProgress, watched } from "./progress.ts";
+import type { Site } from "./site.ts";
+
+export interface Staged extends Write {
+  /** The host's path of what the switch renames into place. */
+  from: string;
+  /** Its time on the host, if a later edit is sure to change that. */
+  time: number | null;
+}
+
+export interface Stage {
+  files: Staged[];
+  uploaded: { files: number; bytes: number };
+}
+
+/** Puts every new file in the staging folder, whole and with its final mode. Nothing live changes. */
+export async function stage(site: Site, serial: number, writes: readonly Write[]): Promise<Stage> {
+  const { state, transport } = site;
+  const mayHoldLeftovers = state.all("stage").length > 0;
+  const folder = await state.stage(serial);
+  // Named for path and content, so that the next run recognises what this one staged.
+  const files = writes.map((write): Staged => {
+    if (write.moveOf) return { ...write, from: site.livePath(write.moveOf.path), time: write.moveOf.old.time };
+    const name = sha256(JSON.stringify([write.path, write.file.hash, write.file.kind])).slice(0, 32);
+    return { ...write, from: joinPath(folder, name), time: null };
+  });
+
+  const stats = new Map<Staged, Stat>();
+  const unstaged = (): Staged[] =>
+    files.filter((file) => !file.moveOf && file.file.kind !== "link" && !stats.has(file));
+  const takeWhole = async (candidates: Staged[]): Promise<void> => {
+    if (candidates.length === 0) return;
+    for (const [file, stat] of zip(candidates, unwrap(await transport.stat(candidates.map(({ from }) => from))))) {
+      if (stat?.type === "file" && stat.size === file.file.size) stats.set(file, stat);
+    }
+  };
+  if (mayHoldLeftovers) await takeWhole(unstaged());
+  await takeWhole(await copyOnHost(site, unstaged()));
+
+  const sending = unstaged();
+  for (const [file, stat] of await upload(site, sending)) stats.set(file, stat);
+  await makeLinks(
+    site,
+    files.filter(({ file }) => file.kind === "link"),
+  );
+  await setModesAndTimes(site, stats);
+  return { files, uploaded: { files: sending.length, bytes: sending.reduce((sum, { file }) => sum + file.size, 0) } };
+}
+
+/** Gives the files that were copied. The others are uploaded after all. */
+async function copyOnHost(site: Site, files: Staged[]): Promise<Staged[]> {
+  const copies = files.filter((file) => file.copyOf !== undefined);
+  if (copies.length === 0) return [];
+  const outcomes = await site.transport.copy(
+    copies.map(({ copyOf = "", from }) => ({ from: site.livePath(copyOf), to: from })),
+  );
+  return copies.filter((_, i) => outcomes[i]?.ok);
+}
+
+/** Largest first, so that no long transfer is left running alone at the end. */
+export async function upload(site: Site, files: readonly Staged[]): Promise<[Staged, Stat][]> {
+  const track = trackProgress(
+    site,
+    "upload",
+    files.map(({ file }) => file.size),
+  );
+  const uploads = files
+    .toSorted((a, b) => b.file.size - a.file.size)
+    .map((staged) => {
+      const { hash, size } = staged.file;
+      const { moved, done } = track(size);
+      const open = (): AsyncIterable<Buffer> => watched(site.spool.get(hash).open(), site.signal);
+      // Writable until confirmed, so that a failed attempt can be repeated.
+      const options = { mode: staged.mode | 0o600, onProgress: moved };
+      return { staged, path: staged.from, label: staged.path, content: { size, open }, options, onSent: done };
+    });
+  site.transport.expect(uploads.length);
+  const confirmed = await uploadConfirmed(site.transport, uploads, site.signal);
+  return Array.from(confirmed, ([{ staged }, stat]) => [staged, stat]);
+}
+
+export async function makeLinks({ transport, spool }: Site, files: readonly Staged[]): Promise<void> {
+  if (files.length === 0) return;
+  const links = [];
+  for (const { from, file } of files) {
+    links.push({ path: from, target: nameFromBytes(await collect(spool.get(file.hash).open())) });
+  }
+  unwrap(await transport.remove(links.map(({ path }) => path)));
+  unwrap(await transport.makeLinks(links));
+}
+
+/**
+ * Hosts tell time to the second, so an edit in the second of the upload would leave size and time as recorded.
+ * The newest files are therefore dated back a little. Where that fails their time is not recorded, and the next
+ * check compares their content.
+ */
+async function setModesAndTimes(site: Site, stats: Map<Staged, Stat>): Promise<void> {
+  let newest = -Infinity;
+  for (const { time } of stats.values()) newest = Math.max(newest, time ?? -Infinity);
+
+  const adjustments = new Map<Staged, Adjustment>();
+  for (const [file, stat] of stats) {
+    const isModeRight = stat.mode === undefined ? file.mode === 0o644 : stat.mode === file.mode;
+    // Caches that compare times must see a change.
+    const earlier = file.old?.time === newest - 2 ? newest - 4 : newest - 2;
+    const time = stat.time === newest ? earlier : undefined;
+    if (!isModeRight || time !== undefined) {
+      adjustments.set(file, { path: file.from, mode: isModeRight ? undefined : file.mode, time });
+    }
+  }
+  const adjusted = adjustments.size > 0 ? unwrap(await site.transport.adjust([...adjustments.values()])) : [];
+  for (const [file, stat] of zip([...adjustments.keys()], adjusted)) if (stat) stats.set(file, stat);
+
+  let wrongMode: Staged | undefined;
+  for (const [file, { time, mode = file.mode }] of stats) {
+    file.time = time !== undefined && time < newest ? time : null;
+    if ((mode & 0o777) !== file.mode) wrongMode ??= file;
+  }
+  if (wrongMode) {
+    site.warn(`the host does not let modes be set, so ${wrongMode.path} won't have mode ${wrongMode.mode.toString(8)}`);
+  }
+}

@@ -1,0 +1,122 @@
+import { inBackground } from "../concurrency.ts";
+import { isWithin } from "../content/paths.ts";
+import { messageOf } from "../errors.ts";
+import type { Fate, Revision } from "../history/history.ts";
+import { makePlan, pathsToRead } from "../plan/plan.ts";
+import { hasBackup } from "../state/backup-store.ts";
+import type { LogEntry } from "../state/fields.ts";
+import { describeHolder, parseTicket } from "../state/ticket.ts";
+import { extraOf, resolveRevision, treeFor } from "./desired.ts";
+import { look } from "./inspect.ts";
+import { readState } from "./locked.ts";
+import { fateOf } from "./plan-deploy.ts";
+import { pathsByAction } from "./preview.ts";
+import { type RunOptions, type Site, withRun, withSite } from "./site.ts";
+import { missingRoot } from "./site-tree.ts";
+
+export interface StatusOptions extends RunOptions {
+  /** What to compare the host with. Default: the target's `rev`, else the checked-out revision. */
+  rev?: string;
+}
+
+export interface StatusResult {
+  target: string;
+  url: string;
+  /** False if the host has no manifest. */
+  managed: boolean;
+  /** The revision that the host runs, and the one that a deploy would bring. */
+  from: string | null;
+  to: string | null;
+  /** The host's revision, if this repository has it. */
+  deployed: Revision | null;
+  fate: Fate | null;
+  lastDeploy: Deployment | null;
+  /** Who holds the lock. */
+  lockedBy: string[];
+  /** Whether "after" hooks are still owed. */
+  hooksPending: boolean;
+  added: string[];
+  modified: string[];
+  removed: string[];
+  /** The revisions that would go out, and those that would be taken back; newest first. */
+  outgoing: Revision[];
+  withdrawn: Revision[];
+  uncommitted: string[];
+}
+
+export type Deployment = Omit<LogEntry, "backup"> & {
+  /** Whether its backup remains, within this machine's reach. */
+  backup: boolean;
+};
+
+const MAX_REVISIONS = 1000;
+
+/** What the host runs and what is pending. Writes nothing, and doesn't look for edits on the host. */
+export function status(options: StatusOptions): Promise<StatusResult> {
+  return withRun(options, async (run) => {
+    const { target, source } = run;
+    const connecting = inBackground(run.connect());
+    const history = await source.history();
+    const to = (await resolveRevision(history, target, options.rev))?.id ?? null;
+    const site = await connecting;
+    const { manifest } = await readState(site);
+    const from = manifest.release.revision;
+
+    const extra = await extraOf(target).catch((error: unknown) => {
+      run.warn(`"extra" is left out: ${messageOf(error)}`);
+      return undefined;
+    });
+    const [tree, before] = await Promise.all([treeFor(site, to, extra), manifest.files()]);
+    if (!tree.hasRoot && target.root !== "" && to !== null && !tree.isOutOfSight) throw missingRoot(target.root, to);
+    const digests = await source.load(tree, pathsToRead(before, tree.entries), run.signal);
+    const { steps } = makePlan(before, tree.entries, digests, tree.rules);
+    const present = await look(
+      site,
+      steps.filter(({ action }) => action === "seed").map(({ path }) => path),
+    );
+    const isUnbuilt = (path: string): boolean =>
+      !extra && target.extra.some(({ to: folder }) => isWithin(folder, path));
+    const pending = steps
+      .filter(({ action, path }) => (action === "seed" ? !present.has(path) : action !== "remove" || !isUnbuilt(path)))
+      .map(({ action, path }) => ({ path, action: ACTIONS[action] }));
+
+    const fate = await fateOf(history, manifest.release);
+    const isKnown = fate?.state !== "unknown";
+    const last = manifest.log.at(-1);
+    return {
+      target: target.name,
+      url: target.url,
+      managed: manifest.serial > 0,
+      from,
+      to,
+      deployed: (from !== null && isKnown && (await history.lookup(from))) || null,
+      fate: fate ?? null,
+      lastDeploy: last ? deploymentOf(site, last) : null,
+      lockedBy: site.state.names.flatMap((name) => parseTicket(name) ?? []).map(describeHolder),
+      hooksPending: site.state.all("hooks").some(({ serial }) => serial <= manifest.serial),
+      ...pathsByAction(pending),
+      outgoing: isKnown ? await history.only(to, from, MAX_REVISIONS) : [],
+      withdrawn: isKnown ? await history.only(from, to, MAX_REVISIONS) : [],
+      uncommitted: (await history.uncommitted()) ?? [],
+    };
+  });
+}
+
+const ACTIONS = { add: "added", seed: "added", modify: "modified", remove: "removed" } as const;
+
+function deploymentOf({ state, target }: Site, entry: LogEntry): Deployment {
+  return { ...entry, backup: hasBackup(state, target.backup.store, entry) };
+}
+
+export interface LogResult {
+  target: string;
+  /** Newest first. */
+  deploys: Deployment[];
+}
+
+export function log(options: RunOptions): Promise<LogResult> {
+  return withSite(options, async (site) => {
+    const { manifest } = await readState(site);
+    return { target: site.target.name, deploys: manifest.log.map((entry) => deploymentOf(site, entry)).reverse() };
+  });
+}

@@ -1,0 +1,95 @@
+import { zip } from "../concurrency.ts";
+import { HgdeployError } from "../errors.ts";
+import { folderModeFor } from "../plan/modes.ts";
+import { isFault, unwrap } from "../transport/host-error.ts";
+import type { Work } from "./change.ts";
+import { pruneFolders } from "./prune-folders.ts";
+import type { Site } from "./site.ts";
+import { makeLinks, type Staged, upload } from "./stage.ts";
+
+/** The only step that changes the live site: what is in the way, new folders, one burst of renames, the deletes. */
+export async function switchOver(site: Site, serial: number, work: Work, files: readonly Staged[]): Promise<void> {
+  const remove = async (first: boolean): Promise<void> => {
+    const paths = work.removals.filter((removal) => removal.first === first).map(({ path }) => site.livePath(path));
+    if (paths.length > 0) unwrap(await site.transport.remove(paths));
+  };
+  await remove(true);
+  await removeFoldersInTheWay(site, serial, work);
+  await makeFolders(site, work);
+  // New files first: the changed ones may refer to them.
+  const ordered = [...files.filter(({ old }) => !old), ...files.filter(({ old }) => old)];
+  await (site.state.canRename ? renameIntoPlace(site, ordered) : overwriteInPlace(site, ordered));
+  await remove(false);
+  await pruneFolders(site, serial, work.emptiedFolders);
+}
+
+async function removeFoldersInTheWay(site: Site, serial: number, { foldersInTheWay }: Work): Promise<void> {
+  const remaining = await pruneFolders(site, serial, [...new Set(foldersInTheWay.map(({ path }) => path))]);
+  const stuck = foldersInTheWay.find(({ path, required }) => required && remaining.includes(path));
+  if (stuck)
+    throw new HgdeployError("failed", `cannot remove the folder ${stuck.path}, which stands where a file goes`);
+}
+
+async function makeFolders({ transport, livePath }: Site, { newFolders }: Work): Promise<void> {
+  const [first] = newFolders;
+  if (!first) return;
+  const isNew = unwrap(await transport.makeFolders(newFolders.map(({ path }) => livePath(path))));
+  const made = newFolders.filter((_, i) => isNew[i]);
+  const [sample] = made[0] ? unwrap(await transport.stat([livePath(made[0].path)])) : [];
+  const usual = sample?.mode;
+  const modes = made.map(({ path, mode }) => ({
+    path: livePath(path),
+    mode: mode ?? (usual === undefined ? undefined : folderModeFor(usual)),
+  }));
+  const changes = modes.filter(({ mode }) => mode !== undefined && mode !== usual);
+  if (changes.length > 0) await transport.adjust(changes);
+}
+
+async function renameIntoPlace(site: Site, files: readonly Staged[]): Promise<void> {
+  if (files.length === 0) return;
+  const { transport, livePath } = site;
+  const outcomes = await transport.rename(files.map(({ from, path }) => ({ from, to: livePath(path) })));
+  const failures = zip(files, outcomes).flatMap(([file, outcome]) =>
+    outcome.ok ? [] : [{ file, error: outcome.error }],
+  );
+  const lasting = failures.find(({ file, error }) => !file.old || !isFault(error, "denied", "unsupported"));
+  if (lasting) throw lasting.error;
+  if (failures.length === 0) return;
+
+  // Some hosts refuse to rename onto a file. The old one then steps aside first, in the same flight.
+  const asides = failures.map(({ file }) => `${file.from}.old`);
+  unwrap(await transport.remove(asides));
+  const pairs = await transport.rename(
+    failures.flatMap(({ file: { from, path } }) => [
+      { from: livePath(path), to: `${from}.old` },
+      { from, to: livePath(path) },
+    ]),
+  );
+  const stuck = failures.filter((_, i) => !pairs[2 * i + 1]?.ok);
+  const stranded = failures.filter((_, i) => pairs[2 * i]?.ok && !pairs[2 * i + 1]?.ok);
+  await transport.rename(stranded.map(({ file }) => ({ from: `${file.from}.old`, to: livePath(file.path) })));
+  if (stuck[0]) throw stuck[0].error;
+  site.notice("this host can't rename onto a file, so each replaced file was absent for a moment");
+}
+
+/** The last resort. The staged copies have shown that all fits, and now make room. */
+async function overwriteInPlace(site: Site, files: readonly Staged[]): Promise<void> {
+  const { transport, livePath } = site;
+  site.warn("this host can't rename, so files are overwritten in place: a visitor may get half a file meanwhile");
+  const live = files.map((file) => ({ ...file, from: livePath(file.path) }));
+  const staged = files.filter(({ moveOf }) => !moveOf).map(({ from }) => from);
+  // A write through a link would land elsewhere.
+  const links = live.filter(({ old }) => old?.type === "link").map(({ from }) => from);
+  unwrap(await transport.remove([...staged, ...links]));
+  const sent = await upload(
+    { ...site, signal: undefined },
+    live.filter(({ file }) => file.kind !== "link"),
+  );
+  await makeLinks(
+    site,
+    live.filter(({ file }) => file.kind === "link"),
+  );
+  await transport.adjust(
+    sent.filter(([file, stat]) => stat.mode !== file.mode).map(([{ from, mode }]) => ({ path: from, mode })),
+  );
+}

@@ -1,0 +1,58 @@
+import { eachAtOnce } from "../concurrency.ts";
+import { isSafePath, isWithin, joinPath } from "../content/paths.ts";
+import { HostError } from "../transport/host-error.ts";
+import type { Stat } from "../transport/transport.ts";
+import { look } from "./inspect.ts";
+import type { Site } from "./site.ts";
+
+const MAX_DEPTH = 100;
+const MAX_ENTRIES = 2_000_000;
+
+/** Everything below a folder of the site, parents first, but for the state folder. Links are not followed. */
+export async function walk(site: Site, top: string): Promise<Map<string, Stat>> {
+  const found = new Map<string, Stat>();
+  const { sitePath } = site.state;
+  for (let level = [top], depth = 0; level.length > 0; depth++) {
+    const next: string[] = [];
+    site.transport.expect(level.length);
+    await eachAtOnce(level, site.transport.window, async (folder) => {
+      site.signal?.throwIfAborted();
+      for (const { name, type, size, time, mode } of await site.transport.list(site.livePath(folder))) {
+        const path = joinPath(folder, name);
+        if (!isSafePath(path)) throw new HostError("protocol", `the host lists a name that leads elsewhere: ${path}`);
+        if (depth >= MAX_DEPTH || found.size >= MAX_ENTRIES) {
+          throw new HostError(
+            "protocol",
+            `the site has over ${MAX_ENTRIES} entries or ${MAX_DEPTH} levels, at ${path}`,
+            {
+              hint: "If the host shows links as folders, look for a link to a folder above it.",
+            },
+          );
+        }
+        found.set(path, { type, size, time, mode });
+        if (type === "folder" && path !== sitePath) next.push(path);
+      }
+    });
+    level = next;
+  }
+  if (top === "") await refuseHiddenDotfiles(site, found);
+  if (sitePath !== undefined && isWithin(top, sitePath)) found.delete(sitePath);
+  return found;
+}
+
+/** No listing says that it leaves out dotfiles, so the likeliest ones are asked for by name. */
+async function refuseHiddenDotfiles(site: Site, listed: ReadonlyMap<string, Stat>): Promise<void> {
+  const unlisted = [site.state.sitePath, ".htaccess", ".well-known", ".user.ini", ".env"].filter(
+    (path): path is string => path !== undefined && !listed.has(path),
+  );
+  // A host that forbids dotfiles refuses the question, and holds none that this account could have written.
+  const present = await look(site, unlisted).catch((error: unknown) => {
+    if (error instanceof HostError && error.fault === "denied") return new Map<string, Stat>();
+    throw error;
+  });
+  const hidden = unlisted.find((path) => present.has(path));
+  if (hidden === undefined) return;
+  throw new HostError("incomplete", `the host's listings leave out dotfiles such as ${hidden}`, {
+    hint: "Have the provider show hidden files to this account, or use SFTP.",
+  });
+}

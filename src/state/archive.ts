@@ -1,0 +1,112 @@
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { createGunzip, createGzip } from "node:zlib";
+import * as z from "zod/mini";
+import { inBackground } from "../concurrency.ts";
+import { chunksOf, collect, type Content, contentOf } from "../content/content.ts";
+import { hasRawBytes, nameFromBytes, nameToBytes, printable } from "../content/names.ts";
+import type { Spool } from "../content/spool.ts";
+import { HgdeployError, messageOf } from "../errors.ts";
+import { formatDocument, MAX_UNPACKED_BYTES, parseDocument } from "./document.ts";
+import { countField, hashField, pathField, releaseField, rowsField } from "./fields.ts";
+
+const INDEX_NAME = "hgdeploy-backup.json";
+const modeField = z.optional(z.int().check(z.gte(0), z.lte(0o7777)));
+
+/** The first member of a backup. The files follow under "files/", for people and their tar. */
+export const BACKUP_FORMAT = {
+  name: "backup",
+  version: 1,
+  schema: z.object({
+    /** "change": what one deploy replaced or deleted. "site": everything. */
+    scope: z.enum(["change", "site"]),
+    time: z.string(),
+    /** What the host ran. */
+    release: releaseField,
+    files: z.array(
+      z.object({ path: pathField, hash: hashField, size: countField, mode: modeField, link: z.optional(z.string()) }),
+    ),
+    folders: z.array(z.object({ path: pathField, mode: modeField })),
+    /** The paths that the deploy added. */
+    absent: z.array(pathField),
+    /** What the deploy wrote, which its rollback must not take for edits made on the host. */
+    written: z.array(z.object({ path: pathField, hash: hashField, size: countField })),
+    /** The manifest's records as they were, for the paths concerned. */
+    records: rowsField,
+  }),
+} as const;
+
+export type Backup = z.infer<typeof BACKUP_FORMAT.schema>;
+export type BackupFile = Backup["files"][number];
+
+export async function backupFileOf(
+  path: string,
+  found: { type: "file" | "link"; hash: string; size: number; mode?: number },
+  spool: Spool,
+): Promise<BackupFile> {
+  const { hash, size, mode } = found;
+  if (found.type === "file") return { path, hash, size, mode };
+  return { path, hash, size, link: nameFromBytes(await collect(spool.get(hash).open())) };
+}
+
+/** A .tar.gz of the backup, whose contents are in the spool. */
+export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<Buffer> {
+  const tar = (await import("tar-stream")).pack();
+  const mtime = new Date(backup.time);
+  // The index holds the exact names; a tar header takes only text.
+  const member = (path: string): string => `files/${hasRawBytes(path) ? printable(path) : path}`;
+  const add = async (name: string, mode: number, content: Content): Promise<void> => {
+    const entry = tar.entry({ name, mode, mtime, size: content.size });
+    await pipeline(content.open(), entry as unknown as NodeJS.WritableStream);
+  };
+  const fill = async (): Promise<void> => {
+    await add(INDEX_NAME, 0o644, contentOf(formatDocument(BACKUP_FORMAT, backup)));
+    for (const { path, mode = 0o755 } of backup.folders)
+      tar.entry({ name: member(path), type: "directory", mode, mtime });
+    for (const { path, hash, mode = 0o644, link } of backup.files) {
+      if (link === undefined) await add(member(path), mode, spool.get(hash));
+      else tar.entry({ name: member(path), type: "symlink", linkname: link, mode: 0o777, mtime });
+    }
+    tar.finalize();
+  };
+  const gzip = createGzip({ chunkSize: 2 ** 16 });
+  fill().catch((error: Error) => tar.destroy(error));
+  void inBackground(pipeline(Readable.from(tar), gzip));
+  yield* gzip;
+}
+
+/** Reads a backup into the spool. Contents are found by hash, so no member's name is ever used as a path. */
+export async function unpackBackup(chunks: AsyncIterable<Buffer>, spool: Spool, where: string): Promise<Backup> {
+  const damaged = (reason: string): HgdeployError =>
+    new HgdeployError("failed", `cannot read ${where}: ${reason}`, {
+      hint: "Nothing was changed. Use another backup.",
+    });
+  const tar = (await import("tar-stream")).extract();
+  const piping = inBackground(pipeline(chunks, createGunzip(), tar as unknown as NodeJS.WritableStream));
+  let backup: Backup | undefined;
+  let bytesLeft = 0;
+  try {
+    for await (const entry of tar) {
+      const { name, size, type } = entry.header;
+      const content = entry as AsyncIterable<Buffer>;
+      if (!backup) {
+        if (name !== INDEX_NAME || size > MAX_UNPACKED_BYTES) throw damaged("it is no backup that hgdeploy made");
+        backup = parseDocument(BACKUP_FORMAT, await collect(content), where);
+        bytesLeft = backup.files.reduce((sum, file) => sum + file.size, 0);
+      } else if (type === "file") {
+        if ((bytesLeft -= size) < 0) throw damaged("it holds more than its index lists");
+        await spool.add(content);
+      } else entry.resume();
+    }
+    await piping;
+  } catch (error) {
+    tar.destroy();
+    throw error instanceof HgdeployError ? error : damaged(`it is damaged, or no .tar.gz (${messageOf(error)})`);
+  }
+  if (!backup) throw damaged("it is empty");
+  for (const { path, hash, size, link } of backup.files) {
+    if (link !== undefined) await spool.add(chunksOf(nameToBytes(link)));
+    if (!spool.has(hash) || spool.get(hash).size !== size) throw damaged(`its copy of ${path} is missing or damaged`);
+  }
+  return backup;
+}

@@ -1,0 +1,89 @@
+import { randomBytes } from "node:crypto";
+import { createReadStream, existsSync } from "node:fs";
+import { mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import type { BackupStore } from "../config/target.ts";
+import type { Spool } from "../content/spool.ts";
+import { HgdeployError, messageOf } from "../errors.ts";
+import { type Backup, unpackBackup } from "./archive.ts";
+import type { LogEntry } from "./fields.ts";
+import type { StateFolder } from "./folder.ts";
+
+/** Writes a private local file that appears whole or not at all. */
+export async function writeBackupFile(file: string, chunks: AsyncIterable<Buffer>): Promise<void> {
+  const partial = `${file}.${randomBytes(4).toString("hex")}.partial`;
+  try {
+    await mkdir(dirname(file), { recursive: true });
+    const handle = await open(partial, "wx", 0o600);
+    try {
+      await writeFile(handle, chunks);
+      await handle.sync();
+    } finally {
+      await handle.close();
+    }
+    await rename(partial, file);
+  } catch (error) {
+    await rm(partial, { force: true }).catch(() => {});
+    throw new HgdeployError("failed", `cannot write the backup ${file}: ${messageOf(error)}`, {
+      hint: "Check that its folder is writable and has room.",
+    });
+  }
+}
+
+export async function readBackupFile(file: string, spool: Spool): Promise<Backup> {
+  if (!existsSync(file)) {
+    throw new HgdeployError("usage", `there is no file ${file}`, { hint: 'Name one that "hgdeploy backup" wrote.' });
+  }
+  return unpackBackup(createReadStream(file), spool, file);
+}
+
+function localFile({ backup }: LogEntry, store: BackupStore): string | undefined {
+  return backup.store === "local" && store.type === "local" ? join(store.folder, backup.name) : undefined;
+}
+
+/** Whether a deploy's backup is within this machine's reach. */
+export function hasBackup(state: StateFolder, store: BackupStore, entry: LogEntry): boolean {
+  const file = localFile(entry, store);
+  return entry.backup.store === "host" ? state.has(entry.backup.name) : file !== undefined && existsSync(file);
+}
+
+export async function fetchBackup(
+  state: StateFolder,
+  store: BackupStore,
+  entry: LogEntry,
+  spool: Spool,
+): Promise<Backup> {
+  const { backup, id } = entry;
+  const file = localFile(entry, store);
+  if (hasBackup(state, store, entry) && "name" in backup) {
+    if (file !== undefined) return readBackupFile(file, spool);
+    const { hash } = await state.transport.download(state.pathOf(backup.name), (chunks) => spool.add(chunks));
+    return unpackBackup(spool.get(hash).open(), spool, `the backup of deploy ${id}`);
+  }
+  const why = {
+    host: 'it was pruned (see "backup.keep")',
+    local: 'it was pruned, or is in the local "backup.store" of another machine',
+    off: "none was made",
+    unneeded: "none was made",
+  }[backup.store];
+  throw new HgdeployError("failed", `there is no backup of deploy ${id}: ${why}`, {
+    hint: `Nothing was changed. ${entry.from ? `To go back by history, run "hgdeploy ${entry.from.slice(0, 12)}".` : '"hgdeploy log" shows which backups remain.'}`,
+  });
+}
+
+/** The names of the newest backups. That of an interrupted deploy stays with the one that finished its job. */
+export function backupsToKeep(log: readonly LogEntry[], keep: number): Set<string> {
+  const names = new Set<string>();
+  let kept = 0;
+  for (const { backup, interrupted } of log.toReversed()) {
+    if (!("name" in backup)) continue;
+    if (!interrupted && ++kept > keep) break;
+    names.add(backup.name);
+  }
+  return names;
+}
+
+export async function deleteLocalBackups(entries: readonly LogEntry[], store: BackupStore): Promise<void> {
+  const files = entries.flatMap((entry) => localFile(entry, store) ?? []);
+  await Promise.all(files.map((file) => rm(file, { force: true })));
+}

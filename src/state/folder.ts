@@ -1,0 +1,204 @@
+import { posix } from "node:path";
+import { together, zip } from "../concurrency.ts";
+import { type Content, contentOf } from "../content/content.ts";
+import { joinPath } from "../content/paths.ts";
+import { HgdeployError } from "../errors.ts";
+import { isFault, unwrap } from "../transport/host-error.ts";
+import type { ListEntry, Transport } from "../transport/transport.ts";
+import { byteSize } from "../wording.ts";
+import { uploadConfirmed } from "./confirmed-upload.ts";
+import { DENY_RULES } from "./deny-rules.ts";
+import { type Format, MAX_STORED_BYTES, packDocument, unpackDocument, unreadable } from "./document.ts";
+import { newStateName, parseStateName, type StateKind, type StateName } from "./names.ts";
+
+/** A state file that is not yet in force. */
+export interface Draft {
+  name: string;
+  content: Content;
+}
+
+/** On a host that can't rename, a folder of this ending stands beside a file until all of it has arrived. */
+const PARTIAL = ".partial";
+
+export function draftOf<T>(format: Format<T> & { name: StateKind }, serial: number, body: T): Draft {
+  return { name: newStateName(format.name, serial), content: contentOf(packDocument(format, body)) };
+}
+
+/** The state folder on a host. One listing tells all that is in it; a file is written once and never changed. */
+export class StateFolder {
+  readonly transport: Transport;
+  readonly path: string;
+  /** False once the host has refused to rename. */
+  canRename = true;
+  #entries = new Map<string, ListEntry | undefined>();
+  #stage: Promise<string> | undefined;
+  #denyRules: Promise<void> | undefined;
+
+  constructor(transport: Transport, stateDir: string) {
+    this.transport = transport;
+    this.path = posix.normalize(stateDir.startsWith("/") ? stateDir : joinPath(transport.root, stateDir));
+  }
+
+  /** The way from here to the site. The manifest keeps it, so that two sites can't share one state folder. */
+  get wayToSite(): string {
+    return posix.relative(posix.join("/", this.path), posix.join("/", this.transport.root));
+  }
+
+  /** Its path within the site; undefined if it lies outside. */
+  get sitePath(): string | undefined {
+    const path = posix.relative(posix.join("/", this.transport.root), posix.join("/", this.path));
+    return path === ".." || path.startsWith("../") ? undefined : path;
+  }
+
+  pathOf(name: string): string {
+    return joinPath(this.path, name);
+  }
+
+  async list(): Promise<ListEntry[]> {
+    const entries = await this.transport.list(this.path).catch((error: unknown) => {
+      if (isFault(error, "missing")) return [];
+      throw error;
+    });
+    this.#entries = new Map(entries.map((entry) => [entry.name, entry]));
+    return entries;
+  }
+
+  get names(): string[] {
+    return [...this.#entries.keys()];
+  }
+
+  has(name: string): boolean {
+    return this.#entries.has(name) && !this.#entries.has(name + PARTIAL);
+  }
+
+  /** The whole files of a kind, oldest first. */
+  all(kind: StateKind): StateName[] {
+    return this.names
+      .flatMap((name) => (this.has(name) && parseStateName(name)) || [])
+      .filter((file) => file.kind === kind)
+      .sort((a, b) => a.serial - b.serial);
+  }
+
+  async read<T>(name: string, format: Format<T>): Promise<T> {
+    // The random part stays out of messages, which may land in a public CI log.
+    const where = `the ${format.name === "files" ? "file list" : format.name} in ${this.path}`;
+    const tooLarge = unreadable(where, `it is larger than ${byteSize(MAX_STORED_BYTES)}`);
+    if (!this.has(name)) throw unreadable(where, "it is missing");
+    if ((this.#entries.get(name)?.size ?? 0) > MAX_STORED_BYTES) throw tooLarge;
+    const stored = await this.transport.download(this.pathOf(name), async (chunks) => {
+      const all = [];
+      let size = 0;
+      for await (const chunk of chunks) {
+        if ((size += chunk.length) > MAX_STORED_BYTES) throw tooLarge;
+        all.push(chunk);
+      }
+      return Buffer.concat(all);
+    });
+    return unpackDocument(format, stored, where);
+  }
+
+  /** The staging folder: the one that an interrupted run left, else a new one. */
+  stage(serial: number): Promise<string> {
+    return (this.#stage ??= this.#openStage(serial));
+  }
+
+  async #openStage(serial: number): Promise<string> {
+    const left = this.all("stage").at(-1)?.name;
+    const name = left ?? newStateName("stage", serial);
+    if (!left) unwrap(await this.transport.makeFolders([this.pathOf(name)]));
+    this.#entries.set(name, undefined);
+    return this.pathOf(name);
+  }
+
+  /** Writes the deny rules that are missing. */
+  protect(): Promise<void> {
+    const write = async ([name, text]: [string, string]): Promise<void> => {
+      // A host that forbids such a name is no worse off than one whose web server ignores the file.
+      await this.transport.upload(this.pathOf(name), contentOf(text), { mode: 0o644 }).catch((error: unknown) => {
+        if (!isFault(error, "denied", "missing", "unsupported")) throw error;
+      });
+    };
+    const missing = Object.entries(DENY_RULES).filter(([name]) => !this.has(name));
+    return (this.#denyRules ??= together(missing.map(write)).then(() => {}));
+  }
+
+  /** Uploads drafts to the staging folder. */
+  async prepare(serial: number, drafts: readonly Draft[]): Promise<void> {
+    await this.#upload(await this.stage(serial), drafts);
+  }
+
+  /** Puts prepared drafts in force by renaming them. False, with nothing done, where the host can't rename. */
+  async publishByRename(serial: number, drafts: readonly Draft[]): Promise<boolean> {
+    if (!this.canRename) return false;
+    const stage = await this.stage(serial);
+    const moves = drafts.map(({ name }) => ({ from: joinPath(stage, name), to: this.pathOf(name) }));
+    const outcomes = await this.transport.rename(moves);
+    for (const [{ name }, outcome] of zip(drafts, outcomes)) if (outcome.ok) this.#entries.set(name, undefined);
+    const refused = outcomes.length > 0 && outcomes.every((o) => !o.ok && isFault(o.error, "denied", "unsupported"));
+    if (refused) this.canRename = false;
+    else unwrap(outcomes);
+    return !refused;
+  }
+
+  /** Puts prepared drafts in force, in order. Each appears whole or not at all. */
+  async publish(serial: number, drafts: readonly Draft[]): Promise<void> {
+    if (await this.publishByRename(serial, drafts)) return;
+    const markers = drafts.map(({ name }) => name + PARTIAL);
+    for (const name of [...markers, ...drafts.map((draft) => draft.name)]) this.#entries.set(name, undefined);
+    unwrap(await this.transport.makeFolders(markers.map((name) => this.pathOf(name))));
+    await this.#upload(this.path, drafts);
+    for (const marker of markers) {
+      unwrap(await this.transport.removeFolders([this.pathOf(marker)]));
+      this.#entries.delete(marker);
+    }
+  }
+
+  async write(serial: number, draft: Draft): Promise<void> {
+    await this.prepare(serial, [draft]);
+    await this.publish(serial, [draft]);
+  }
+
+  async #upload(folder: string, drafts: readonly Draft[]): Promise<void> {
+    const uploads = drafts.map(({ name, content }) => ({
+      path: joinPath(folder, name),
+      content,
+      label: `the ${parseStateName(name)?.kind}`,
+      options: { urgent: true },
+    }));
+    await uploadConfirmed(this.transport, uploads);
+  }
+
+  async delete(names: readonly string[]): Promise<void> {
+    unwrap(await this.transport.remove(names.map((name) => this.pathOf(name))));
+    for (const name of names) this.#entries.delete(name);
+  }
+
+  /** Removes staging folders and files that never arrived whole. */
+  async sweep(): Promise<void> {
+    const markers = this.names.filter(
+      (name) => name.endsWith(PARTIAL) && parseStateName(name.slice(0, -PARTIAL.length)),
+    );
+    await this.delete(markers.map((name) => name.slice(0, -PARTIAL.length)));
+    this.#stage = undefined;
+    for (const name of [...markers, ...this.all("stage").map((stage) => stage.name)]) {
+      await removeOwnFolder(this.transport, this.pathOf(name));
+      this.#entries.delete(name);
+    }
+  }
+}
+
+/** Removes a folder that holds only hgdeploy's own files. It lists only when it has to, as most are empty. */
+export async function removeOwnFolder(transport: Transport, path: string): Promise<void> {
+  for (;;) {
+    const [outcome] = await transport.removeFolders([path]);
+    if (!outcome || outcome.ok) return;
+    const entries = await transport.list(path).catch((error: unknown) => {
+      if (isFault(error, "incomplete")) return error.entries ?? [];
+      throw error;
+    });
+    if (entries.length === 0) throw new HgdeployError("failed", outcome.error.message);
+    const files = entries.filter((entry) => entry.type !== "folder");
+    unwrap(await transport.remove(files.map((entry) => joinPath(path, entry.name))));
+    for (const { type, name } of entries) if (type === "folder") await removeOwnFolder(transport, joinPath(path, name));
+  }
+}

@@ -1,0 +1,34 @@
+import { randomBytes } from "node:crypto";
+
+const ENDINGS = {
+  manifest: ".json.gz",
+  files: ".json.gz",
+  journal: ".json.gz",
+  hooks: ".json.gz",
+  maintenance: ".json.gz",
+  backup: ".tar.gz",
+  stage: "",
+} as const;
+
+export type StateKind = keyof typeof ENDINGS;
+
+export interface StateName {
+  name: string;
+  kind: StateKind;
+  /** The number of the manifest that it was written for. */
+  serial: number;
+}
+
+/** The random part is what keeps the file from being fetched where the web server ignores the deny rules. */
+export function newStateName(kind: StateKind, serial: number): string {
+  return `${kind}-${serial}-${randomBytes(16).toString("hex")}${ENDINGS[kind]}`;
+}
+
+function isKind(kind: string): kind is StateKind {
+  return Object.hasOwn(ENDINGS, kind);
+}
+
+export function parseStateName(name: string): StateName | undefined {
+  const [, kind = "", serial, ending] = /^([a-z]+)-(\d{1,15})-[0-9a-f]{32}(.*)$/.exec(name) ?? [];
+  return isKind(kind) && ENDINGS[kind] === ending ? { name, kind, serial: Number(serial) } : undefined;
+}
