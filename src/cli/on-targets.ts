@@ -49,7 +49,6 @@ export async function onTargets<Answer extends object>(
       const failure = failureOf(error, (text) => (target ? maskFor(target, text) : text));
       const name = target?.name ?? choice.name ?? null;
       codes.add(failure.exitCode);
-      reporter.explainFailure();
       printFailure(terminal, failure, prefix);
       if (terminal.mode.json) terminal.json({ target: name, ok: false, ...reporter.plan, error: failure });
       job.onFailure?.(name ?? "", failure, reporter.plan);

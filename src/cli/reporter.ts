@@ -5,7 +5,6 @@ import type { Terminal } from "./terminal.ts";
 const REDRAW_MS = 100;
 const PLAIN_LINE_MS = 5000;
 const BAR_WIDTH = 20;
-const HELD_LINES = 200;
 
 /** Shows one target's events as they come. */
 export class Reporter {
@@ -15,8 +14,6 @@ export class Reporter {
   readonly #prefix: string;
   readonly #onPlan: ((plan: Preview) => void) | undefined;
   readonly #said = new Set<string>();
-  /** Under -q, what the running hook has printed. */
-  #held: string[] = [];
   #transfer: { activity: string; startedAt: number; shownAt: number } | undefined;
 
   constructor(terminal: Terminal, prefix: string, onPlan?: (plan: Preview) => void) {
@@ -46,12 +43,11 @@ export class Reporter {
           event.message,
         );
       case "hook":
-        if (event.phase !== "failure") this.#held = [];
         if (!quiet) this.#terminal.err(this.#prefix, ["cyan", `${event.phase}: `], event.label);
         return;
       case "output":
-        // Colours are dropped rather than spelled out.
-        return this.#output(event.line.replace(/\x1b\[[\d;]*m/g, ""));
+        if (!quiet) this.#terminal.err(this.#prefix, "  ", event.line);
+        return;
       case "step":
         this.#transfer = undefined;
         if (verbose) this.#terminal.err(this.#prefix, ["dim", `step: ${event.step}`]);
@@ -60,16 +56,6 @@ export class Reporter {
         if (!quiet) this.#progress(event);
     }
   };
-
-  /** Prints the hook output that -q held back. */
-  explainFailure(): void {
-    for (const line of this.#held) this.#terminal.err(this.#prefix, "  ", line);
-  }
-
-  #output(line: string): void {
-    if (!this.#terminal.mode.quiet) this.#terminal.err(this.#prefix, "  ", line);
-    else if (this.#held.push(line) > HELD_LINES) this.#held.shift();
-  }
 
   #progress({ activity, files, totalFiles, bytes, totalBytes }: Progress): void {
     const now = performance.now();

@@ -1,6 +1,7 @@
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
+import { extract, pack } from "tar-stream";
 import * as z from "zod/mini";
 import { inBackground } from "../concurrency.ts";
 import { chunksOf, collect, type Content, contentOf } from "../content/content.ts";
@@ -51,7 +52,7 @@ export async function backupFileOf(
 
 /** A .tar.gz of the backup, whose contents are in the spool. */
 export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<Buffer> {
-  const tar = (await import("tar-stream")).pack();
+  const tar = pack();
   const mtime = new Date(backup.time);
   // The index holds the exact names; a tar header takes only text.
   const member = (path: string): string => `files/${hasRawBytes(path) ? printable(path) : path}`;
@@ -81,7 +82,7 @@ export async function unpackBackup(chunks: AsyncIterable<Buffer>, spool: Spool, 
     new HgdeployError("failed", `cannot read ${where}: ${reason}`, {
       hint: "Nothing was changed. Use another backup.",
     });
-  const tar = (await import("tar-stream")).extract();
+  const tar = extract();
   const piping = inBackground(pipeline(chunks, createGunzip(), tar as unknown as NodeJS.WritableStream));
   let backup: Backup | undefined;
   let bytesLeft = 0;
