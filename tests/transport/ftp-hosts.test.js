@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { unpacked } from "../../scripts/setup/locations.js";
 import { contentOf } from "../../src/content/content.ts";
@@ -78,3 +79,14 @@ test("ProFTPD copies files where its module is loaded", async () => {
   unwrap(await transport.copy([move("a", "d")]));
   expect(snapshot(dir)).toEqual({ a: "a", "b b": "b", "c c": "b", d: "a", live: "live" });
 });
+
+test.each(["", "CommandBufferSize 512"])(
+  "ProFTPD keeps thousands of commands of all lengths apart %s",
+  async (config) => {
+    const { transport, at, dir, notices } = await openOn("proftpd", config, {});
+    const names = Array.from({ length: 2500 }, (_, i) => `${"x".repeat(((i * i) % 1009) % 23)}${i}`);
+    expect(unwrap(await transport.makeFolders(names.map(at)))).toEqual(names.map(() => true));
+    expect(readdirSync(dir).sort()).toEqual(names.sort());
+    expect(notices).toEqual([]);
+  },
+);

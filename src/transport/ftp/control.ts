@@ -3,7 +3,7 @@ import { printable } from "../../content/names.ts";
 import { messageOf } from "../../errors.ts";
 import { HostError } from "../host-error.ts";
 import { addressOf, type Host, runs, stopPipelining } from "./host.ts";
-import { type Reply, ReplyReader, wordsOf } from "./reply.ts";
+import { NotAReply, type Reply, ReplyReader, wordsOf } from "./reply.ts";
 
 const MAX_REPLY_BYTES = 2 ** 20;
 
@@ -12,6 +12,8 @@ export interface SendOptions {
   onStart?: () => void;
   timeoutMs?: number;
   maxBytes?: number;
+  /** A command of the user's own: sent as it is, and any reply may be right. */
+  isVerbatim?: boolean;
   /** Kept out of the trace and of the reply. */
   secret?: string;
 }
@@ -125,12 +127,14 @@ export class Control {
     this.#writing = due.length > 0;
     if (!this.#writing) return;
     this.#written += due.length;
-    const lines = due.flatMap((request) => (request?.command === undefined ? [] : this.#encode(request.command)));
+    const lines = due.flatMap((request) =>
+      request?.command === undefined ? [] : this.#encode(request.command, request),
+    );
     if (lines.length === 0) return this.#flush();
     this.#socket.write(lines.join(""), "latin1", () => this.#flush());
   }
 
-  #encode(command: string): string {
+  #encode(command: string, { onStart, isVerbatim }: SendOptions): string {
     const isPassword = /^(?:PASS|ACCT) /i.test(command);
     this.#host.observer.trace?.(`> ${isPassword ? `${command.slice(0, 4)} ***` : printable(command)}`);
     const bytes = (isPassword ? Buffer.from(command) : this.#host.encoding.encode(command)).toString("latin1");
@@ -138,16 +142,21 @@ export class Control {
       this.end(new HostError("unsupported", "an FTP command can't hold a line break or a NUL character"));
       return "";
     }
+    if (!runs(this.#host, "proftpd")) return `${bytes}\r\n`;
     // Of the common servers only ProFTPD reads byte 255 as Telnet's escape.
-    return `${runs(this.#host, "proftpd") ? bytes.replaceAll("\xff", "\xff\xff") : bytes}\r\n`;
+    const line = `${bytes.replaceAll("\xff", "\xff\xff")}\r\n`;
+    const standsAlone = isPassword || isVerbatim || onStart || !this.#host.pipelining || "encrypted" in this.#socket;
+    return standsAlone ? line : aligned(line);
   }
 
   #receive(chunk: Buffer): void {
-    const maxBytes = () => this.#requests[this.#answered]?.maxBytes ?? MAX_REPLY_BYTES;
+    const maxBytes = (ahead: number) => this.#requests[this.#answered + ahead]?.maxBytes ?? MAX_REPLY_BYTES;
     try {
+      // A line that is no reply puts those just before it in doubt too, so the whole chunk is read first.
       for (const reply of this.#reader.read(chunk, maxBytes)) this.#deliver(reply);
     } catch (error) {
-      this.end(error instanceof HostError ? error : new HostError("protocol", messageOf(error), { cause: error }));
+      if (error instanceof NotAReply && this.#host.profile) this.end(this.#lost(`is out of step: ${error.message}`));
+      else this.end(error instanceof HostError ? error : new HostError("protocol", messageOf(error), { cause: error }));
     }
     if (this.#failure) return;
     this.#watch();
@@ -166,8 +175,7 @@ export class Control {
       if (!this.#host.profile) throw new HostError("busy", `${addressOf(this.#host)} is busy: ${wordsOf(reply)}`);
       throw this.#lost(`was closed by the server: ${wordsOf(reply)}`);
     }
-    const isStray = !request?.onStart && [226, 425, 426].includes(reply.code);
-    if (!request || isStray || (request.command !== undefined && this.#answered >= this.#written)) {
+    if (!request || isStray(reply, request) || (request.command !== undefined && this.#answered >= this.#written)) {
       throw this.#lost(`got a reply to no command: ${wordsOf(reply)}`);
     }
     if (reply.code < 200) return request.onStart?.();
@@ -189,4 +197,19 @@ export class Control {
       this.end(this.#lost(`timed out after ${timeoutMs / 1000} s`));
     }, timeoutMs);
   }
+}
+
+/** Whether a reply can only be another command's. */
+function isStray({ code }: Reply, { command = "", onStart, isVerbatim }: Request): boolean {
+  if (isVerbatim) return false;
+  return code === 350 ? !/^(?:RNFR|SITE CPFR) /.test(command) : !onStart && [226, 425, 426].includes(code);
+}
+
+/**
+ * ProFTPD joins two commands into one when a read of its ends between CR and LF. Its reads end where a packet does, an
+ * even number of bytes on, or at its limit for a line, which is even or one short of a power of two. Neither is one
+ * short of a multiple of 6, so lines are brought to such lengths by repeating the first slash of their path.
+ */
+function aligned(line: string): string {
+  return line.replace(" /", ` /${"/".repeat((6 - (line.length % 6)) % 6)}`);
 }

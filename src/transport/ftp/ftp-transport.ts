@@ -157,7 +157,7 @@ export class FtpTransport implements Transport {
       await control.send("NOOP");
       wasSent = true;
       // The command may change what the next one on this connection would do.
-      return control.send(command, { timeoutMs }).finally(() => control.quit());
+      return control.send(command, { timeoutMs, isVerbatim: true }).finally(() => control.quit());
     };
     const reply = await this.#retry.run(
       () => this.#pool.alone(PRIORITY.commands, work),

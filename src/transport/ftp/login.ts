@@ -26,9 +26,10 @@ export async function logIn(host: Host, onDial: (control: Control) => void): Pro
       await connected;
       // Long enough for a lost packet to be sent again.
       const patienceMs = 1200 + 4 * (performance.now() - start);
-      const protection = await greet(host, control);
+      const greeting = control.send(undefined);
+      const protection = await greet(host, control, greeting);
       const connection = new Connection(host, control, protection, patienceMs);
-      await (host.profile ? logInAgain(connection) : logInFirst(connection));
+      await (host.profile ? logInAgain(connection) : logInFirst(connection, await greeting));
       return connection;
     } catch (error) {
       control.end();
@@ -37,9 +38,8 @@ export async function logIn(host: Host, onDial: (control: Control) => void): Pro
   }
 }
 
-async function greet(host: Host, control: Control): Promise<Protection | undefined> {
+async function greet(host: Host, control: Control, greeted: Promise<Reply>): Promise<Protection | undefined> {
   const { tls } = host.settings;
-  const greeted = control.send(undefined);
   const implicit = tls?.implicit ? await protect(host, tls, control) : undefined;
   const greeting = await greeted;
   if (!isDone(greeting)) throw loginRefusal(host, greeting);
@@ -52,7 +52,7 @@ async function greet(host: Host, control: Control): Promise<Protection | undefin
   });
 }
 
-async function logInFirst(connection: Connection): Promise<void> {
+async function logInFirst(connection: Connection, greeting: Reply): Promise<void> {
   const { host, control } = connection;
   const probes = host.pipelining && host.settings.pipelining === undefined;
   // The password follows other commands only once this harmless pair has shown that the server keeps them apart.
@@ -71,7 +71,7 @@ async function logInFirst(connection: Connection): Promise<void> {
   await checkAccepted(host, accepted);
   if (probes) await provePipelining(connection, setUp.type, questions);
   await setUp.check();
-  host.profile = profileOf(await setUp.type, ...(await questions));
+  host.profile = profileOf(greeting, await setUp.type, ...(await questions));
 }
 
 async function logInAgain(connection: Connection): Promise<void> {
@@ -160,14 +160,15 @@ function sendSetUp({ host, control, protection }: Connection) {
   return { type, check };
 }
 
-function profileOf(type: Reply, feat: Reply, siteHelp: Reply, pwd: Reply): Profile {
+function profileOf(greeting: Reply, type: Reply, feat: Reply, siteHelp: Reply, pwd: Reply): Profile {
   const lines = isDone(feat) ? feat.lines.slice(1, -1).map((line) => line.replace(/^211-/, "").trim()) : [];
   const features = new Set(lines.map((line) => line.split(" ")[0]!.toUpperCase()));
   if (isDone(siteHelp) && /\bCPFR\b/i.test(wordsOf(siteHelp))) features.add("CPFR");
-  // Hosts change the greeting, but these words are compiled in.
+  // Hosts often change the greeting, but the other words are compiled in.
   let software: Profile["software"] = "other";
   if (wordsOf(type) === "200 Switching to Binary mode.") software = "vsftpd";
-  else if (lines.includes("MFF modify;UNIX.group;UNIX.mode;")) software = "proftpd";
+  else if (lines.includes("MFF modify;UNIX.group;UNIX.mode;") || wordsOf(greeting).startsWith("220 ProFTPD "))
+    software = "proftpd";
   else if (features.has("ESTA") && features.has("ESTP")) software = "pure-ftpd";
   const home = /"((?:[^"]|"")*)"/.exec(pwd.lines.join("\n"))?.[1]?.replaceAll('""', '"');
   return { software, features, home: isDone(pwd) && home?.startsWith("/") ? home : "/" };

@@ -11,6 +11,7 @@ import { isDone, refusal, type Reply } from "./reply.ts";
 // A move is two commands, and the server keeps the source between them. vsftpd and Pure-FTPd still keep it after they
 // refuse the destination's name. If the next source is then refused too, the next destination, already on its way,
 // gets the wrong file. So each pipelined pair is followed by a RNTO that can't succeed, which uses up any source left.
+// ProFTPD needs none: it forgets the source after any RNTO or CPTO.
 
 type Verbs = readonly [from: string, to: string];
 const RENAME: Verbs = ["RNFR", "RNTO"];
@@ -26,7 +27,7 @@ export function sendRenames(host: Host, pool: Pool, moves: readonly Move[]): Pro
     return outcomesOf(
       moves.map((move) => {
         const moved = sendPair(control, RENAME, move);
-        void control.send(`RNTO ${nowhere(move.from)}`);
+        if (!runs(host, "proftpd")) void control.send(`RNTO ${nowhere(move.from)}`);
         return moved;
       }),
     );
@@ -36,7 +37,6 @@ export function sendRenames(host: Host, pool: Pool, moves: readonly Move[]): Pro
 /** One attempt at copies that share no path. */
 export function sendCopies(host: Host, pool: Pool, moves: readonly Move[]): Promise<Outcome[]> {
   if (!host.pipelining || !runs(host, "proftpd")) return spread(pool, COPY, moves);
-  // ProFTPD forgets the source after any CPTO.
   return pool.alone(PRIORITY.commands, ({ control }) =>
     outcomesOf(
       moves.map(async (move) => {

@@ -9,6 +9,8 @@ export interface Reply {
 
 const MAX_LINE_BYTES = 64 * 1024;
 
+export class NotAReply extends HostError {}
+
 /** Cuts a byte stream into replies, however the network splits it. */
 export class ReplyReader {
   readonly #decode: (bytes: Buffer) => string;
@@ -24,7 +26,9 @@ export class ReplyReader {
     return this.#rest.length > 0 || this.#open !== undefined;
   }
 
-  *read(chunk: Buffer, maxBytes: () => number): Iterable<Reply> {
+  /** `maxBytes` gives the limit for a reply, by the number of replies that this chunk held before it. */
+  read(chunk: Buffer, maxBytes: (ahead: number) => number): Reply[] {
+    const replies = [];
     this.#rest = this.#rest.length > 0 ? Buffer.concat([this.#rest, chunk]) : chunk;
     for (let end; (end = this.#rest.indexOf(10)) !== -1;) {
       const line = this.#decode(this.#rest.subarray(0, this.#rest[end - 1] === 13 ? end - 1 : end));
@@ -33,20 +37,22 @@ export class ReplyReader {
         if (line.trim() === "") continue;
         if (!/^[1-6]\d\d(?:[ -]|$)/.test(line)) {
           const hint = line.startsWith("SSH-") ? "This port speaks SSH: use an sftp:// URL." : undefined;
-          throw new HostError("protocol", `the server's answer is not FTP: ${printable(line.slice(0, 200))}`, { hint });
+          throw new NotAReply("protocol", `the server's answer is not FTP: ${printable(line.slice(0, 200))}`, { hint });
         }
         this.#open = { code: Number(line.slice(0, 3)), lines: [] };
         this.#size = 0;
       }
       const reply = this.#open;
       reply.lines.push(line);
-      if ((this.#size += end + 1) > maxBytes()) throw tooLong("a reply", maxBytes());
+      const limit = maxBytes(replies.length);
+      if ((this.#size += end + 1) > limit) throw tooLong("a reply", limit);
       if (line.startsWith(String(reply.code)) && (line[3] ?? " ") === " ") {
         this.#open = undefined;
-        yield reply;
+        replies.push(reply);
       }
     }
     if (this.#rest.length > MAX_LINE_BYTES) throw tooLong("a line", MAX_LINE_BYTES);
+    return replies;
   }
 }
 
@@ -68,7 +74,14 @@ export function wordsOf(reply: Reply): string {
   const text = reply.lines.map((line, i) =>
     i === 0 ? line.replace(/^(\d+)-/, "$1 ") : line.replace(/^\d{3}[ -]/, ""),
   );
-  return printable(text.join(" ").replace(/\s+/g, " ").trim().slice(0, 500));
+  return printable(
+    text
+      .join(" ")
+      .replace(/\s+/g, " ")
+      .replace(/(?<=[ '"])\/{2,}/g, "/")
+      .trim()
+      .slice(0, 500),
+  );
 }
 
 const QUOTA = /quota|no space|not enough (?:disk )?space|disk (?:is )?full|insufficient (?:storage|disk)/i;
