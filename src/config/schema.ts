@@ -5,7 +5,7 @@ const patterns = list(text);
 const digitsAsText = (value: unknown) => (Number.isSafeInteger(value) ? String(value) : value);
 const MODE = 'must be an octal mode such as "755"';
 
-const hook = object({
+export const hookSchema = object({
   run: key(text, "A command for this machine's shell, run in the configuration's folder."),
   remote: key(text, "A command for the host's shell, run in the site's folder. SFTP only."),
   site: key(text, "A raw FTP command, such as SITE CHMOD 600 /www/config.php."),
@@ -59,10 +59,10 @@ const backup = object({
 });
 
 const hooks = object({
-  before: key(list(hook), "Run ahead of planning, so they may build."),
-  beforeSwitch: key(list(hook), "Run once everything is staged, before anything live changes."),
-  after: key(list(hook), "Run once the files are live."),
-  failure: key(list(hook), "Run when the deploy has failed."),
+  before: key(list(hookSchema), "Run ahead of planning, so they may build."),
+  beforeSwitch: key(list(hookSchema), "Run once everything is staged, before anything live changes."),
+  after: key(list(hookSchema), "Run once the files are live."),
+  failure: key(list(hookSchema), "Run when the deploy has failed."),
 });
 
 const maintenance = z.union(
@@ -112,4 +112,4 @@ export const configSchema = object({
 
 /** A target as it is written in a configuration. */
 export type TargetConfig = z.output<typeof targetSchema>;
-export type HookConfig = z.output<typeof hook>;
+export type HookConfig = z.output<typeof hookSchema>;
