@@ -1,4 +1,3 @@
-// The UMD build of jsonc-parser breaks in a bundle: esbuild needs the alias "jsonc-parser/lib/esm/main.js".
 import { findNodeAtLocation, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
 import { printable } from "../content/names.ts";
 import { decodeText, lineAt, requireUnicode } from "../content/text.ts";

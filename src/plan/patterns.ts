@@ -2,12 +2,11 @@ import { printable } from "../content/names.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
 import { fromPythonRegexp, literal } from "./python-regexp.ts";
 
+type Span = "rooted" | "unrooted" | "name";
+
 type Rule =
-  /** Must match whole names, from the root or from any folder. */
-  | { type: "rooted" | "unrooted"; source: string }
-  /** Searched for in the path and in each folder above it. */
-  | { type: "regexp"; regexp: RegExp }
-  | { type: "filesIn"; folder: string };
+  /** Must match whole names: from the root, from any folder, or just one. */
+  { type: Span; source: string } | { type: "regexp"; regexp: RegExp } | { type: "filesIn"; folder: string };
 
 const PREFIX =
   /^(re|regexp|relre|glob|relglob|rootglob|path|relpath|rootfilesin|set|listfile0?|include|subinclude):(.*)$/s;
@@ -16,25 +15,24 @@ const GLOB_TOKEN = /\\.|\*\*\/?|\[[!\]]?[^\]]*\]|./gsu;
 /** Tells whether any pattern matches a path or a folder above it. Patterns mean what they do in .hgignore. */
 export function compilePatterns(patterns: readonly string[]): (path: string) => boolean {
   const rules = patterns.map(parsePattern);
-  const anyOf = (type: "rooted" | "unrooted") =>
-    rules.flatMap((rule) => (rule.type === type ? [rule.source] : [])).join("|") || "[]";
-  const rooted = new RegExp(`^(?:${anyOf("rooted")})(?:/|$)`, "su");
-  const unrooted = new RegExp(`(?:^|/)(?:${anyOf("unrooted")})(?:/|$)`, "su");
   const regexps = rules.flatMap((rule) => (rule.type === "regexp" ? [rule.regexp] : []));
+  const anyOf = (span: Span, start: string) => {
+    const sources = rules.flatMap((rule) => (rule.type === span ? [rule.source] : []));
+    return sources.length > 0 ? [new RegExp(`${start}(?:${sources.join("|")})$`, "su")] : [];
+  };
+  const ofPath = [...anyOf("rooted", "^"), ...anyOf("unrooted", "(?:^|/)"), ...regexps];
+  const [ofName] = anyOf("name", "^");
   const filesIn = new Set(rules.flatMap((rule) => (rule.type === "filesIn" ? [rule.folder] : [])));
 
+  // Each folder is looked at once, however many files it holds.
   const folders = new Map([["", false]]);
-  const found = (path: string): boolean => {
+  const matches = (path: string): boolean => {
     const folder = parentOf(path);
     let above = folders.get(folder);
-    if (above === undefined) folders.set(folder, (above = found(folder)));
-    return above || regexps.some((regexp) => regexp.test(path));
+    if (above === undefined) folders.set(folder, (above = matches(folder)));
+    return above || ofName?.test(path.slice(path.lastIndexOf("/") + 1)) || ofPath.some((regexp) => regexp.test(path));
   };
-  return (path) =>
-    rooted.test(path) ||
-    unrooted.test(path) ||
-    (filesIn.size > 0 && filesIn.has(parentOf(path))) ||
-    (regexps.length > 0 && found(path));
+  return (path) => matches(path) || (filesIn.size > 0 && filesIn.has(parentOf(path)));
 }
 
 /** Throws what `compilePatterns` would, with the pattern's place ahead of the message. */
@@ -122,7 +120,9 @@ function parseGlob(text: string, alwaysRooted: boolean): Rule {
   } catch {
     throw invalid(text, "a range of characters runs backwards", 'Put a real "-" last between the brackets.');
   }
-  return { type: alwaysRooted || slashed.startsWith("/") ? "rooted" : "unrooted", source };
+  if (alwaysRooted || slashed.startsWith("/")) return { type: "rooted", source };
+  // As in Mercurial, "?" and a set can match a slash.
+  return { type: /[/?[]|\*\*/.test(glob) ? "unrooted" : "name", source };
 }
 
 function normalize(path: string): string {

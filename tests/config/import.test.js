@@ -71,7 +71,7 @@ test("git-ftp's rules are kept when it has no host", async () => {
 });
 
 test("a whole-path glob leaves out the files that the shell's own matching does", () => {
-  const part = fc.constantFrom("*", "*", "site/", "a/", "/", "s", "?", "[rs]", "[!s]", "{x}", "b");
+  const part = fc.constantFrom("*", "*", "site/", "a/", "/", "s", "a*/", "?", "[rs]", "[!s]", "{x}", "b");
   const glob = fc.tuple(fc.string({ unit: part, maxLength: 3 }), fc.constantFrom(".x", "b.x", "/*"));
   const globs = fc.sample(glob, { seed: 5, numRuns: 400 }).map((parts) => parts.join(""));
   const names = ["b.x", "s.x", "a/b.x", "a/a/s.x", "site/b.x", "{x}.x", "a/b.y"];
@@ -144,7 +144,7 @@ test("PHPloy's servers, shared settings and commands are imported", async () => 
 
 test("dg/ftp-deployment's masks and jobs are imported", async () => {
   const ini = `[my site]
-remote = ftps://me:hunter2@example.com/www
+remote = ftps://me:hunter2@example.com/www  # checked
 allowDelete = no
 filePermissions = 0644
 ignore = "
@@ -177,7 +177,7 @@ after[] = upload: live.neon app/local.neon`;
 
 test("hgftp's destinations are imported", async () => {
   const paths =
-    "default = ssh://example.com/repo\nftp = ftp://me:#hunter2;@example.com/www\ntest =\n  ftp://example.org/";
+    "default = ssh://example.com/repo\nftp = ftp://me:#hunter2;@example.com/www\ntest =\n  'ftp://example.org/' # checked";
   const result = await imported({ ".hg/hgrc": `[paths]\n${paths}\n# old = ftp://old/\n[ftp]\nchmod_file = 644` });
   expect(result).toMatchObject({
     tool: "hgftp",
@@ -192,6 +192,7 @@ test("hgftp's destinations are imported", async () => {
 
 test.each([
   [{ "phploy.ini": '[a]\npass = "hunter2' }, "phploy.ini:2: "],
+  [{ "phploy.ini": "[a]\nscheme = sftp.\nhost = h" }, "a.scheme: is not ftp"],
   [{ "deployment.ini": "remote = gopher://me:hunter2@host/" }, "unknown scheme"],
   [{ "deployment.php": "<?php return ['remote' => 'ftp://me:hunter2@host'];" }, "was not run"],
   [{ ".git-ftp-config": '[git-ftp]\npassword = "hunter2' }, ".git-ftp-config:2: "],

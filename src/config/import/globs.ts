@@ -31,14 +31,17 @@ function accepts(token: string | undefined, character: string): boolean {
 
 function toPattern(tokens: string[]): string {
   const parts = tokens.map((token, index) => {
-    // Our "**/" also matches no folder at all.
-    if (token.startsWith("*")) return tokens[index + 1] === "/" ? "?**" : "**";
+    // Our "**/" would also match without the slash.
+    if (token.startsWith("*")) return tokens[index + 1] === "/" ? "**/*" : "**";
     if (token === "?" || /^\[.+\]$/s.test(token)) return token.replace(/^\[\^/, "[!");
     return escapeGlob(token.replace(/^\\(?=.)/s, ""));
   });
   const rooted = `/${parts.join("")}`;
   // The usual shapes get the spelling that a person would use.
-  return rooted.replace(/^\/\*\*([^/*?]+)$/, "*$1").replace(/(?<=.\/)\*\*$/, "");
+  return rooted
+    .replace(/^\/\*\*\/(?=\*\/)/, "")
+    .replace(/^\/\*\*([^/*?]+)$/, "*$1")
+    .replace(/^([^*?[]+\/)\*\*$/, "$1");
 }
 
 export function escapeGlob(text: string): string {

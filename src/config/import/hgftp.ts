@@ -19,7 +19,7 @@ export async function importHgftp(findings: Findings): Promise<void> {
   }
 }
 
-/** In an hgrc, "#" and ";" start a comment only at the start of a line, so a password may hold them. */
+/** In an hgrc, a password may hold "#" and ";". They are taken for a remark only between spaces. */
 function readSection(text: string, wanted: string): Map<string, string> {
   const entries = new Map<string, string>();
   let section;
@@ -28,7 +28,7 @@ function readSection(text: string, wanted: string): Map<string, string> {
     section = /^\[([^\]]+)\]/.exec(line)?.[1] ?? section;
     if (section !== wanted) continue;
     const [, key, value = ""] = /^\s*([^=\s#;%[][^=]*?)\s*=\s*(.*?)\s*$/.exec(line) ?? [];
-    if (key !== undefined) entries.set(key, value);
+    if (key !== undefined) entries.set(key, value.replace(/\s+[#;]\s.*/, "").replace(/^(["'])(.*)\1$/, "$2"));
     entries.delete(/^%unset\s+(\S+)/.exec(line)?.[1] ?? "");
   }
   return entries;

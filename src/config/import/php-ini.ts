@@ -1,4 +1,4 @@
-// PHP's own dialect: a quoted value may span lines, "#" is a character like any other, and "key[]" builds a list.
+// PHP's own dialect: a quoted value may span lines, "#" may be part of a value, and "key[]" builds a list.
 import { lineAt, requireUnicode } from "../../content/text.ts";
 import { HgdeployError } from "../../errors.ts";
 
@@ -37,7 +37,8 @@ export function parsePhpIni(text: string, file: string): Map<string, IniSection>
 }
 
 function unquote(written: string): string {
-  const value = written.trim();
+  // PHP keeps a " # remark" after a value, but no one who writes one means that.
+  const value = written.replace(/\s#\s[^"']*$/, "").trim();
   if (/^(?:true|on|yes)$/i.test(value)) return "1";
   if (/^(?:false|off|no|none|null)$/i.test(value)) return "";
   return value.replace(/\s*"((?:\\"(?!$)|\\\\|[^"])*)"\s*|'([^']*)'/g, (_, double?: string, single?: string) =>

@@ -86,7 +86,9 @@ function toTarget(settings: IniSection, draft: Draft): TargetConfig {
 /** What the file leaves out, PHPloy reads from the environment. */
 function addressOf(one: (key: string) => string | undefined, draft: Draft): RemoteUrl {
   const quick = one("quickmode");
-  const url = parseAddress(quick ?? `${one("scheme") ?? "ftp"}://host${one("port") ? `:${one("port")}` : ""}`, draft);
+  const scheme = one("scheme") ?? "ftp";
+  if (!/^(?:ftps?|sftp)$/i.test(scheme)) throw draft.place.at("scheme").error("is not ftp, ftps or sftp");
+  const url = parseAddress(quick ?? `${scheme}://host${one("port") ? `:${one("port")}` : ""}`, draft);
   const host = quick ? url.host : (one("host") ?? "${PHPLOY_HOST}");
   if (/[@/]/.test(host)) throw draft.place.at("host").error("is more than a host's name", "Add this target by hand.");
   return {
