@@ -1,9 +1,9 @@
 import { largeFile, manyFiles, wordpress } from "./histories.js";
 
-/** WordPress behind the slow link, for every tool. */
+/** WordPress behind the slow link, for every tool. A `large` step is one that a bundle must be used for. */
 export const STEPS = {
-  first: { to: 0 },
-  release: { from: 0, to: 1, mixed: true },
+  first: { to: 0, large: true },
+  release: { from: 0, to: 1, large: true, mixed: true },
   fix: { from: 1, to: 2 },
   noop: { from: 2, to: 2 },
 };

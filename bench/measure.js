@@ -6,6 +6,15 @@ import { dirname, join } from "node:path";
 import { startPhp, startServer } from "../tests/support/servers.js";
 import { TOOLS } from "./tools.js";
 
+/** Some peers can't work with dotfiles hidden or TLS resumption demanded, so no tool has to. */
+const LENIENCE = {
+  vsftpd: ["force_dot_files=YES"],
+  "vsftpd-tls": ["force_dot_files=YES", "require_ssl_reuse=NO"],
+  "vsftpd-implicit": ["force_dot_files=YES", "require_ssl_reuse=NO"],
+  "proftpd-tls": ["TLSOptions NoSessionReuseRequired"],
+  "pure-ftpd": ["--displaydotfiles"],
+};
+
 /**
  * Runs one tool through steps on a fresh host. A step deploys revision `to` onto `from`; where the host is not at
  * `from`, it is seeded. Yields `{ seconds, mixed?, megabytes? }` for each step, or `{ error }`.
@@ -13,7 +22,7 @@ import { TOOLS } from "./tools.js";
 export async function* measure({ serverName, toolName, history, steps, link, verbose }) {
   const tool = TOOLS[toolName];
   const place = { host: link.host, prefix: link.server };
-  const server = await startServer(serverName, { ...place, log: false });
+  const server = await startServer(serverName, { ...place, log: false, extraConfig: LENIENCE[serverName] });
   const scratch = fs.mkdtempSync(join(tmpdir(), "hgdeploy-bench-"));
   const site = server.newSite();
   // Nothing of the user's is passed on: no proxy, agent or configuration.
@@ -30,11 +39,15 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
       }
       const revision = history.revisions[step.to];
       const command = tool.command(host, revision);
+      const phpCalls = () => php.log().match(/hgdeploy-\S+\.php/g)?.length ?? 0;
+      const callsBefore = php && phpCalls();
       const stopWatching = step.mixed && watchChanges(site.dir, revision.changed);
       const { output, ...result } = await timed(command, link, host, step.memory);
       if (stopWatching) result.mixed = stopWatching();
       if (verbose) console.error(output);
       result.error ??= difference(revision.tree, site.dir);
+      if (php && step.large && !server.ssh && phpCalls() === callsBefore)
+        result.error ??= `no bundle was used: ${output}`;
       at = result.error ? "unknown" : step.to;
       yield [step, result.error ? { error: result.error } : result];
     }

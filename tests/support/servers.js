@@ -39,6 +39,7 @@ export async function startServer(name, options = {}) {
   const extraConfig = [options.extraConfig ?? []].flat().flatMap((text) => text.split("\n").filter(Boolean));
   const logs = [join(dir, "output.log"), join(dir, "commands.log")];
   writeFileSync(logs[1], "");
+  chmodSync(logs[1], 0o666);
   const logFile = options.log === false ? undefined : logs[1];
   const recipe = RECIPES[name]({ etc, host, port, logFile, extraConfig, maxConnections });
   giveToAccount(home);
