@@ -252,3 +252,12 @@ test("a raw command is sent once, and leaves no trace on later work", async () =
   await expect(transport.raw("SITE PURGE", 5000)).rejects.toMatchObject({ fault: "connection" });
   expect(sent("SITE PURGE")).toHaveLength(1);
 });
+
+test("a server that refuses the port asked for during a transfer is not asked that way again", async () => {
+  server.on("CONNECT", () => "220 ProFTPD Server");
+  server.on("STOR", ({ session }) => (session.input ? "150 Ready\r\n500 EPSV: not during a transfer" : undefined));
+  const { transport, at, dir, notices } = await openSite(server);
+  for (const name of ["a", "b"]) await transport.upload(at(name), contentOf(name));
+  expect(snapshot(dir)).toEqual({ a: "a", b: "b" });
+  expect(notices).toHaveLength(1);
+});

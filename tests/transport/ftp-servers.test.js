@@ -61,6 +61,7 @@ describe.each(CASES)("%s", (title, start, settings) => {
     const stats = await transport.stat(Object.keys(types).map(at));
     expect(typesOf(stats)).toEqual(Object.values(types));
     expect(stats[1].value.mode).toBe(0o755);
+    expect(typesOf(await transport.stat([at("l/x"), at("ld/x")]))).toEqual(["absent", "file"]);
     const listed = await transport.list(transport.root);
     expect(Object.fromEntries(listed.map(({ name, type }) => [name, type]))).toEqual(types);
   });

@@ -120,8 +120,10 @@ export class Control {
   }
 
   #flush(): void {
-    // ProFTPD hangs when commands share a TLS record, and Node joins writes that wait for an earlier one.
-    const perWrite = "encrypted" in this.#socket ? 1 : 256;
+    // ProFTPD hangs when many commands share a TLS record, and Node joins writes that wait for an earlier one.
+    // What follows a transfer's command must arrive with it.
+    const perRecord = this.#requests[this.#written]?.onStart ? 2 : 1;
+    const perWrite = "encrypted" in this.#socket ? perRecord : 256;
     const allowed = this.#host.pipelining ? this.#written + perWrite : this.#answered + 1;
     const due = this.#requests.slice(this.#written, allowed);
     this.#writing = due.length > 0;
@@ -202,7 +204,8 @@ export class Control {
 /** Whether a reply can only be another command's. */
 function isStray({ code }: Reply, { command = "", onStart, isVerbatim }: Request): boolean {
   if (isVerbatim) return false;
-  return code === 350 ? !/^(?:RNFR|SITE CPFR) /.test(command) : !onStart && [226, 425, 426].includes(code);
+  if (code === 350) return !/^(?:RNFR|SITE CPFR) /.test(command);
+  return (onStart ? [227, 229] : [226, 425, 426]).includes(code);
 }
 
 /**

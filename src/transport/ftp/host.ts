@@ -22,7 +22,7 @@ export interface Host {
   passive?: "EPSV" | "PASV";
   /** Whether a failed RNTO makes the server forget its RNFR. */
   forgetsSource?: boolean;
-  /** Commands that the server turned out not to know. */
+  /** Commands and abilities that the server turned out not to have. */
   readonly lacks: Set<string>;
 }
 

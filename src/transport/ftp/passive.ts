@@ -45,7 +45,10 @@ export class Passive {
   async take(): Promise<Socket> {
     const ahead = this.#ahead;
     this.#ahead = undefined;
-    let dialled = await ahead;
+    let dialled = await ahead?.catch((error: unknown) => {
+      this.#host.lacks.add("asking ahead");
+      throw error;
+    });
     const known = this.#host.passive;
     if (!dialled || dialled.socket?.destroyed || Date.now() - dialled.at > FRESH_MS) {
       dialled?.socket?.destroy();

@@ -90,7 +90,9 @@ export class Survey {
     // All levels in one flight.
     if (this.#host.pipelining) for (const above of foldersOf(folder)) void this.stat(above);
     const stat = await this.stat(folder);
-    return stat === undefined || stat.type === "file";
+    if (stat?.type !== "link") return stat === undefined || stat.type === "file";
+    // SIZE follows links, and answers only for a file.
+    return isDone(await this.#pool.commands(({ control }) => control.send(`SIZE ${folder}`)));
   });
 
   async #see(connection: Connection, path: string): Promise<Sight> {

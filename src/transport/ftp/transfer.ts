@@ -22,8 +22,6 @@ export async function store(
 ): Promise<void> {
   const { host, control, passive, protection } = connection;
   const transfer = new Transfer(connection, await passive.take(), `STOR ${path}`, path);
-  // vsftpd reads the next command only when the transfer is over. On other servers this would break it.
-  if (runs(host, "vsftpd")) passive.prepare();
   try {
     const socket = (await transfer.open()).resume();
     let sent = 0;
@@ -93,6 +91,16 @@ export async function retrieve<T>(
   }
 }
 
+/**
+ * Whether the next port may be asked for in the same packet as a transfer's command, which saves a round trip in three.
+ * vsftpd reads nothing during a transfer. ProFTPD and Pure-FTPd watch the socket then and would refuse a later packet,
+ * but what they have already read waits in their buffer until the transfer is over.
+ */
+function mayAskAhead({ host, protection }: Connection): boolean {
+  if (!host.pipelining || host.lacks.has("asking ahead")) return false;
+  return runs(host, "vsftpd") || runs(host, "proftpd") || (runs(host, "pure-ftpd") && !protection);
+}
+
 /** One command with its data connection. */
 class Transfer {
   hasStarted = false;
@@ -100,6 +108,7 @@ class Transfer {
   readonly #connection: Connection;
   readonly #path: string;
   readonly #timeoutMs: number;
+  readonly #asksAhead: boolean;
   readonly #start: Promise<unknown>;
   readonly #end: Promise<Reply>;
   #socket: Socket;
@@ -112,6 +121,8 @@ class Transfer {
     let onStart = () => {};
     const start = new Promise((resolve) => (onStart = () => resolve((this.hasStarted = true))));
     this.#end = connection.control.send(command, { onStart }).then((reply) => (this.reply = reply));
+    this.#asksAhead = mayAskAhead(connection);
+    if (this.#asksAhead) connection.passive.prepare();
     this.#start = Promise.race([start, this.#end]);
     this.#start.catch(() => {});
     this.#end.then(
@@ -165,8 +176,14 @@ class Transfer {
     if (isFault(error, "untrusted")) return error;
     const { control, patienceMs } = this.#connection;
     const reply = await within(Math.min(patienceMs, this.#timeoutMs), this.#end).catch(() => undefined);
-    if (reply && !isDone(reply)) return refusal(reply, this.#path);
-    return control.failure ?? (error instanceof HostError ? error : this.#broken(`failed: ${reasonOf(error)}`));
+    const failure =
+      reply && !isDone(reply)
+        ? refusal(reply, this.#path)
+        : (control.failure ?? (error instanceof HostError ? error : this.#broken(`failed: ${reasonOf(error)}`)));
+    if (!this.#asksAhead || !this.hasStarted || failure.fault === "quota") return failure;
+    // This may be the answer to the command sent ahead, so the transfer deserves another attempt without one.
+    this.#connection.host.lacks.add("asking ahead");
+    return new HostError("connection", failure.message);
   }
 
   abort(): void {
