@@ -1,5 +1,4 @@
 import { createHash } from "node:crypto";
-import { validateHeaderName, validateHeaderValue } from "node:http";
 import { printable } from "../content/names.ts";
 import { isWithin } from "../content/paths.ts";
 import type { Hook, HookAction, HookPhase, Hooks } from "../hooks/hook.ts";
@@ -180,10 +179,7 @@ function resolveHttp(url: string, config: HookConfig, { place, secrets }: Scope)
   });
   const trimmed = mapStrings(headers, (value) => value.trim());
   for (const [name, value] of Object.entries(trimmed)) {
-    try {
-      validateHeaderName(name);
-      validateHeaderValue(name, value);
-    } catch {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[^\t -~]/.test(value)) {
       throw place.at("headers", name).error("is not a valid HTTP header", "Write one line of ASCII text.");
     }
   }

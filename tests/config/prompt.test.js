@@ -23,9 +23,10 @@ beforeAll(() => {
 async function typing(...answers) {
   const child = spawn("script", ["-qec", `exec '${process.execPath}' '${program}'`, "/dev/null"]);
   let screen = "";
+  let answered = 0;
   child.stdout.on("data", (chunk) => {
     screen += chunk;
-    if (screen.endsWith("? ")) child.stdin.write(answers.shift() ?? "\x04");
+    if (screen.split("? ").length - 1 > answered) child.stdin.write(answers[answered++] ?? "\x04");
   });
   const [status] = await once(child, "close");
   return { status, screen: screen.replaceAll("\r", "") };

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { hooksFor } from "../../src/hooks/index.ts";
+import { hooksFor } from "../../src/hooks/run-hook.ts";
 import { snapshot, tempDir } from "../support/disk.js";
 import { FROM, run, TO } from "./running.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { createTarget } from "../../src/config/resolve.ts";
 import { contentOf } from "../../src/content/content.ts";
-import { checkHooks } from "../../src/hooks/index.ts";
+import { checkHooks } from "../../src/hooks/check-hooks.ts";
 import { HostError } from "../../src/transport/host-error.ts";
 import { snapshot, tempDir, writeFiles } from "../support/disk.js";
 import { run } from "./running.js";

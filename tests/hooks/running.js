@@ -1,5 +1,5 @@
 import { createTarget } from "../../src/config/resolve.ts";
-import { runHook } from "../../src/hooks/index.ts";
+import { runHook } from "../../src/hooks/run-hook.ts";
 import { openTransport } from "../../src/transport/open.ts";
 import { tempDir } from "../support/disk.js";
 
