@@ -1,3 +1,4 @@
+import { FEWEST_FILES, FEWEST_HASHED_BYTES, mayBundle } from "../bundle/gate.ts";
 import { eachAtOnce, zip } from "../concurrency.ts";
 import { chunksOf } from "../content/content.ts";
 import { nameToBytes } from "../content/names.ts";
@@ -90,17 +91,24 @@ export async function identify(
     found.set(path, { type: "link", ...digest, time: null, mode: undefined });
   }
 
-  const digests = await download(
-    site,
-    unknown.map(({ path, stat }) => ({ path, size: stat.size })),
-    keep,
-  );
+  const files = unknown.map(({ path, stat }) => ({ path, size: stat.size }));
+  const digests = await (keep ? download(site, files, true) : digestsOf(site, files));
   for (const { path, stat } of unknown) {
     const digest = digests.get(path);
     const time = stat.time !== undefined && stat.time < hostTime ? stat.time : null;
     if (digest) found.set(path, { type: "file", ...digest, time, mode: stat.mode });
   }
   return found;
+}
+
+/** In bundle mode the host hashes what it can, which spares the download. */
+async function digestsOf(site: Site, files: readonly { path: string; size: number }[]): Promise<Map<string, Digest>> {
+  const gains = files.length >= FEWEST_FILES || files.reduce((sum, { size }) => sum + size, 0) >= FEWEST_HASHED_BYTES;
+  if (!gains || !mayBundle(site)) return download(site, files, false);
+  const { hashOnHost } = await import("../bundle/hash.ts");
+  const hashed = await hashOnHost(site, files);
+  const rest = files.filter(({ path }) => !hashed.has(path));
+  return new Map([...hashed, ...(await download(site, rest, false))]);
 }
 
 /** Downloads live files in parallel and hashes them. With `keep`, their content is in the spool afterwards. */

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { takeOverBundle } from "../bundle/gate.ts";
 import { messageOf } from "../errors.ts";
 import { Lock } from "../state/lock.ts";
 import { isFault } from "../transport/host-error.ts";
@@ -38,6 +39,7 @@ export async function withLock<T>(
   let failure: unknown;
   try {
     await lock.acquire();
+    await takeOverBundle(site);
     return await work({ ...(await recover(site, { write: true, eager: options.eager })), lock });
   } catch (error) {
     throw (failure = error);

@@ -1,3 +1,4 @@
+import { FEWEST_FILES, mayBundle } from "../bundle/gate.ts";
 import { zip } from "../concurrency.ts";
 import { collect } from "../content/content.ts";
 import { nameFromBytes } from "../content/names.ts";
@@ -47,12 +48,20 @@ export async function stage(site: Site, serial: number, writes: readonly Write[]
   await takeWhole(await copyOnHost(site, unstaged()));
 
   const sending = unstaged();
-  for (const [file, stat] of await upload(site, sending)) stats.set(file, stat);
+  const ages = new Map<Staged, number>();
+  if (sending.length >= FEWEST_FILES && mayBundle(site)) {
+    const { stageBundled } = await import("../bundle/stage.ts");
+    for (const { file, stat, age } of await stageBundled(site, folder, sending)) {
+      stats.set(file, stat);
+      ages.set(file, age);
+    }
+  }
+  for (const [file, stat] of await upload(site, unstaged())) stats.set(file, stat);
   await makeLinks(
     site,
     files.filter(({ file }) => file.kind === "link"),
   );
-  await setModesAndTimes(site, stats);
+  await setModesAndTimes(site, stats, ages);
   return { files, uploaded: { files: sending.length, bytes: sending.reduce((sum, { file }) => sum + file.size, 0) } };
 }
 
@@ -101,18 +110,19 @@ export async function makeLinks({ transport, spool }: Site, files: readonly Stag
 /**
  * Hosts tell time to the second, so an edit in the second of the upload would leave size and time as recorded.
  * The newest files are therefore dated back a little. Where that fails their time is not recorded, and the next
- * check compares their content.
+ * check compares their content. `ages` has the seconds by which the host has dated files back itself.
  */
-async function setModesAndTimes(site: Site, stats: Map<Staged, Stat>): Promise<void> {
+async function setModesAndTimes(site: Site, stats: Map<Staged, Stat>, ages: Map<Staged, number>): Promise<void> {
   let newest = -Infinity;
-  for (const { time } of stats.values()) newest = Math.max(newest, time ?? -Infinity);
+  for (const [file, { time }] of stats) newest = Math.max(newest, (time ?? -Infinity) + (ages.get(file) ?? 0));
 
   const adjustments = new Map<Staged, Adjustment>();
   for (const [file, stat] of stats) {
     const isModeRight = stat.mode === undefined ? file.mode === 0o644 : stat.mode === file.mode;
     // Caches that compare times must see a change.
     const earlier = file.old?.time === newest - 2 ? newest - 4 : newest - 2;
-    const time = stat.time === newest ? earlier : undefined;
+    const seemsUnchanged = ages.has(file) && stat.time !== undefined && stat.time === file.old?.time;
+    const time = stat.time === newest || seemsUnchanged ? earlier : undefined;
     if (!isModeRight || time !== undefined) {
       adjustments.set(file, { path: file.from, mode: isModeRight ? undefined : file.mode, time });
     }

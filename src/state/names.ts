@@ -8,6 +8,7 @@ const ENDINGS = {
   maintenance: ".json.gz",
   backup: ".tar.gz",
   stage: "",
+  bundle: "",
 } as const;
 
 export type StateKind = keyof typeof ENDINGS;

@@ -1,0 +1,48 @@
+import { randomBytes } from "node:crypto";
+import fs from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { expectExactAndTidy, manyFiles, useHosting } from "./hosting.js";
+
+describe.each([
+  ["proftpd", "php", {}],
+  ["vsftpd-tls", "php", {}],
+  ["pure-ftpd", "php", {}],
+  ["openssh", "ssh", {}],
+  ["openssh", "php", { extraConfig: "ForceCommand internal-sftp" }],
+])("on %s, by %s", (name, way, options) => {
+  const hosting = useHosting(name, options);
+
+  test("a bundled release is exact, keeps modes, records times, and leaves nothing", async () => {
+    const p = hosting.project({ stateDir: ".hgdeploy" });
+    const first = p.repo.commit({
+      ...manyFiles("one"),
+      "empty.txt": "",
+      "-odd $(name)' é.txt": "odd",
+      "block.bin": randomBytes(512),
+      "a.bin": randomBytes(2_200_000),
+      "run.sh": { content: "#!/bin/sh\n", executable: true },
+    });
+    const { output } = await p.ok(first, "-v");
+    expect(output).toContain(`bundle: 29 files unpacked by ${way}`);
+    expect(output).not.toMatch(/falls back|(?:STOR|MFMT|CHMOD) .*\/[0-9a-f]{32}$/m);
+    expectExactAndTidy(p);
+    expect([p.mode("run.sh"), p.mode("empty.txt")]).toEqual([0o755, 0o644]);
+    const { uid, mtimeMs } = fs.statSync(join(p.site.dir, "empty.txt"));
+    expect(uid).toBe(fs.statSync(p.site.dir).uid);
+    expect(Date.now() - mtimeMs).toBeGreaterThanOrEqual(2000);
+    expect(Date.now() - mtimeMs).toBeLessThan(120_000);
+
+    fs.chmodSync(join(p.site.dir, "d0/f0.txt"), 0o600);
+    expect(await p.release(manyFiles("two"))).toMatchObject({ uploaded: { files: 24 }, backup: true });
+    expectExactAndTidy(p);
+    expect(p.mode("d0/f0.txt")).toBe(0o600);
+
+    // Size and time are trusted, which only an edit that keeps both can show.
+    const hidden = join(p.site.dir, "d1/f1.txt");
+    const { mtime } = fs.statSync(hidden);
+    p.edit({ "d1/f1.txt": "TWO 1\n", "d2/f2.txt": "TWO 2\n" });
+    fs.utimesSync(hidden, mtime, mtime);
+    expect((await p.exits(1, "verify", "--json")).json[0].changed).toEqual(["d2/f2.txt"]);
+  });
+});
