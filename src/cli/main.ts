@@ -26,10 +26,12 @@ async function main(): Promise<number> {
   terminal.mode.json = args.includes("--json");
   const call = await parseArguments(args);
   if (typeof call === "number") return call;
-  const { command, flags, operands } = call;
+  const { command, flags, operands, meant } = call;
   const json = flags.json === true || flags.format === "json";
   terminal.mode = { json, quiet: flags.quiet === true, verbose: flags.verbose === true };
-  return command.run({ flags, operands, terminal, signal: stopping.signal });
+  const code = await command.run({ flags, operands, terminal, signal: stopping.signal }).catch(fail);
+  if (code === EXIT_CODES.usage && meant) terminal.err(`Did you mean "hgdeploy ${meant}"?`);
+  return code;
 }
 
 function fail(error: unknown): number {

@@ -6,7 +6,7 @@ import { Source } from "../deploy/source.ts";
 import { EXIT_CODES } from "../errors.ts";
 import type { Invocation } from "./command.ts";
 import type { TargetFlags } from "./options.ts";
-import { type Failure, failureOf, printFailure } from "./print-error.ts";
+import { type Failure, failureOf } from "./print-error.ts";
 import { type Choice, chooseTargets } from "./project.ts";
 import { Reporter } from "./reporter.ts";
 
@@ -49,7 +49,7 @@ export async function onTargets<Answer extends object>(
       const failure = failureOf(error, (text) => (target ? maskFor(target, text) : text));
       const name = target?.name ?? choice.name ?? null;
       codes.add(failure.exitCode);
-      printFailure(terminal, failure, prefix);
+      reporter.printFailure(failure);
       if (terminal.mode.json) terminal.json({ target: name, ok: false, ...reporter.plan, error: failure });
       job.onFailure?.(name ?? "", failure, reporter.plan);
       throw error;

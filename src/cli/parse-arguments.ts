@@ -1,4 +1,5 @@
 import yargs, { type Argv } from "yargs";
+import { suggest } from "../config/suggest.ts";
 import { HgdeployError } from "../errors.ts";
 import type { Command } from "./command.ts";
 import { deployCommand } from "./commands/deploy.ts";
@@ -11,6 +12,8 @@ export interface Call {
   command: Command;
   flags: Record<string, unknown>;
   operands: string[];
+  /** A command whose name the first operand is close to. */
+  meant: string | undefined;
 }
 
 const USAGE = `hgdeploy makes a folder on an FTP, FTPS or SFTP host equal to a revision, by moving only what changed.
@@ -75,7 +78,13 @@ export async function parseArguments(given: string[]): Promise<Call | number> {
   }
   const command = named ?? deployCommand;
   checkOperands(command, operands);
-  return { command, flags, operands };
+  const meant = named
+    ? undefined
+    : suggest(
+        operands[0] ?? "",
+        COMMANDS.map(({ name }) => name),
+      );
+  return { command, flags, operands, meant };
 }
 
 function withOptions(builder: Argv, { options, examples }: Command): Argv {

@@ -1,10 +1,12 @@
 import type { DeployEvent, Preview, Progress } from "../deploy/events.ts";
 import { byteSize, count, duration } from "../wording.ts";
+import { type Failure, printFailure } from "./print-error.ts";
 import type { Terminal } from "./terminal.ts";
 
 const REDRAW_MS = 100;
 const PLAIN_LINE_MS = 5000;
 const BAR_WIDTH = 20;
+const REMEMBERED_LINES = 50;
 
 /** Shows one target's events as they come. */
 export class Reporter {
@@ -14,6 +16,7 @@ export class Reporter {
   readonly #prefix: string;
   readonly #onPlan: ((plan: Preview) => void) | undefined;
   readonly #said = new Set<string>();
+  #hookOutput: string[] = [];
   #transfer: { activity: string; startedAt: number; shownAt: number } | undefined;
 
   constructor(terminal: Terminal, prefix: string, onPlan?: (plan: Preview) => void) {
@@ -46,8 +49,9 @@ export class Reporter {
         if (!quiet) this.#terminal.err(this.#prefix, ["cyan", `${event.phase}: `], event.label);
         return;
       case "output":
-        if (!quiet) this.#terminal.err(this.#prefix, "  ", event.line);
-        return;
+        if (quiet) return;
+        this.#hookOutput = [...this.#hookOutput.slice(-REMEMBERED_LINES), event.line];
+        return this.#terminal.err(this.#prefix, "  ", event.line);
       case "step":
         this.#transfer = undefined;
         if (verbose) this.#terminal.err(this.#prefix, ["dim", `step: ${event.step}`]);
@@ -56,6 +60,12 @@ export class Reporter {
         if (!quiet) this.#progress(event);
     }
   };
+
+  /** A hook's error repeats the end of its output, for the sake of a quiet run. */
+  printFailure(failure: Failure): void {
+    const items = failure.items.filter((item) => !this.#hookOutput.includes(item));
+    printFailure(this.#terminal, { ...failure, items }, this.#prefix);
+  }
 
   #progress({ activity, files, totalFiles, bytes, totalBytes }: Progress): void {
     const now = performance.now();

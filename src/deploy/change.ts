@@ -22,6 +22,8 @@ export interface Change extends Plan {
   overwrites?: boolean;
   /** Safety checks that it fails. They are raised once the plan has been shown, unless forced. */
   refusals: HgdeployError[];
+  /** Brings new files into the spool that the plan had no need to read. */
+  read?(this: void, paths: readonly string[]): Promise<unknown>;
   /** Brings into the spool those of these files that history has, which spares a download. Never rejects. */
   recall(this: void, files: readonly { path: string; hash: string }[]): Promise<void>;
 }

@@ -38,7 +38,9 @@ export async function check(site: Site, before: Files, change: Change, hostTime:
     planned: [],
     seen,
   };
-  for (const step of steps.sort(byPath)) sortStep(step, found.get(step.path), first, work);
+  for (const step of steps.sort(byPath)) sortStep(change, step, found.get(step.path), first, work);
+  const unread = work.writes.filter(({ file }) => !site.spool.has(file.hash));
+  if (unread.length > 0) await change.read?.(unread.map(({ path }) => path));
 
   const written = allFoldersOf(work.writes.map(({ path }) => path));
   const removed = new Set(work.removals.map(({ path }) => path));
@@ -77,11 +79,18 @@ function isRight(found: Found, file: NewFile, mode: number): boolean {
   return found.mode === undefined || (found.mode & 0o777) === mode;
 }
 
-function sortStep(step: Step, old: Found | undefined, first: ReadonlySet<string>, work: Work): void {
+function sortStep(
+  { operation }: Change,
+  step: Step,
+  old: Found | undefined,
+  first: ReadonlySet<string>,
+  work: Work,
+): void {
   const { path } = step;
   if (step.action === "remove") {
     if (old) work.removals.push({ path, old, first: first.has(path) });
-    work.planned.push({ path, action: "removed", size: old?.size ?? step.expected[0]?.size ?? 0 });
+    if (old || operation === "deploy")
+      work.planned.push({ path, action: "removed", size: old?.size ?? step.expected[0]?.size ?? 0 });
     if (!work.records.has(path)) work.records.set(path, null);
     return;
   }
@@ -89,11 +98,16 @@ function sortStep(step: Step, old: Found | undefined, first: ReadonlySet<string>
   const oldKind = step.expected[0]?.kind;
   const mode = modeFor(file, old?.mode, oldKind);
   const record = work.records.get(path);
-  work.planned.push({ path, action: step.action === "modify" ? "modified" : "added", size: file.size });
   // Where the host reports no modes, a change of the executable bit can only be made blind.
   const needsMode = old?.type === "file" && old.mode === undefined && (oldKind ?? "file") !== file.kind;
-  if (!old || needsMode || !isRight(old, file, mode)) work.writes.push({ path, file, mode, old });
+  const isDue = !old || needsMode || !isRight(old, file, mode);
+  if (isDue) work.writes.push({ path, file, mode, old });
   else if (record?.hash === file.hash) work.records.set(path, { ...record, time: old.time });
+  // A deploy lists what changed in history, even where the host has it already.
+  if (isDue || (operation === "deploy" && step.expected[0]?.hash !== file.hash)) {
+    const isNew = operation === "deploy" ? step.action !== "modify" : !old;
+    work.planned.push({ path, action: isNew ? "added" : "modified", size: file.size });
+  }
 }
 
 async function conflictsOf(

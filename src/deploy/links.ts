@@ -1,6 +1,6 @@
 import { collect } from "../content/content.ts";
 import { nameFromBytes } from "../content/names.ts";
-import type { Tree } from "../content/tree.ts";
+import type { FileSink, Tree } from "../content/tree.ts";
 import type { Source } from "./source.ts";
 
 const MAX_HOPS = 40;
@@ -19,6 +19,33 @@ export async function followLinks(source: Source, tree: Tree, links: readonly st
     if (end !== undefined && tree.entries.has(end)) files.set(link, end);
   }
   return files;
+}
+
+/** The tree with each link to one of its files turned into that file, and without the other links. */
+export async function withoutLinks(source: Source, tree: Tree): Promise<Tree> {
+  const links = [...tree.entries].filter(([, entry]) => entry.kind === "link").map(([path]) => path);
+  const origins = await followLinks(source, tree, links);
+  const entries = new Map(tree.entries);
+  for (const link of links) {
+    const file = tree.entries.get(origins.get(link) ?? "");
+    if (file) entries.set(link, file);
+    else entries.delete(link);
+  }
+  return { entries, read: (paths, sink) => readThrough(tree, origins, paths, sink) };
+}
+
+/** Reads paths that stand for others of the tree. Several may stand for one, so each round reads that once. */
+export async function readThrough(
+  tree: Tree,
+  origins: ReadonlyMap<string, string>,
+  paths: readonly string[],
+  sink: FileSink,
+): Promise<void> {
+  for (let left = paths; left.length > 0;) {
+    const round = new Map(left.map((path) => [origins.get(path) ?? path, path]));
+    await tree.read([...round.keys()], (origin, chunks) => sink(round.get(origin) ?? origin, chunks));
+    left = left.filter((path) => round.get(origins.get(path) ?? path) !== path);
+  }
 }
 
 /** Walks a path as the kernel would. Undefined if it leaves the tree or loops. */

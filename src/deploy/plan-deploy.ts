@@ -82,6 +82,7 @@ export async function planDeploy(
     release,
     rules: tree.rules,
     refusals,
+    read: (paths) => site.source.load(tree, paths, site.signal),
     recall: recallFrom(site, manifest),
   };
   // The backup will want these; hg reads them while the host is checked.

@@ -34,7 +34,7 @@ export async function pruneFolders(site: Site, serial: number, folders: readonly
 /** Safe if listings show dotfiles, as they do the state folder's own, or if the host spares a folder that isn't empty. */
 async function isSafeToRemoveFolders({ state, transport, warn }: Site, serial: number): Promise<boolean> {
   if (state.has(".htaccess")) return true;
-  if ((await transport.list(state.path)).some(({ name }) => name === ".htaccess")) return true;
+  if ((await transport.list(state.path).catch(() => [])).some(({ name }) => name === ".htaccess")) return true;
   const probe = joinPath(await state.stage(serial), "probe");
   const made = await transport.makeFolders([probe, joinPath(probe, "inside")]);
   const [removal] = await transport.removeFolders([probe]);

@@ -10,7 +10,7 @@ import { compilePatterns } from "../plan/patterns.ts";
 import type { Rules } from "../plan/plan.ts";
 import { isOwnFile, makeRules, type Selection } from "../plan/rules.ts";
 import { shortId } from "../wording.ts";
-import { followLinks } from "./links.ts";
+import { followLinks, readThrough, withoutLinks } from "./links.ts";
 import type { Source } from "./source.ts";
 
 const IGNORE_FILE = ".hgdeployignore";
@@ -47,7 +47,8 @@ export function revisionTree(source: Source, id: string | null, { root, exclude 
 }
 
 export async function siteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
-  const { selection, stateFolder, extra } = options;
+  const { selection, stateFolder } = options;
+  const extra = options.extra && !options.links ? await withoutLinks(source, options.extra) : options.extra;
   const { root } = selection;
   const tree = await revisionTree(source, id, selection);
   const configPath = options.configFile && pathInRepository((await source.history()).root, options.configFile);
@@ -81,7 +82,7 @@ export async function siteTree(source: Source, id: string | null, options: SiteT
     }
   }
 
-  const skippedLinks = [];
+  const skippedLinks = [...(options.extra?.entries.keys() ?? [])].filter((path) => !extra?.entries.has(path));
   const linked = links.length > 0 ? await followLinks(source, tree, links) : new Map<string, string>();
   for (const link of links) {
     const file = linked.get(link);
@@ -96,12 +97,12 @@ export async function siteTree(source: Source, id: string | null, options: SiteT
   const read: Tree["read"] = async (paths, sink) => {
     const fromExtra = paths.filter((path) => !origins.has(path));
     if (fromExtra.length > 0) await extra?.read(fromExtra, sink);
-    // Several paths have one origin where links became files; each round reads an origin once.
-    for (let left = paths.filter((path) => origins.has(path)); left.length > 0;) {
-      const round = new Map(left.map((path) => [origins.get(path) ?? path, path]));
-      await tree.read([...round.keys()], (origin, chunks) => sink(round.get(origin) ?? origin, chunks));
-      left = left.filter((path) => round.get(origins.get(path) ?? path) !== path);
-    }
+    await readThrough(
+      tree,
+      origins,
+      paths.filter((path) => origins.has(path)),
+      sink,
+    );
   };
   return { entries, read, rules, originOf: (path) => origins.get(path), skippedLinks, hasRoot, isOutOfSight };
 }

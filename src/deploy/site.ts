@@ -4,6 +4,7 @@ import { joinPath } from "../content/paths.ts";
 import type { Spool } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
 import { StateFolder } from "../state/folder.ts";
+import { explained } from "../transport/explained.ts";
 import { openTransport } from "../transport/open.ts";
 import type { Transport } from "../transport/transport.ts";
 import type { DeployEvent } from "./events.ts";
@@ -56,7 +57,7 @@ export function withRun<T>(options: RunOptions, work: (run: Run) => Promise<T>):
         run.warn("plain FTP sends the password and the files unencrypted; use ftps:// or sftp:// if the host has it");
       }
       const trace = (line: string): void => emit({ type: "trace", line });
-      const opened = await openTransport(target.host, { trace, notice: run.notice });
+      const opened = explained(await openTransport(target.host, { trace, notice: run.notice }));
       transport = opened;
       if (isOver) await opened.close();
       return {

@@ -2,11 +2,12 @@ import { inBackground } from "../concurrency.ts";
 import { isWithin } from "../content/paths.ts";
 import { messageOf } from "../errors.ts";
 import type { Fate, Revision } from "../history/history.ts";
-import { makePlan, pathsToRead } from "../plan/plan.ts";
+import { makePlan, pathsToRead, type Step } from "../plan/plan.ts";
 import { hasBackup } from "../state/backup-store.ts";
 import type { LogEntry } from "../state/fields.ts";
 import { describeHolder, parseTicket } from "../state/ticket.ts";
 import { extraOf, resolveRevision, treeFor } from "./desired.ts";
+import type { PlannedFile } from "./events.ts";
 import { look } from "./inspect.ts";
 import { readState } from "./locked.ts";
 import { fateOf } from "./plan-deploy.ts";
@@ -70,15 +71,11 @@ export function status(options: StatusOptions): Promise<StatusResult> {
     if (!tree.hasRoot && target.root !== "" && to !== null && !tree.isOutOfSight) throw missingRoot(target.root, to);
     const digests = await source.load(tree, pathsToRead(before, tree.entries), run.signal);
     const { steps } = makePlan(before, tree.entries, digests, tree.rules);
-    const present = await look(
+    const isUnbuilt = (path: string): boolean => !extra && target.extra.some((one) => isWithin(one.to, path));
+    const pending = await pendingOf(
       site,
-      steps.filter(({ action }) => action === "seed").map(({ path }) => path),
+      steps.filter(({ action, path }) => action !== "remove" || !isUnbuilt(path)),
     );
-    const isUnbuilt = (path: string): boolean =>
-      !extra && target.extra.some(({ to: folder }) => isWithin(folder, path));
-    const pending = steps
-      .filter(({ action, path }) => (action === "seed" ? !present.has(path) : action !== "remove" || !isUnbuilt(path)))
-      .map(({ action, path }) => ({ path, action: ACTIONS[action] }));
 
     const fate = await fateOf(history, manifest.release);
     const isKnown = fate?.state !== "unknown";
@@ -103,6 +100,24 @@ export function status(options: StatusOptions): Promise<StatusResult> {
 }
 
 const ACTIONS = { add: "added", seed: "added", modify: "modified", remove: "removed" } as const;
+
+/** A preserved file counts only if the host lacks it, and an unchanged one that was held only if its size is off. */
+async function pendingOf(site: Site, steps: readonly Step[]): Promise<Omit<PlannedFile, "size">[]> {
+  const doubtful = steps.filter(
+    (step) =>
+      step.action === "seed" ||
+      (step.action === "modify" &&
+        step.expected.some(({ hash, kind }) => hash === step.file.hash && kind === step.file.kind)),
+  );
+  const stats = await look(
+    site,
+    doubtful.map(({ path }) => path),
+  );
+  const isThere = ({ action, path, expected }: Step): boolean =>
+    stats.has(path) && (action === "seed" || stats.get(path)?.size === expected[0]?.size);
+  const settled = new Set<Step>(doubtful.filter(isThere));
+  return steps.filter((step) => !settled.has(step)).map(({ action, path }) => ({ path, action: ACTIONS[action] }));
+}
 
 function deploymentOf({ state, target }: Site, entry: LogEntry): Deployment {
   return { ...entry, backup: hasBackup(state, target.backup.store, entry) };

@@ -29,6 +29,8 @@ export interface VerifyResult {
   changed: string[];
   missing: string[];
   unmanaged: string[];
+  /** False if the host would not list everything, so that `unmanaged` may be short. */
+  listedWhole: boolean;
   /** From what was deployed to what the host holds, on request. */
   diffs?: Record<string, string>;
   /** The repair, if one was asked for and needed. */
@@ -45,10 +47,12 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       const { manifest } = held;
       requireManifest(site, manifest);
       const files = await manifest.files();
+      const gaps: string[] = [];
       const [drift, listed] = await Promise.all([
         findDrift(site, files, { deep: options.deep, keep: false }),
-        walk(site, ""),
+        walk(site, "", ({ message }) => gaps.push(message)),
       ]);
+      if (gaps[0]) site.warn(`the list of unmanaged files is not whole: ${gaps[0]}`);
       const paths = (state: Drift["state"]) =>
         drift
           .filter((one) => one.state === state)
@@ -66,6 +70,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
           .filter(([path, { type }]) => type !== "folder" && !files.has(path))
           .map(([path]) => path)
           .sort(),
+        listedWhole: gaps.length === 0,
         diffs,
         repair,
         matches: drift.length === 0 || repair?.dryRun === false,

@@ -1,23 +1,31 @@
 import { eachAtOnce } from "../concurrency.ts";
 import { isSafePath, isWithin, joinPath } from "../content/paths.ts";
-import { HostError } from "../transport/host-error.ts";
-import type { Stat } from "../transport/transport.ts";
+import { HostError, isFault } from "../transport/host-error.ts";
+import type { ListEntry, Stat } from "../transport/transport.ts";
 import { look } from "./inspect.ts";
 import type { Site } from "./site.ts";
 
 const MAX_DEPTH = 100;
 const MAX_ENTRIES = 2_000_000;
 
-/** Everything below a folder of the site, parents first, but for the state folder. Links are not followed. */
-export async function walk(site: Site, top: string): Promise<Map<string, Stat>> {
+/**
+ * Everything below a folder of the site, parents first, but for the state folder. Links are not followed. A folder
+ * that can't be listed whole is an error, unless `onGap` takes it.
+ */
+export async function walk(site: Site, top: string, onGap?: (error: HostError) => void): Promise<Map<string, Stat>> {
   const found = new Map<string, Stat>();
   const { sitePath } = site.state;
+  const passGap = (error: unknown): ListEntry[] => {
+    if (!onGap || !isFault(error, "incomplete", "denied")) throw error;
+    onGap(error);
+    return error.entries ?? [];
+  };
   for (let level = [top], depth = 0; level.length > 0; depth++) {
     const next: string[] = [];
     site.transport.expect(level.length);
     await eachAtOnce(level, site.transport.window, async (folder) => {
       site.signal?.throwIfAborted();
-      for (const { name, type, size, time, mode } of await site.transport.list(site.livePath(folder))) {
+      for (const { name, type, size, time, mode } of await site.transport.list(site.livePath(folder)).catch(passGap)) {
         const path = joinPath(folder, name);
         if (!isSafePath(path)) throw new HostError("protocol", `the host lists a name that leads elsewhere: ${path}`);
         if (depth >= MAX_DEPTH || found.size >= MAX_ENTRIES) {
@@ -35,7 +43,7 @@ export async function walk(site: Site, top: string): Promise<Map<string, Stat>> 
     });
     level = next;
   }
-  if (top === "") await refuseHiddenDotfiles(site, found);
+  if (top === "") await refuseHiddenDotfiles(site, found).catch(passGap);
   if (sitePath !== undefined && isWithin(top, sitePath)) found.delete(sitePath);
   return found;
 }
@@ -47,7 +55,7 @@ async function refuseHiddenDotfiles(site: Site, listed: ReadonlyMap<string, Stat
   );
   // A host that forbids dotfiles refuses the question, and holds none that this account could have written.
   const present = await look(site, unlisted).catch((error: unknown) => {
-    if (error instanceof HostError && error.fault === "denied") return new Map<string, Stat>();
+    if (isFault(error, "denied")) return new Map<string, Stat>();
     throw error;
   });
   const hidden = unlisted.find((path) => present.has(path));

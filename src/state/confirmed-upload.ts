@@ -46,10 +46,6 @@ export async function uploadConfirmed<T extends Upload>(
 }
 
 /** The transport knows only the file's name in the state folder, which is private and means nothing to the user. */
-function named(error: unknown, upload: Upload): unknown {
-  if (!(error instanceof HostError)) return error;
-  const message = error.message.includes(upload.path)
-    ? error.message.replaceAll(upload.path, () => upload.label)
-    : `cannot upload ${upload.label}: ${error.message}`;
-  return new HostError(error.fault, message, { hint: error.hint, cause: error });
+function named(error: unknown, { path, label }: Upload): unknown {
+  return error instanceof HostError ? error.reworded(error.message.replaceAll(path, () => label)) : error;
 }

@@ -57,6 +57,8 @@ export class StateFolder {
   async list(): Promise<ListEntry[]> {
     const entries = await this.transport.list(this.path).catch((error: unknown) => {
       if (isFault(error, "missing")) return [];
+      // No name that matters here starts with a dot.
+      if (isFault(error, "incomplete") && error.lacksOnlyDotfiles) return error.entries ?? [];
       throw error;
     });
     this.#entries = new Map(entries.map((entry) => [entry.name, entry]));

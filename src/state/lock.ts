@@ -184,7 +184,7 @@ export class Lock {
     if (this.#options.waitMs === 0) return false;
 
     const inside = await this.#state.transport.list(this.#state.pathOf(ticket.name)).catch((error: unknown) => {
-      if (isFault(error, "missing")) return [];
+      if (isFault(error, "missing", "incomplete")) return error.entries ?? [];
       throw error;
     });
     const beats = inside.map(({ name }) => name).join();

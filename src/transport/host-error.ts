@@ -29,6 +29,8 @@ export interface ServerIdentity {
 export interface HostErrorDetails extends ErrorDetails {
   /** With "incomplete": the entries that did arrive. */
   entries?: ListEntry[];
+  /** With "incomplete": all that is missing from them is dotfiles. */
+  lacksOnlyDotfiles?: boolean;
   /** With "untrusted". */
   identity?: ServerIdentity;
 }
@@ -38,13 +40,20 @@ export class HostError extends HgdeployError {
   override name = "HostError";
   readonly fault: HostFault;
   readonly entries: ListEntry[] | undefined;
+  readonly lacksOnlyDotfiles: boolean;
   readonly identity: ServerIdentity | undefined;
 
   constructor(fault: HostFault, message: string, details: HostErrorDetails = {}) {
     super("failed", message, details);
     this.fault = fault;
     this.entries = details.entries;
+    this.lacksOnlyDotfiles = details.lacksOnlyDotfiles ?? false;
     this.identity = details.identity;
+  }
+
+  reworded(message: string): HostError {
+    const { hint, items, entries, lacksOnlyDotfiles, identity } = this;
+    return new HostError(this.fault, message, { hint, items, entries, lacksOnlyDotfiles, identity, cause: this });
   }
 }
 

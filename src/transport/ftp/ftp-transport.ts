@@ -142,7 +142,10 @@ export class FtpTransport implements Transport {
       return listing;
     });
     if (gap === undefined) return entries;
-    throw new HostError("incomplete", `the listing of ${printable(path)} is incomplete: ${gap}`, { entries });
+    throw new HostError("incomplete", `the listing of ${printable(path)} is incomplete: ${gap}`, {
+      entries,
+      lacksOnlyDotfiles: gap === "the server hides dotfiles",
+    });
   }
 
   async exec(): Promise<never> {
