@@ -109,6 +109,8 @@ export const TOOLS = {
       if (!fs.existsSync(clone)) execFileSync("git", ["clone", "-qn", join(history.dir, "git"), clone], { env });
       execFileSync("git", ["-C", clone, "checkout", "-qfB", "bench", revision.git], { env });
       const { tls } = site.config;
+      // Over TLS 1.3, curl's uploads to ProFTPD arrive damaged.
+      fs.writeFileSync(join(scratch, ".curlrc"), tls ? "tls-max = 1.2\n" : "");
       const scheme = server.ssh ? "sftp" : !tls ? "ftp" : tls.implicit ? "ftps" : "ftpes";
       const login = server.ssh
         ? ["--key", server.ssh.privateKey, "--pubkey", `${server.ssh.privateKey}.pub`, "--insecure"]

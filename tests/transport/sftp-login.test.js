@@ -15,7 +15,9 @@ let files = 0;
 
 beforeAll(async () => {
   for (const type of ["ecdsa", "rsa"]) hostKeys[type] = generateKey(join(dir, `host-${type}`), type);
-  server = await startServer("openssh", { extraConfig: [`HostKey ${dir}/host-ecdsa`, `HostKey ${dir}/host-rsa`] });
+  server = await startServer("openssh", {
+    extraConfig: [`HostKey ${dir}/host-ecdsa`, `HostKey ${dir}/host-rsa`, "LogLevel VERBOSE"],
+  });
   hostKeys.ed25519 = server.ssh.hostKey;
   hostKeys.stranger = generateKey(join(dir, "stranger"));
   settings = server.newSite().settings;
@@ -150,6 +152,19 @@ describe("a key", () => {
       privateKeys: [newKey({ type, passphrase: "open up" })],
       passphrase: async () => "open up",
     });
+  });
+
+  test.each(["ed25519", "ecdsa", "rsa"])("of type %s that has no passphrase is signed with at once", async (type) => {
+    const logged = server.log().length;
+    await logIn({ password, privateKeys: [newKey({ type, authorized: false }), newKey({ type })] });
+    expect(
+      server
+        .log()
+        .slice(logged)
+        .match(/\w+ publickey for/g)
+        .at(-1),
+    ).toBe("Accepted publickey for");
+    expect(server.log().slice(logged)).not.toContain("Postponed publickey");
   });
 
   test("that can't be used is an error if it was named, and skipped if it was only found", async () => {

@@ -1,4 +1,4 @@
-import type { AnyAuthMethod, Prompt } from "ssh2";
+import type { AnyAuthMethod, ParsedKey, Prompt } from "ssh2";
 import { printable } from "../../content/names.ts";
 import { messageOf } from "../../errors.ts";
 import { HostError } from "../host-error.ts";
@@ -14,6 +14,8 @@ export interface Credentials {
 
 /** Chooses what to try next in one login: each key, then the password, and that only once. */
 export class Authentication {
+  /** The key last offered, if its private part is there without asking anyone. */
+  keyAtHand: ParsedKey | undefined;
   readonly #credentials: Credentials;
   readonly #problems: string[] = [];
   #untried: Signer[];
@@ -103,6 +105,7 @@ export class Authentication {
       }
     });
     this.#last = "key";
+    this.keyAtHand = key.isPrivateKey() ? key : undefined;
     return { type: "agent", username: this.#credentials.username, agent };
   }
 

@@ -6,6 +6,7 @@ import { algorithms, hostKeyAlgorithms } from "./algorithms.ts";
 import { Authentication, type Credentials } from "./authentication.ts";
 import { type HostKeyPolicy, loadHostKeyPolicy } from "./host-keys.ts";
 import { loadSigners } from "./keyring.ts";
+import { signAtOnce } from "./sign-at-once.ts";
 import type { Wire } from "./wire.ts";
 
 interface Attempt {
@@ -58,7 +59,7 @@ export class Login {
         const tooManyKeys = isFault(error, "login") && /too many/i.test(error.message) && authentication.wasCutShort;
         if (mayHaveOtherKeys) refused.push(error);
         if (redials > 8 || !(mayHaveOtherKeys || tooManyKeys))
-          throw isFault(error, "login") ? error : (refused[0] ?? error);
+          throw isFault(error, "untrusted", "unsupported") ? (refused[0] ?? error) : error;
       }
     }
   }
@@ -113,6 +114,7 @@ export class Login {
         },
         authHandler,
       });
+      signAtOnce(client, () => authentication.keyAtHand);
       wire.socket.once("data", (greeting: Buffer) => {
         if (!/^220[ -]/.test(greeting.toString("latin1", 0, 4))) return;
         const hint = "Use an ftps:// URL, or the host's SSH port (usually 22).";
