@@ -16,6 +16,8 @@ export interface Subrepository {
   id: string;
   /** Where its repository may be, likeliest first. Each comes from `placeWithin`. */
   places: (string | undefined)[];
+  /** Other repositories in the clone, one of which it may have been moved to since. */
+  elsewhere: (string | undefined)[];
   /** How to get it when it is missing. */
   cure: string;
 }
@@ -40,6 +42,7 @@ export class Subrepositories {
 
   async flatten(own: Tree, all: Subrepository[], wanted: (folder: string) => boolean = () => true): Promise<Tree> {
     const mounts = new Map<string, Tree>();
+    const unwanted = new Set(all.filter((sub) => !wanted(sub.folder)).flatMap((sub) => sub.places));
     for (const sub of all) {
       if (!wanted(sub.folder)) continue;
       if (!isSafePath(sub.folder)) {
@@ -49,7 +52,7 @@ export class Subrepositories {
       }
       // A subrepository without commits has no files.
       if (/^0*$/.test(sub.id)) continue;
-      const history = await this.#find(sub);
+      const history = await this.#find({ ...sub, elsewhere: sub.elsewhere.filter((place) => !unwanted.has(place)) });
       mounts.set(sub.folder, await history.tree(sub.id, (inner) => wanted(`${sub.folder}/${inner}`)));
     }
     return mounts.size === 0 ? own : mounted(own, mounts);
@@ -60,21 +63,24 @@ export class Subrepositories {
     await Promise.all(opened.flatMap((result) => (result.status === "fulfilled" ? [result.value.close()] : [])));
   }
 
-  async #find({ folder, kind, id, places, cure }: Subrepository): Promise<History> {
+  async #find({ folder, kind, id, places, elsewhere, cure }: Subrepository): Promise<History> {
     if (kind !== "hg" && kind !== "git") {
       throw new HgdeployError("usage", `subrepository ${printable(folder)} is of the kind ${printable(kind)}`, {
         hint: 'Only hg and git subrepositories can be read. Exclude it, and send its files with "extra".',
       });
     }
     let likeliest;
-    for (const root of new Set(places)) {
+    for (const root of new Set([...places, ...elsewhere])) {
       if (root === undefined || !holdsRepository(root, kind)) continue;
       const key = `${kind}:${root}`;
       const opening = this.#opened.get(key) ?? this.#open({ kind, root });
       this.#opened.set(key, opening);
-      const history = await opening;
-      if (await history.lookup(id)) return history;
-      likeliest ??= history;
+      // It may be mended before the next deploy.
+      opening.catch(() => this.#opened.delete(key));
+      // What is wrong with another repository is no concern of this one.
+      const history = places.includes(root) ? await opening : await opening.catch(() => undefined);
+      if (history && (await history.lookup(id))) return history;
+      if (places.includes(root)) likeliest ??= history;
     }
     if (likeliest && this.mayPull) {
       await likeliest.pull();

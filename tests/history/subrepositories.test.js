@@ -27,6 +27,14 @@ describe.each(["hg", "git"])("%s", (kind) => {
     expect(existsSync(join(clone.dir, "lib"))).toBe(false);
   });
 
+  test("one that is missing is not mistaken for its neighbour", async () => {
+    const origin = createRepository(kind);
+    for (const name of ["a", "b"]) createRepository(kind, join(origin.dir, name)).commit({ [name]: name });
+    const id = origin.commit(kind === "hg" ? { ".hgsub": "a = a\nb = b\n" } : {});
+    origin.write({ b: null });
+    await expect((await historyOf(origin)).tree(id)).rejects.toThrow(/^subrepository b is not in this clone/);
+  });
+
   test("a nested subrepository is asked for by its whole path", async () => {
     const history = await historyOf(repository);
     const files = await filesAt(history, steps[1].id, (folder) => folder !== "lib/deep");

@@ -18,7 +18,7 @@ export async function submodulesOf(git: Git, id: string, links: ReadonlyMap<stri
   }
   const stores = [git.gitDir, git.commonDir].map((folder) => join(folder, "modules")).filter(existsSync);
   // One that was added again under another name has its commits there.
-  const others = stores.flatMap((store) => readdirSync(store).map((name) => placeWithin(store, name)));
+  const elsewhere = stores.flatMap((store) => readdirSync(store).map((name) => placeWithin(store, name)));
 
   return [...links].map(([folder, commit]) => {
     const name = names.get(folder) ?? folder;
@@ -26,7 +26,7 @@ export async function submodulesOf(git: Git, id: string, links: ReadonlyMap<stri
     const cure = git.bare
       ? `Make a bare clone of ${url} at ${join(git.gitDir, "modules", name)}, or fetch there.`
       : "Run `git submodule update --init --recursive` with that revision checked out.";
-    const places = [placeWithin(git.root, folder), ...stores.map((store) => placeWithin(store, name)), ...others];
-    return { folder, kind: "git", id: commit, places, cure };
+    const places = [placeWithin(git.root, folder), ...stores.map((store) => placeWithin(store, name))];
+    return { folder, kind: "git", id: commit, places, elsewhere, cure };
   });
 }

@@ -22,16 +22,16 @@ export async function subrepositoriesOf(hg: Hg, tree: Tree): Promise<Subreposito
   // A subrepository that has moved since is found where the working copy has it now.
   const current = linesOf(hg.root, ".hgsubstate").map((line) => line.slice(line.indexOf(" ") + 1));
   const homes = [hg.root, dirname(hg.layout.source)];
+  const placesOf = (paths: string[]) => paths.flatMap((path) => homes.map((home) => placeWithin(home, path)));
+  const elsewhere = placesOf(current);
 
   return [...state.matchAll(/^(\S*) (.+)$/gm)].map(([, id = "", folder = ""]) => {
-    const places = [folder, sources.get(folder)?.source ?? folder, ...current].flatMap((path) =>
-      homes.map((home) => placeWithin(home, path)),
-    );
+    const places = placesOf([folder, sources.get(folder)?.source ?? folder]);
     // One that .hgsub declares through %include shows its kind on disk.
     const guess = placeWithin(hg.root, `${folder}/.git`) ? "git" : "hg";
     const { kind, source } = sources.get(folder) ?? { kind: guess, source: "it" };
     const cure = `Clone or pull ${withoutCredentials(source)} into ${join(hg.root, folder)}.`;
-    return { folder, kind, id, places, cure };
+    return { folder, kind, id, places, elsewhere, cure };
   });
 }
 
