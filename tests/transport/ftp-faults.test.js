@@ -261,3 +261,11 @@ test("a server that refuses the port asked for during a transfer is not asked th
   expect(snapshot(dir)).toEqual({ a: "a", b: "b" });
   expect(notices).toHaveLength(1);
 });
+
+test("a server of no known make gets no content before it has agreed to take it", async () => {
+  const { transport, at } = await openSite(server);
+  const onProgress = vi.fn();
+  server.on("STOR", () => sleep(100, "553 Not that name"));
+  await expect(transport.upload(at("file"), contentOf("1"), { onProgress })).rejects.toMatchObject({ fault: "denied" });
+  expect(onProgress).not.toHaveBeenCalled();
+});

@@ -24,6 +24,8 @@ export async function store(
   const transfer = new Transfer(connection, await passive.take(), `STOR ${path}`, path);
   try {
     const socket = (await transfer.open()).resume();
+    // The known servers leave early bytes alone until they have read STOR. pyftpdlib, for one, hangs up on them.
+    if (runs(host, "other")) await transfer.started();
     let sent = 0;
     for await (const chunk of ownErrors(content)) {
       for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
