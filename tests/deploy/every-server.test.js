@@ -2,6 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../support/cli.js";
+import { writeFiles } from "../support/disk.js";
 import { SERVERS } from "../support/servers.js";
 
 describe.each(["local", ...SERVERS])("on %s", (name) => {
@@ -85,7 +86,10 @@ describe.each(["local", ...SERVERS])("on %s", (name) => {
       expect(p.live()).toEqual({ "real/a.txt": "a", "alias.txt": "a" });
       expect(stderr).toMatch(/dir is not sent[^]*out is not sent/);
     }
+    writeFiles(p.folder, { "dist/app.js": "js", "dist/latest.js": { link: "app.js" } });
+    p.configure({ extra: [{ from: "dist", to: "js" }] });
     await p.release({ "real/a.txt": "b" });
+    expect(p.live()["js/latest.js"]).toBe(hasLinks ? "-> app.js" : "js");
     expect(fs.readFileSync(join(p.site.dir, "alias.txt"), "utf8")).toBe("b");
   });
 
