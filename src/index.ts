@@ -1,3 +1,4 @@
+export { adopt, type AdoptOptions, type AdoptResult } from "./adopt/adopt.ts";
 export { type Config, loadConfig, type LoadOptions } from "./config/load.ts";
 export { createTarget, resolveTarget, selectTargets, type TargetConfig, type TargetContext } from "./config/resolve.ts";
 export type { Target } from "./config/target.ts";
@@ -23,5 +24,7 @@ export {
 export { sync } from "./deploy/sync.ts";
 export { unlock, type UnlockOptions, type UnlockResult } from "./deploy/unlock.ts";
 export { verify, type VerifyOptions, type VerifyResult } from "./deploy/verify.ts";
+export { doctor, type DoctorOptions, type DoctorResult } from "./doctor/doctor.ts";
+export type { Finding } from "./doctor/finding.ts";
 export { type ErrorKind, EXIT_CODES, HgdeployError } from "./errors.ts";
 export type { Fate, Revision } from "./history/history.ts";

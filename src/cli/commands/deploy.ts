@@ -1,30 +1,54 @@
+import type { Result } from "../../deploy/events.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
-import { onTargets } from "../on-targets.ts";
-import { ATOMIC_OPTION, CHANGE_OPTIONS, changeOptionsOf, PATTERN_OPTIONS, TARGET_OPTIONS } from "../options.ts";
+import { type Job, onTargets } from "../on-targets.ts";
+import {
+  ATOMIC_OPTION,
+  CHANGE_OPTIONS,
+  changeOptionsOf,
+  PATTERN_OPTIONS,
+  TARGET_OPTIONS,
+  textOption,
+} from "../options.ts";
 
 export const deployCommand = defineCommand({
   name: "deploy",
   operands: "[[BASE:]REV]",
   summary: 'Deploy a revision: by default the target\'s "rev", else the checked-out one',
-  options: { ...CHANGE_OPTIONS, ...ATOMIC_OPTION, ...PATTERN_OPTIONS, ...TARGET_OPTIONS },
+  options: {
+    ...CHANGE_OPTIONS,
+    report: textOption("report", "Write the plan, with its diffs, to this HTML file"),
+    ...ATOMIC_OPTION,
+    ...PATTERN_OPTIONS,
+    ...TARGET_OPTIONS,
+  },
   examples: [
     ["v1.0:v1.1 --dry-run", "Preview a release"],
+    ["stable -n --report plan.html", "The same, as a page to pass round"],
     ["stable -t production", "Deploy a branch's head to one target"],
     ["tip --url sftp://web@example.com/~/www", "Deploy with no configuration"],
     ["deploy --all --atomic", "Switch every target, or none"],
   ],
   async run(invocation) {
     const { flags, operands } = invocation;
-    return onTargets(invocation, {
+    const { report } = flags;
+    const job: Job<Result> = {
       ...changeOutput(invocation),
       atomic: flags.atomic,
       async run(options) {
         // hg starts while the rest of the program loads.
         void options.repository.history();
         const { deploy } = await import("../../deploy/deploy.ts");
-        return deploy({ ...options, ...changeOptionsOf(flags), spec: operands[0] });
+        return deploy({
+          ...options,
+          ...changeOptionsOf(flags),
+          diff: flags.diff || report !== undefined,
+          spec: operands[0],
+        });
       },
-    });
+    };
+    if (report === undefined) return onTargets(invocation, job);
+    const { withReport } = await import("./deploy-report.ts");
+    return withReport(invocation, job, report);
   },
 });

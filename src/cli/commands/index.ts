@@ -1,7 +1,10 @@
 import type { Command } from "../command.ts";
+import { adoptCommand } from "./adopt.ts";
 import { backupCommand } from "./backup.ts";
 import { changesCommand } from "./changes.ts";
 import { deployCommand } from "./deploy.ts";
+import { doctorCommand } from "./doctor.ts";
+import { initCommand } from "./init.ts";
 import { logCommand } from "./log.ts";
 import { onPushCommand } from "./on-push.ts";
 import { pullCommand } from "./pull.ts";
@@ -15,6 +18,9 @@ import { verifyCommand } from "./verify.ts";
 
 /** In the order of the help. */
 export const COMMANDS: Command[] = [
+  initCommand,
+  doctorCommand,
+  adoptCommand,
   deployCommand,
   changesCommand,
   statusCommand,

@@ -1,0 +1,114 @@
+import type { Digest } from "../content/spool.ts";
+import type { Tree } from "../content/tree.ts";
+import { treeFor } from "../deploy/desired.ts";
+import { SECRET_ID } from "../deploy/diff.ts";
+import { download, type Found } from "../deploy/inspect.ts";
+import { differsOnlyInLineEndings } from "../deploy/line-endings.ts";
+import type { Site } from "../deploy/site.ts";
+import { missingRoot } from "../deploy/site-tree.ts";
+import type { Revision } from "../history/history.ts";
+import { type FileRecord, makePlan, withChanges } from "../plan/plan.ts";
+import type { HostFiles, Live } from "./host-files.ts";
+
+/** A revision held against the host. Preserved paths are not compared. */
+export interface Comparison {
+  revision: Revision;
+  matching: string[];
+  lineEndings: string[];
+  differing: string[];
+  missing: string[];
+  /** The manifest that says so. */
+  records: Map<string, FileRecord>;
+  /** Whether a deploy of the revision has nothing left to look at. */
+  isSettled: boolean;
+}
+
+export async function compare(site: Site, host: HostFiles, revision: Revision, extra?: Tree): Promise<Comparison> {
+  const tree = await treeFor(site, revision.id, extra);
+  if (!tree.hasRoot && site.target.root !== "" && !tree.isOutOfSight) throw missingRoot(site.target.root, revision.id);
+  const all = [...tree.entries.keys()].sort();
+  const paths = all.filter((path) => !tree.rules.isPreserved(path));
+  const [digests] = await Promise.all([site.source.load(tree, all, site.signal), host.load(paths)]);
+  const records = withChanges(new Map(), makePlan(new Map(), tree.entries, digests, tree.rules).records);
+
+  const result: Comparison = {
+    revision,
+    matching: [],
+    lineEndings: [],
+    differing: [],
+    missing: [],
+    records,
+    isSettled: false,
+  };
+  const unequal: Pair[] = [];
+  for (const path of paths) {
+    const [wanted, live] = [records.get(path), host.get(path)];
+    if (!wanted || !live) {
+      result.missing.push(path);
+      records.delete(path);
+    } else if (
+      live.type !== "other" &&
+      live.hash === wanted.hash &&
+      (live.type === "link") === (wanted.kind === "link")
+    ) {
+      result.matching.push(path);
+      records.set(path, { ...wanted, time: live.time });
+    } else unequal.push({ path, wanted, live });
+  }
+
+  const converted = await withOtherLineEndings(site, unequal);
+  for (const { path, wanted, live } of unequal) {
+    const found = converted.get(path);
+    (found ? result.lineEndings : result.differing).push(path);
+    records.set(path, found ? asFound(wanted, found) : disputed(wanted, live));
+  }
+  result.isSettled = result.matching.length === all.length && !tree.isOutOfSight;
+  return result;
+}
+
+interface Pair {
+  path: string;
+  wanted: FileRecord;
+  live: Live;
+}
+
+/** The usual conversions show in the hash. Only a file with mixed line endings has to be fetched again. */
+async function withOtherLineEndings(site: Site, pairs: readonly Pair[]): Promise<Map<string, Found>> {
+  const converted = new Map<string, Found>();
+  const unclear = [];
+  for (const { path, wanted, live } of pairs) {
+    if (live.type !== "file" || wanted.kind === "link") continue;
+    if (await differsOnlyInLineEndings(site.spool, wanted, live)) converted.set(path, live);
+    else if (await couldBeConverted(site, wanted, live)) unclear.push({ path, size: live.size, wanted, live });
+  }
+  await download(site, unclear, true);
+  for (const { path, wanted, live } of unclear) {
+    if (await differsOnlyInLineEndings(site.spool, live, wanted)) converted.set(path, live);
+  }
+  return converted;
+}
+
+async function couldBeConverted({ spool }: Site, wanted: Digest, live: Digest): Promise<boolean> {
+  let lines = 0;
+  for await (const chunk of spool.get(wanted.hash).open()) {
+    if (chunk.includes(0)) return false;
+    for (let at = chunk.indexOf(10); at !== -1; at = chunk.indexOf(10, at + 1)) lines++;
+  }
+  return Math.abs(live.size - wanted.size) <= lines;
+}
+
+/** The host's own bytes, under an id that no tree has: the next deploy replaces them, and sees no edit in that. */
+function asFound({ id, kind }: FileRecord, { hash, size, time }: Found): FileRecord {
+  return { id: id.startsWith(SECRET_ID) ? SECRET_ID : "", hash, size, time, kind, held: false };
+}
+
+/**
+ * The revision's content with no time, so that the host's counts as an edit. Every deploy must also plan the path
+ * until that is settled, which it does for a record of another kind, and for a held one. "verify" passes over held
+ * records, so they serve only where another kind could cost a file its executable bit, or turn a link into a file.
+ */
+function disputed(wanted: FileRecord, live: Live): FileRecord {
+  if (wanted.kind === "executable") return { ...wanted, kind: "file" };
+  const isExecutable = live.type === "file" && ((live.mode ?? 0) & 0o111) !== 0;
+  return wanted.kind === "link" || isExecutable ? { ...wanted, held: true } : { ...wanted, kind: "executable" };
+}

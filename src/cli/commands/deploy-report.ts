@@ -1,0 +1,68 @@
+import type { DeployEvent, Preview, Result } from "../../deploy/events.ts";
+import { checkReportFile, writeReport } from "../../report/page.ts";
+import { changesetsOf, type TargetReport } from "../../report/report.ts";
+import type { Invocation } from "../command.ts";
+import { type Job, onTargets } from "../on-targets.ts";
+import type { ChangeFlags, TargetFlags } from "../options.ts";
+import { summaryOf } from "../print-plan.ts";
+
+/** Runs a job whose plans have diffs, and writes them to a page. They are printed only under --diff. */
+export async function withReport(
+  invocation: Invocation<TargetFlags & ChangeFlags>,
+  job: Job<Result>,
+  file: string,
+): Promise<number> {
+  const { flags, terminal } = invocation;
+  await checkReportFile(file);
+  const plans = new Map<string, Pick<TargetReport, "plan" | "changesets">>();
+  const outcomes = new Map<string, TargetReport["outcome"]>();
+  const printed = <T extends Preview>(plan: T): T => (flags.diff ? plan : { ...plan, diffs: undefined });
+
+  const exitCode = await onTargets(invocation, {
+    ...job,
+    async run(options) {
+      const { target, repository } = options;
+      const seen: Preview[] = [];
+      const onEvent = (event: DeployEvent): void => {
+        if (event.type === "plan") seen.push(event.plan);
+        options.onEvent?.(event.type === "plan" ? { ...event, plan: printed(event.plan) } : event);
+      };
+      try {
+        const result = await job.run({ ...options, onEvent });
+        outcomes.set(target.name, {
+          state: result.dryRun ? "planned" : "done",
+          message: summaryOf(result),
+          details: [],
+        });
+        return printed(result);
+      } finally {
+        // A second plan is that of an automatic rollback.
+        const [plan] = seen;
+        if (plan) {
+          const changesets = await changesetsOf(await repository.history(), plan).catch(() => UNREAD);
+          const hooks = plan.hooks.map(({ phase, label }) => ({ phase, label: target.mask(label) }));
+          plans.set(target.name, { plan: { ...plan, hooks }, changesets });
+        }
+      }
+    },
+    onFailure(name, failure, plan) {
+      const { kind, message, hint, items } = failure;
+      // The page lists the conflicts itself.
+      const conflicts = new Set(plan?.conflicts.map(({ path }) => path));
+      const others = items.filter((item) => !conflicts.has(item.slice(0, item.lastIndexOf(": "))));
+      const details = [...(hint?.split("\n") ?? []), ...others];
+      outcomes.set(name, { state: kind === "refused" ? "refused" : "failed", message, details });
+      job.onFailure?.(name, failure, plan);
+    },
+  });
+
+  const reports = [...outcomes].map(([name, outcome]) => ({ name, outcome, ...plans.get(name) }));
+  await writeReport(
+    file,
+    reports.sort((a, b) => (a.name < b.name ? -1 : 1)),
+  );
+  if (!terminal.mode.quiet) terminal.err(`note: the report is in ${file}`);
+  return exitCode;
+}
+
+const UNREAD = { outgoing: [], withdrawn: [], note: "They could not be read from the repository." };

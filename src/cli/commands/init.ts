@@ -1,0 +1,118 @@
+import { relative } from "node:path";
+import { printable } from "../../content/names.ts";
+import { HgdeployError } from "../../errors.ts";
+import type { InitResult } from "../../init/init.ts";
+import { defineCommand } from "../command.ts";
+import { DRY_RUN_OPTION, PROJECT_OPTIONS, textOption } from "../options.ts";
+import { contextOf } from "../project.ts";
+import type { Terminal } from "../terminal.ts";
+
+export const initCommand = defineCommand({
+  name: "init",
+  operands: "",
+  summary: "Write a configuration: try the login, find the web root, import another tool's settings",
+  options: {
+    url: textOption("url", "The host; without a folder, the web root is looked for"),
+    target: { alias: "t", ...textOption("target", "The target's name (default: production)") },
+    fingerprint: textOption("fingerprint", "The host key or certificate to trust, by its SHA-256"),
+    "private-key": textOption("private-key", "SFTP: the key's file"),
+    root: textOption("root", 'The folder of the repository that is the site; "." is all of it'),
+    preserve: {
+      type: "string",
+      array: true,
+      requiresArg: true,
+      describe: "Paths never to replace or delete; repeatable",
+    },
+    "site-url": textOption("site-url", "The address at which the site is served"),
+    from: {
+      ...textOption("from", "Whose settings to import"),
+      choices: ["git-ftp", "phploy", "ftp-deployment", "hgftp", "none"],
+    },
+    login: { type: "boolean", describe: "Try the login; --no-login contacts no host" },
+    force: { type: "boolean", describe: "Replace a configuration that exists" },
+    ...DRY_RUN_OPTION,
+    ...PROJECT_OPTIONS,
+  },
+  examples: [
+    ["init", "Answer a few questions"],
+    ["init --url sftp://web@example.com --fingerprint SHA256:…", "In a script"],
+    ["init --from git-ftp --dry-run", "See what git-ftp's settings become"],
+  ],
+  async run({ flags, terminal, signal }) {
+    const { init } = await import("../../init/init.ts");
+    const context = contextOf({});
+    const isAsking = context.prompt !== undefined && !terminal.mode.json && !process.env.CI;
+    const say = (line: string): void => {
+      if (!signal.aborted && (isAsking || !flags.quiet)) terminal.err(line);
+    };
+    const stopped = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(stopError())));
+    const running = init({
+      ...flags,
+      name: flags.target,
+      privateKey: flags["private-key"],
+      siteUrl: flags["site-url"],
+      dryRun: flags["dry-run"],
+      login: flags.login !== false,
+      context,
+      dialogue: { say, ask: isAsking ? askLine : undefined },
+      trace: flags.verbose ? (line) => terminal.err(["dim", line]) : undefined,
+    });
+    const result = await Promise.race([running, stopped]);
+    const next = nextCommands(result);
+    if (terminal.mode.json) terminal.json({ ok: true, ...result, next: next.map(([command]) => command) });
+    else if (result.dryRun) for (const line of JSON.stringify(result.config, null, 2).split("\n")) terminal.out(line);
+    else if (!flags.quiet)
+      printNext(terminal, result, next, flags.config !== undefined || flags.repository !== undefined);
+    return 0;
+  },
+});
+
+function stopError(): HgdeployError {
+  return new HgdeployError("failed", "stopped on request", { hint: "Nothing was written." });
+}
+
+/** A reader for each question, so that the password prompt has the terminal to itself. */
+async function askLine(question: string): Promise<string> {
+  const { createInterface } = await import("node:readline");
+  const reader = createInterface({ input: process.stdin, output: process.stderr, historySize: 0 });
+  return new Promise<string>((resolve, reject) => {
+    const stop = (): void => {
+      process.stderr.write("\n");
+      reject(stopError());
+    };
+    // Ctrl-C and Ctrl-D both close it.
+    reader.once("close", stop);
+    reader.question(printable(question), (answer) => {
+      reader.off("close", stop).close();
+      resolve(answer.trim());
+    });
+  });
+}
+
+function nextCommands({ host, config }: InitResult): [string, string][] {
+  const first: Record<InitResult["host"], [string, string][]> = {
+    site: [["hgdeploy adopt", "take over the site that is there; no live file changes"]],
+    unknown: [["hgdeploy adopt", "if the host holds the site already; no live file changes"]],
+    managed: [["hgdeploy status", "see what the host runs"]],
+    empty: [],
+  };
+  return [
+    [`hgdeploy doctor${Object.keys(config.targets).length > 1 ? " --all" : ""}`, "check what the host allows"],
+    ...first[host],
+    ["hgdeploy deploy --dry-run", "preview a deploy"],
+    ["hgdeploy deploy", "do it"],
+  ];
+}
+
+function printNext(terminal: Terminal, result: InitResult, next: [string, string][], isElsewhere: boolean): void {
+  const { file, target, config, needsPassword } = result;
+  const nearby = relative(process.cwd(), file);
+  terminal.out(`Wrote ${nearby.startsWith("..") ? file : nearby}, with no secret in it.`);
+  terminal.out(["bold", `${target}: `], config.targets[target]?.url ?? "");
+  if (needsPassword)
+    terminal.out(
+      'The password is asked for each time, unless HGDEPLOY_PASSWORD, ~/.netrc or "passwordCommand" gives it.',
+    );
+  terminal.out(isElsewhere ? "Next, with the same --config and --repository:" : "Next:");
+  for (const [command, effect] of next) terminal.out("  ", ["cyan", command.padEnd(28)], effect);
+}
