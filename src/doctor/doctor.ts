@@ -98,7 +98,7 @@ async function checkHost(site: Site, options: DoctorOptions, note: Note): Promis
       );
     signal?.throwIfAborted();
 
-    note(await checkBundle(site, options.bundle === true, isReady));
+    note(await checkBundle(site, options.bundle === true, isReady ? places.state : undefined));
   } catch (error) {
     note(failureFrom("login", error, "The host failed during the checks. Run this again; -v shows the protocol."));
   } finally {

@@ -169,7 +169,7 @@ async function complete(
       "",
       checkSiteUrl,
     );
-    return { settings, host, usedPassword: login?.usedPassword ?? /^ftp/.test(settings.url ?? "") };
+    return { settings, host, usedPassword: login?.usedPassword ?? settings.url?.startsWith("ftp") === true };
   } finally {
     await login?.transport.close();
   }

@@ -147,3 +147,21 @@ describe("over HTTP", () => {
     });
   });
 });
+
+describe("bundle mode", () => {
+  const server = useServer("proftpd");
+
+  test("is tried on request or when it is on, before and after adopt", async () => {
+    const p = project(server.newSite(), { repo });
+    p.edit({ "index.html": "home" });
+    expect((await examine(p, 0, "--bundle")).bundle).toMatch(/^warning.*siteUrl/);
+    const php = await startPhp(p.site.dir);
+    onTestFinished(php.stop);
+    p.configure({ siteUrl: php.url, bundle: true });
+    expect((await examine(p)).bundle).toMatch(/^ok.*PHP/);
+    expect((await p.json("adopt", "-n")).matching).toEqual(["index.html"]);
+    expect(everything(p)).toEqual(["index.html"]);
+    await p.ok("adopt");
+    expect((await examine(p)).bundle).toMatch(/^ok.*PHP/);
+  });
+});
