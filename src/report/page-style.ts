@@ -27,7 +27,8 @@ code, pre, summary { font: 13px/1.6 ui-monospace, Menlo, Consolas, monospace; }
 .outcome p { color: var(--text); }
 .box { border: 1px solid var(--line); border-radius: 6px; overflow: hidden; }
 .row, summary { display: flex; align-items: baseline; gap: .6rem; padding: .15rem .6rem; }
-.row > :not(.name), summary > :not(.name) { flex: none; max-width: 30%; }
+.row > :not(.name), summary > :not(.name) { flex: none; }
+.row > .dim { max-width: 30%; }
 .name { flex: 1; min-width: 0; white-space: pre-wrap; unicode-bidi: isolate; }
 summary { cursor: pointer; list-style: none; }
 summary::-webkit-details-marker { display: none; }
@@ -47,4 +48,5 @@ input[type="search"], button { padding: .2rem .6rem; border: 1px solid var(--lin
 input[type="search"] { flex: 1; min-width: 10rem; background: var(--page); }
 button { background: var(--panel); cursor: pointer; }
 .more { margin: .3rem .6rem; }
+@media (max-width: 40rem) { .row { flex-wrap: wrap; row-gap: 0; } .row .name { flex-basis: 60%; } }
 `;

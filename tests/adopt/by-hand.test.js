@@ -17,6 +17,7 @@ describe.each(["vsftpd", "openssh"])("a site uploaded by hand to %s", (name) => 
     const others = { "stale.txt": "never deleted", "uploads/a.jpg": "jpg" };
     p.edit({ ...FIRST, ...others, "css/site.css": "a\r\nb\r\n", "mixed.txt": "1\r\n2\n3\n" });
     const before = p.live();
+    for (const path of Object.keys(before)) fs.utimesSync(join(p.site.dir, path), 1e9, 1e9);
     const inode = fs.statSync(join(p.site.dir, "about.html")).ino;
 
     const expected = {
@@ -32,6 +33,7 @@ describe.each(["vsftpd", "openssh"])("a site uploaded by hand to %s", (name) => 
     expect(await p.json("adopt")).toMatchObject({ ...expected, id: 1 });
     expect(p.live()).toEqual(before);
     expect(p.state("stage")).toEqual([]);
+    expect((await p.ok("verify")).stderr).not.toContain("downloading");
 
     expect(await p.json(next)).toMatchObject({
       from: live,
