@@ -55,6 +55,8 @@ export async function stage(site: Site, serial: number, writes: readonly Write[]
       stats.set(file, stat);
       ages.set(file, age);
     }
+    // A bundle that failed half-way may have left more files, each of them confirmed.
+    await takeWhole(unstaged());
   }
   for (const [file, stat] of await upload(site, unstaged())) stats.set(file, stat);
   await makeLinks(
