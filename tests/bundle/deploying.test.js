@@ -46,3 +46,18 @@ describe.each([
     expect((await p.exits(1, "verify", "--json")).json[0].changed).toEqual(["d2/f2.txt"]);
   });
 });
+
+describe.each([
+  ["several commands", "MaxSessions 10"],
+  ["one command", "MaxSessions 2"],
+])("where SSH allows %s at a time", (_, extraConfig) => {
+  const hosting = useHosting("openssh", { extraConfig });
+
+  test("a large archive is unpacked in shares", async () => {
+    const p = hosting.project({ siteUrl: undefined });
+    const large = ["a", "m", "z"].map((name) => [`${name}.bin`, Buffer.alloc(5e6, name)]);
+    const { output } = await p.ok(p.repo.commit({ ...manyFiles("one"), ...Object.fromEntries(large) }), "-v");
+    expect(output).toContain("27 files unpacked by ssh");
+    expectExactAndTidy(p);
+  });
+});
