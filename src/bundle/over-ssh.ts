@@ -67,6 +67,7 @@ export async function unpackOverSsh(site: Site, { folder, files, onUnpacked }: U
           // The host may allow only one command at a time.
           if (!previous || !isFault(error, "unsupported")) throw error;
           await previous;
+          await letSessionEnd(site);
           await unpack(share, onSent);
         });
         latest.then(onSent, onFailure);
@@ -94,7 +95,8 @@ export async function hashOverSsh(site: Site, { files, onHashed }: HashJob): Pro
   const lines = files
     .map((file) => [`./${bytesOf(file.path).toString("latin1")}`, file] as const)
     .filter(([line]) => !/[\n\r\\]/.test(line));
-  for (const group of inGroups(lines, ([, { size }]) => size, HASHED_AT_ONCE)) {
+  for (const [n, group] of inGroups(lines, ([, { size }]) => size, HASHED_AT_ONCE).entries()) {
+    if (n > 0) await letSessionEnd(site);
     const asked = new Map<string, LiveFile>(group);
     const list = Buffer.from(group.map(([line]) => `${line}\n`).join(""), "latin1");
     const output = await runScript(site, site.transport.root, HASHING, chunksOf(list));
@@ -103,6 +105,11 @@ export async function hashOverSsh(site: Site, { files, onHashed }: HashJob): Pro
       if (file) onHashed(file.path, { hash, size: file.size });
     }
   }
+}
+
+/** OpenSSH counts a command against "MaxSessions" until a round trip after its end. */
+async function letSessionEnd({ transport }: Site): Promise<void> {
+  await transport.stat([transport.root]);
 }
 
 /** Gives what the script printed, a character for each byte. */

@@ -7,7 +7,7 @@ import { hashOnHost } from "../../src/bundle/hash.ts";
 import { identify, look } from "../../src/deploy/inspect.ts";
 import { withLock } from "../../src/deploy/locked.ts";
 import { withSite } from "../../src/deploy/site.ts";
-import { intercept, manyFiles, optionsOf, scriptsOf, useHosting } from "./hosting.js";
+import { expectExactAndTidy, intercept, manyFiles, optionsOf, scriptsOf, useHosting } from "./hosting.js";
 
 const hashOf = (text) => createHash("sha256").update(text).digest("hex");
 const hashesOf = (files) => Object.fromEntries(Object.entries(files).map(([path, text]) => [path, hashOf(text)]));
@@ -48,6 +48,15 @@ describe.each([
     expect(real).toMatchObject({ hashes: hashesOf(files), downloads: 0 });
     expect(real.text).toContain(`27 files hashed by ${way}`);
     expect([scriptsOf(p), p.exists(".hgdeploy")]).toEqual([[], false]);
+  });
+
+  test("adopt has the host hash the site", async () => {
+    const p = hosting.project();
+    const revision = p.repo.commit(files);
+    p.edit(files);
+    expect((await p.ok("adopt", revision, "-v")).output).toContain(`27 files hashed by ${way}`);
+    expect(await p.json(revision)).toMatchObject({ added: [], modified: [] });
+    expectExactAndTidy(p);
   });
 
   test("it follows no link, and leaves out what is no file", async () => {
