@@ -1,6 +1,7 @@
 // A site that is reached by FTP or SFTP and served by real PHP, and a proxy to stand before PHP.
 import fs from "node:fs";
 import http from "node:http";
+import https from "node:https";
 import { once } from "node:events";
 import { basename, join } from "node:path";
 import { buffer } from "node:stream/consumers";
@@ -38,7 +39,7 @@ export async function ownPhp(p, options) {
 }
 
 /** A web server for the length of a test. `answer` gets `{ path, body, headers }` and gives `{ status, headers, body }`. */
-export async function webServer(answer) {
+export async function webServer(answer, tls) {
   const requests = [];
   const respond = async (request, response) => {
     const seen = { path: request.url, headers: request.headers, body: String(await buffer(request)) };
@@ -46,12 +47,13 @@ export async function webServer(answer) {
     const { status = 200, headers, body } = await answer(seen);
     response.writeHead(status, headers).end(body);
   };
-  const server = http.createServer(
+  const server = (tls ? https : http).createServer(
+    { ...tls },
     (request, response) => void respond(request, response).catch(() => response.destroy()),
   );
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
-  return { url: `http://127.0.0.1:${server.address().port}/`, requests };
+  return { url: `http${tls ? "s" : ""}://127.0.0.1:${server.address().port}/`, requests };
 }
 
 export async function post(url, body) {

@@ -30,7 +30,6 @@ describe("a deploy through PHP", () => {
     ];
     for (const [n, step] of steps.entries()) {
       const before = p.live();
-      let running;
       // The last answer is held back, so that no kill comes too late.
       await intercept(p, async (request, pass) => {
         if (step !== "before the first call" && !namesParts(request)) return pass();
@@ -40,7 +39,7 @@ describe("a deploy through PHP", () => {
         return { status: 502 };
       });
       const revision = p.repo.commit(manyFiles(`new ${n}`));
-      running = p.run(revision, "-v");
+      const running = p.run(revision, "-v");
       if (step instanceof RegExp) killOn(running, step);
       const { code, output } = await running;
       expect(code).toBe("SIGKILL");

@@ -1,6 +1,7 @@
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { basename, join } from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { deploy } from "../../src/index.ts";
 import { tempDir } from "../support/disk.js";
 import {
@@ -12,8 +13,10 @@ import {
   optionsOf,
   ownPhp,
   partsOf,
+  post,
   scriptsOf,
   useHosting,
+  webServer,
 } from "./hosting.js";
 
 const hosting = useHosting("proftpd");
@@ -133,6 +136,30 @@ test("a password in siteUrl is used, also after a redirect within the origin", a
   });
   p.change({ siteUrl: url.replace("//", "//test:pw-9Zk4@") });
   expect(await expectBundled(p)).not.toContain("pw-9Zk4");
+});
+
+test("over HTTPS, no token goes to a server whose certificate is not trusted", async () => {
+  const p = hosting.project();
+  const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(p.folder, name));
+  const request =
+    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+  execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", cert], { stdio: "pipe" });
+  const tls = { key: fs.readFileSync(key), cert: fs.readFileSync(cert) };
+  const { url, requests } = await webServer(({ path, body }) => post(p.siteUrl + basename(path), body), tls);
+  p.change({ siteUrl: url });
+  expect((await p.ok(p.repo.commit(manyFiles("one")))).output).toMatch(/falls back.*self.signed certificate/);
+  expect(requests).toEqual([]);
+
+  p.env.NODE_EXTRA_CA_CERTS = cert;
+  await expectBundled(p, manyFiles("two"));
+});
+
+describe("on a host that can't rename", () => {
+  const strict = useHosting("proftpd", { extraConfig: ["<Limit RNFR RNTO>", "DenyAll", "</Limit>"] });
+
+  test("the script is uploaded in place", async () => {
+    await expectBundled(strict.project());
+  });
 });
 
 test("a state folder outside the site, with an odd name, is found", async () => {
