@@ -14,7 +14,7 @@ const PURPOSES = {
   demo: { tools: ["mercurial"], programs: [], data: [] },
   test: {
     // Without dbus-x11, Chromium would bring in systemd and the system bus, with their accounts.
-    tools: [...COMMON, ...ROOTLESS, "mercurial-evolve", "git-lfs", "chromium"],
+    tools: [...COMMON, ...ROOTLESS, "mercurial-evolve", "git-lfs", "procps", "chromium"],
     alongside: { chromium: "dbus-x11" },
     programs: SERVERS,
     data: ["wordpress"],

@@ -60,7 +60,7 @@ export async function compare(site: Site, host: HostFiles, revision: Revision, e
   for (const { path, wanted, live } of unequal) {
     const found = converted.get(path);
     (found ? result.lineEndings : result.differing).push(path);
-    records.set(path, found ? asFound(wanted, found) : disputed(wanted, live));
+    records.set(path, found ? asFound(wanted, found) : { ...wanted, disputed: true });
   }
   result.isSettled = result.matching.length === all.length && !tree.isOutOfSight;
   return result;
@@ -100,15 +100,4 @@ async function couldBeConverted({ spool }: Site, wanted: Digest, live: Digest): 
 /** The host's own bytes, under an id that no tree has: the next deploy replaces them, and sees no edit in that. */
 function asFound({ id, kind }: FileRecord, { hash, size, time }: Found): FileRecord {
   return { id: id.startsWith(SECRET_ID) ? SECRET_ID : "", hash, size, time, kind, held: false };
-}
-
-/**
- * The revision's content with no time, so that the host's counts as an edit. Every deploy must also plan the path
- * until that is settled, which it does for a record of another kind, and for a held one. "verify" passes over held
- * records, so they serve only where another kind could cost a file its executable bit, or turn a link into a file.
- */
-function disputed(wanted: FileRecord, live: Live): FileRecord {
-  if (wanted.kind === "executable") return { ...wanted, kind: "file" };
-  const isExecutable = live.type === "file" && ((live.mode ?? 0) & 0o111) !== 0;
-  return wanted.kind === "link" || isExecutable ? { ...wanted, held: true } : { ...wanted, kind: "executable" };
 }

@@ -35,7 +35,7 @@ export async function parseArguments(given: string[]): Promise<Call | number> {
   const literal = given.slice(end + 1);
 
   let named: Command | undefined;
-  const parser = yargs(args)
+  const parser = yargs(commandFirst(args))
     .scriptName("hgdeploy")
     .parserConfiguration({
       "camel-case-expansion": false,
@@ -85,6 +85,18 @@ export async function parseArguments(given: string[]): Promise<Call | number> {
         COMMANDS.map(({ name }) => name),
       );
   return { command, flags, operands, meant };
+}
+
+/** The parser knows a command's flags only once it has the command, so it would take that for a flag's value. */
+function commandFirst(args: string[]): string[] {
+  const options = COMMANDS.flatMap((command) => Object.entries(command.options));
+  const valued = new Set(
+    options.flatMap(([name, { requiresArg, alias = [] }]) => (requiresArg ? [name, alias].flat() : [])),
+  );
+  const takesValue = (flag = ""): boolean => valued.has(/^--(.*)|^-[a-zA-Z]*(.)$/.exec(flag)?.slice(1).join("") ?? "");
+  const at = args.findIndex((arg, i) => !arg.startsWith("-") && !takesValue(args[i - 1]));
+  const isCommand = COMMANDS.some(({ name }) => name === args[at]) && !args.includes("--get-yargs-completions");
+  return isCommand ? [...args.slice(at, at + 1), ...args.toSpliced(at, 1)] : args;
 }
 
 function withOptions(builder: Argv, { options, examples }: Command): Argv {

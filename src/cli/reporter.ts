@@ -17,7 +17,7 @@ export class Reporter {
   readonly #onPlan: ((plan: Preview) => void) | undefined;
   readonly #said = new Set<string>();
   #hookOutput: string[] = [];
-  #transfer: { activity: string; startedAt: number; shownAt: number } | undefined;
+  readonly #transfers = new Map<string, { startedAt: number; shownAt: number }>();
 
   constructor(terminal: Terminal, prefix: string, onPlan?: (plan: Preview) => void) {
     this.#terminal = terminal;
@@ -53,7 +53,7 @@ export class Reporter {
         this.#hookOutput = [...this.#hookOutput.slice(-REMEMBERED_LINES), event.line];
         return this.#terminal.err(this.#prefix, "  ", event.line);
       case "step":
-        this.#transfer = undefined;
+        this.#transfers.clear();
         if (verbose) this.#terminal.err(this.#prefix, ["dim", `step: ${event.step}`]);
         return;
       case "progress":
@@ -70,15 +70,17 @@ export class Reporter {
   #progress({ activity, files, totalFiles, bytes, totalBytes }: Progress): void {
     const now = performance.now();
     const { isInteractive } = this.#terminal;
-    if (this.#transfer?.activity !== activity) {
-      this.#transfer = { activity, startedAt: now, shownAt: now };
-      if (!isInteractive)
-        this.#terminal.err(this.#prefix, `${activity}ing ${count(totalFiles, "file")}, ${byteSize(totalBytes)}`);
+    // A backup's downloads may run beside the uploads.
+    const batch = `${activity} ${totalFiles} ${totalBytes}`;
+    const transfer = this.#transfers.get(batch) ?? { startedAt: now, shownAt: now };
+    if (!this.#transfers.has(batch) && !isInteractive) {
+      this.#terminal.err(this.#prefix, `${activity}ing ${count(totalFiles, "file")}, ${byteSize(totalBytes)}`);
     }
-    if (now - this.#transfer.shownAt < (isInteractive ? REDRAW_MS : PLAIN_LINE_MS)) return;
-    this.#transfer.shownAt = now;
+    this.#transfers.set(batch, transfer);
+    if (now - transfer.shownAt < (isInteractive ? REDRAW_MS : PLAIN_LINE_MS)) return;
+    transfer.shownAt = now;
 
-    const seconds = (now - this.#transfer.startedAt) / 1000;
+    const seconds = (now - transfer.startedAt) / 1000;
     // On a slow link a small file costs about as much as 50 kB do.
     const done = (bytes + files * 50e3) / (totalBytes + totalFiles * 50e3);
     const left = done > 0 ? `, ${duration((seconds * (1 - done)) / done)} left` : "";

@@ -27,10 +27,9 @@ export async function assumeBase(site: Site, base: Revision): Promise<Manifest> 
     const managed = paths.filter((path) => !files.get(path)?.held);
     const missing = managed.filter((path) => !stats.has(path));
     const different = managed.filter((path) => stats.get(path)?.type === "file" && isOff(path, stats));
-    // As held ones they stay known to the plan, which then sends or deletes each whether it changed or not.
     for (const path of missing) {
       const record = files.get(path);
-      if (record) files.set(path, { ...record, held: true });
+      if (record) files.set(path, { ...record, disputed: true });
     }
     if (missing.length > 0)
       site.notice(`the host lacks ${count(missing.length, "file")} of ${shortId(base.id)}, which will be sent too`);

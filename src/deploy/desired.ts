@@ -62,9 +62,13 @@ export async function releaseOf(
   host: Release,
   rules: string | null,
 ): Promise<Release> {
-  const found = revision ? await history.origins(revision.id) : [];
+  const known = host.repository?.kind === history.kind ? host.repository.origins : [];
+  // Finding them walks all of history, and a descendant has at least the same.
+  const isDescendant =
+    known.length > 0 && host.revision && revision && (await history.isAncestor(host.revision, revision.id));
+  const found = revision && !isDescendant ? await history.origins(revision.id) : [];
   // A shallow clone knows no origins; the host's record of them stays.
-  const origins = found.length === 0 && host.repository?.kind === history.kind ? host.repository.origins : found;
+  const origins = found.length > 0 ? found : known;
   return {
     revision: revision?.id ?? null,
     date: revision?.date ?? null,

@@ -2,7 +2,7 @@ import { inBackground } from "../concurrency.ts";
 import { isWithin } from "../content/paths.ts";
 import { messageOf } from "../errors.ts";
 import type { Fate, Revision } from "../history/history.ts";
-import { makePlan, pathsToRead, type Step } from "../plan/plan.ts";
+import { type Files, makePlan, pathsToRead, type Step } from "../plan/plan.ts";
 import { hasBackup } from "../state/backup-store.ts";
 import type { LogEntry } from "../state/fields.ts";
 import { describeHolder, parseTicket } from "../state/ticket.ts";
@@ -74,6 +74,7 @@ export function status(options: StatusOptions): Promise<StatusResult> {
     const isUnbuilt = (path: string): boolean => !extra && target.extra.some((one) => isWithin(one.to, path));
     const pending = await pendingOf(
       site,
+      before,
       steps.filter(({ action, path }) => action !== "remove" || !isUnbuilt(path)),
     );
 
@@ -101,20 +102,19 @@ export function status(options: StatusOptions): Promise<StatusResult> {
 
 const ACTIONS = { add: "added", seed: "added", modify: "modified", remove: "removed" } as const;
 
-/** A preserved file counts only if the host lacks it, and an unchanged one that was held only if its size is off. */
-async function pendingOf(site: Site, steps: readonly Step[]): Promise<Omit<PlannedFile, "size">[]> {
-  const doubtful = steps.filter(
-    (step) =>
-      step.action === "seed" ||
-      (step.action === "modify" &&
-        step.expected.some(({ hash, kind }) => hash === step.file.hash && kind === step.file.kind)),
-  );
+/** A preserved file counts only if the host lacks it, and an unchanged one that was held only if it is not as recorded. */
+async function pendingOf(site: Site, before: Files, steps: readonly Step[]): Promise<Omit<PlannedFile, "size">[]> {
+  const wasHeld = (step: Step): boolean => {
+    const old = before.get(step.path);
+    return step.action === "modify" && old?.held === true && old.hash === step.file.hash && old.kind === step.file.kind;
+  };
+  const doubtful = steps.filter((step) => step.action === "seed" || wasHeld(step));
   const stats = await look(
     site,
     doubtful.map(({ path }) => path),
   );
-  const isThere = ({ action, path, expected }: Step): boolean =>
-    stats.has(path) && (action === "seed" || stats.get(path)?.size === expected[0]?.size);
+  const isThere = ({ action, path }: Step): boolean =>
+    stats.has(path) && (action === "seed" || stats.get(path)?.size === before.get(path)?.size);
   const settled = new Set<Step>(doubtful.filter(isThere));
   return steps.filter((step) => !settled.has(step)).map(({ action, path }) => ({ path, action: ACTIONS[action] }));
 }

@@ -144,6 +144,6 @@ async function mend(site: Site, held: Held, all: readonly Drift[], options: Veri
       expected: [{ ...record, time: null }],
     };
   });
-  const records = new Map(drift.map(({ path, record }) => [path, { ...record, time: null }]));
+  const records = new Map(drift.map(({ path, record }) => [path, { ...record, time: null, disputed: false }]));
   return apply(site, held, { ...base, steps, records, overwrites: true }, purgesOnly(site), { force: options.force });
 }

@@ -12,6 +12,8 @@ export interface FileRecord extends Stamp {
   kind: FileKind;
   /** Excluded or preserved since it was sent: remembered, but no longer looked after. */
   held: boolean;
+  /** The host was found to hold something else, so every deploy plans the path until that is settled. */
+  disputed?: boolean;
 }
 
 export type Files = ReadonlyMap<string, FileRecord>;
@@ -80,7 +82,7 @@ export function makePlan(
       steps.push({ action: "seed", path, file, expected: [] });
       // The old record stays, as it tells what was sent should the path stop being preserved.
       if (!old?.held) records.set(path, { ...(old ?? { ...file, id, time: null }), held: true });
-    } else if (old?.hash === file.hash && old.kind === kind && !old.held) {
+    } else if (old?.hash === file.hash && old.kind === kind && !old.held && !old.disputed) {
       if (old.id !== id) records.set(path, { ...old, id });
     } else {
       steps.push({ action: old ? "modify" : "add", path, file, expected: old ? [old] : [] });

@@ -13,15 +13,17 @@ export const countField = z.int().check(z.nonnegative());
 export const revisionField = z.nullable(z.string().check(z.regex(/^(?:[0-9a-f]{40}|[0-9a-f]{64})$/)));
 export const stampField = z.object({ hash: hashField, size: countField, time: z.nullable(z.number()) });
 
+const [HELD, DISPUTED] = [1, 2];
+
 /** A path alone drops its record. */
 export type Row =
   | [path: string]
-  | [path: string, id: string, hash: string, size: number, kind: FileKind, time: number | null, held: boolean];
+  | [path: string, id: string, hash: string, size: number, kind: FileKind, time: number | null, flags: number];
 
 // By hand, since a schema takes several times as long on a large site.
 function isRow(row: unknown): boolean {
   if (!Array.isArray(row)) return false;
-  const [path, id, hash, size, kind, time, held] = row as unknown[];
+  const [path, id, hash, size, kind, time, flags] = row as unknown[];
   if (typeof path !== "string" || !isSafePath(path)) return false;
   return (
     row.length === 1 ||
@@ -31,21 +33,28 @@ function isRow(row: unknown): boolean {
       Number.isSafeInteger(size) &&
       KINDS.includes(kind) &&
       (time === null || typeof time === "number") &&
-      typeof held === "boolean")
+      Number.isInteger(flags))
   );
 }
 
 export const rowsField = z.custom<Row[]>((rows) => Array.isArray(rows) && rows.every(isRow));
 
 export function toRows(records: Iterable<[string, FileRecord | null]>): Row[] {
-  return Array.from(records, ([path, r]) => (r ? [path, r.id, r.hash, r.size, r.kind, r.time, r.held] : [path]));
+  return Array.from(records, ([path, record]) => {
+    if (!record) return [path];
+    const { id, hash, size, kind, time, held, disputed } = record;
+    return [path, id, hash, size, kind, time, (held ? HELD : 0) | (disputed ? DISPUTED : 0)];
+  });
 }
 
 export function fromRows(rows: readonly Row[]): RecordChanges {
   const records: RecordChanges = new Map();
   for (const row of rows) {
     if (row.length === 1) records.set(row[0], null);
-    else records.set(row[0], { id: row[1], hash: row[2], size: row[3], kind: row[4], time: row[5], held: row[6] });
+    else {
+      const [path, id, hash, size, kind, time, flags] = row;
+      records.set(path, { id, hash, size, kind, time, held: (flags & HELD) > 0, disputed: (flags & DISPUTED) > 0 });
+    }
   }
   return records;
 }

@@ -19,7 +19,7 @@ async function deployed() {
 }
 
 const rewrite = (change) => (bytes) => gzipSync(JSON.stringify(change(JSON.parse(gunzipSync(bytes)))));
-const withRow = (path) => rewrite((json) => ({ ...json, changes: [[path, "x", sha256(""), 0, "file", null, false]] }));
+const withRow = (path) => rewrite((json) => ({ ...json, changes: [[path, "x", sha256(""), 0, "file", null, 0]] }));
 
 test.each([
   ["is cut short", (bytes) => bytes.subarray(0, bytes.length - 6), /damaged/],

@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
+import { json as readJson } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { project, until, useServer } from "../support/cli.js";
 import { writeFiles } from "../support/disk.js";
@@ -134,9 +135,8 @@ test("a purge of a folder with managed files is a configuration error", async ()
 
 test("a failure is told to a web hook, with the commit message as text", async () => {
   const bodies = [];
-  const web = createServer(async (request, response) => {
-    bodies.push(JSON.parse(Buffer.concat(await request.toArray())));
-    response.end();
+  const web = createServer((request, response) => {
+    void readJson(request).then((body) => bodies.push(body) && response.end());
   });
   await new Promise((resolve) => web.listen(0, "127.0.0.1", resolve));
   onTestFinished(() => web.close());

@@ -1,0 +1,158 @@
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import { join } from "node:path";
+import fc from "fast-check";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { createTarget, deploy, rollback, Source, verify } from "../../src/index.ts";
+import { useServer } from "../support/cli.js";
+import { startCuttingProxy } from "../support/cutting-proxy.js";
+import { snapshot, writeFiles } from "../support/disk.js";
+import { createRepository } from "../support/repository.js";
+import { startScriptedFtp } from "../support/scripted-ftp.js";
+
+const SEED = 20_261;
+const VISITOR = { "shared/visitor.jpg": "jpg" };
+const MINUTES = 60_000;
+
+const repo = createRepository("git");
+const ids = {
+  older: repo.commit({ "index.php": "0", "same.txt": "same" }),
+  old: repo.commit({
+    "index.php": "1",
+    "big.css": "a".repeat(90_000),
+    "gone/a": "a",
+    "shared/b": "b",
+    swap: "file",
+    "Case.txt": "C",
+    "from.bin": "moved",
+  }),
+  new: repo.commit({
+    "index.php": "2",
+    "big.css": "b".repeat(90_000),
+    gone: null,
+    "shared/b": null,
+    swap: null,
+    "swap/c": "c",
+    "Case.txt": null,
+    "case.txt": "c",
+    "from.bin": null,
+    "new/to.bin": "moved",
+  }),
+  other: repo.commit({ "index.php": "3", swap: null, new: null, "gone/a": "back" }),
+};
+const trees = Object.fromEntries(Object.entries(ids).map(([name, id]) => [name, { ...repo.archive(id), ...VISITOR }]));
+const repository = new Source(repo.dir, repo.env);
+afterAll(() => repository.close());
+
+async function on(site) {
+  const target = await createTarget({ ...site.config, retries: 0, connections: 2 }, { env: repo.env, cwd: repo.dir });
+  return { target, repository };
+}
+
+function copyOf(site, server) {
+  const copy = server.newSite();
+  execFileSync("cp", ["-a", `${site.dir}/.`, copy.dir]);
+  return copy;
+}
+
+function foldersIn(dir) {
+  const all = fs.readdirSync(dir, { recursive: true }).filter((path) => !path.startsWith(".hgdeploy"));
+  return all.filter((path) => fs.statSync(join(dir, path)).isDirectory()).sort();
+}
+
+function expectExactly(site, name, context) {
+  expect(snapshot(site.dir), context).toEqual(trees[name]);
+  const needed = Object.keys(trees[name]).flatMap((path) => (path.includes("/") ? path.split("/")[0] : []));
+  expect(foldersIn(site.dir), context).toEqual([...new Set(needed)].sort());
+}
+
+/** `cut(site, step, takesEffect)` deploys over a link that dies at that step, and tells whether it came to that. */
+async function cutEverywhere(server, cut, { mayTear = false } = {}) {
+  const base = server.newSite();
+  writeFiles(base.dir, VISITOR);
+  base.own();
+  for (const spec of [ids.older, ids.old]) await deploy({ ...(await on(base)), spec });
+
+  const choices = fc.sample(fc.record({ takesEffect: fc.boolean(), next: fc.constantFrom("new", "other") }), {
+    seed: SEED,
+    numRuns: 1000,
+  });
+  let mixed = 0;
+  for (const [i, { takesEffect, next }] of choices.entries()) {
+    const site = copyOf(base, server);
+    if (!(await cut(site, i + 1, takesEffect))) break;
+    const context = `after a cut at step ${i + 1}`;
+    const live = snapshot(site.dir);
+    expect(live, context).toMatchObject(VISITOR);
+    for (const [path, content] of mayTear ? [] : Object.entries(live)) {
+      expect([trees.old[path], trees.new[path]], `${path} ${context}`).toContain(content);
+    }
+    const isLike = (tree) =>
+      JSON.stringify(Object.entries(live).sort()) === JSON.stringify(Object.entries(tree).sort());
+    if (!isLike(trees.old) && !isLike(trees.new)) mixed++;
+
+    // A run that left no trace can't be known of, and then it is the deploy before that is taken back.
+    const leftTrace = fs.readdirSync(join(site.dir, ".hgdeploy")).some((name) => /^[a-z]+-3-/.test(name));
+    const rolledBack = copyOf(site, server);
+    await rollback(await on(rolledBack));
+    expectExactly(rolledBack, leftTrace ? "old" : "older", `rollback ${context}`);
+
+    await deploy({ ...(await on(site)), spec: ids[next] });
+    expectExactly(site, next, `rerun ${context}`);
+    if (isLike(trees.old) || isLike(trees.new)) continue;
+    expect(await verify({ ...(await on(site)), deep: true }), context).toMatchObject({ changed: [], missing: [] });
+    await rollback(await on(site));
+    expectExactly(site, "old", `rerun and rollback ${context}`);
+  }
+  expect(mixed).toBeGreaterThan(2);
+}
+
+const tryDeploy = async (site) =>
+  deploy({ ...(await on(site)), spec: ids.new }).catch((error) => expect(error.kind, error.stack).toBe("failed"));
+
+describe.each(["proftpd", "openssh"])("on %s", (name) => {
+  const server = useServer(name, { log: false });
+  let proxy;
+  beforeAll(async () => void (proxy = await startCuttingProxy(server.port)));
+  afterAll(() => proxy.stop());
+
+  test(
+    "after a cut at any step, no file is torn, and a rerun and a rollback end exact",
+    { timeout: 15 * MINUTES },
+    () =>
+      cutEverywhere(server, async (site, step, deliver) => {
+        proxy.cutAt(step, { deliver, stayDead: true });
+        await tryDeploy(proxy.through(site));
+        await proxy.drained();
+        return proxy.cuts > 0;
+      }),
+  );
+});
+
+// A proxy cuts between flights. This server also cuts between the commands of one.
+describe.each([
+  ["an ordinary host", {}],
+  [
+    "a host that ignores case and won't rename onto a file",
+    { caseInsensitive: true, noOverwrite: true, recursiveRmd: true },
+  ],
+  ["a host that can't rename", { noRename: true }],
+])("on %s", (_, quirks) => {
+  const server = useServer(() => startScriptedFtp(quirks));
+
+  test("a cut at any command that writes is survived too", { timeout: 15 * MINUTES }, () =>
+    cutEverywhere(
+      server,
+      async (site, step, takesEffect) => {
+        const cut = server.cutAt(step, takesEffect ? "after" : "before", {
+          only: /^(STOR|RNTO|DELE|MKD|RMD)/,
+          stayDown: true,
+        });
+        await tryDeploy(site);
+        server.reset();
+        return cut.happened;
+      },
+      { mayTear: quirks.noRename },
+    ),
+  );
+});
