@@ -57,7 +57,7 @@ export async function compare(site: Site, host: HostFiles, revision: Revision, e
   }
 
   const converted = await withOtherLineEndings(site, unequal);
-  for (const { path, wanted, live } of unequal) {
+  for (const { path, wanted } of unequal) {
     const found = converted.get(path);
     (found ? result.lineEndings : result.differing).push(path);
     records.set(path, found ? asFound(wanted, found) : { ...wanted, disputed: true });

@@ -8,6 +8,9 @@ const PLAIN_LINE_MS = 5000;
 const BAR_WIDTH = 20;
 const REMEMBERED_LINES = 50;
 
+/** Seconds since the program started. */
+const clock = (): string => (performance.now() / 1000).toFixed(3);
+
 /** Shows one target's events as they come. */
 export class Reporter {
   /** The last plan, so that a failure can say what was attempted. */
@@ -34,7 +37,7 @@ export class Reporter {
         this.plan = event.plan;
         return this.#onPlan?.(event.plan);
       case "trace":
-        if (verbose) this.#terminal.err(this.#prefix, ["dim", event.line]);
+        if (verbose) this.#terminal.err(this.#prefix, ["dim", `${clock()} ${event.line}`]);
         return;
       case "notice":
       case "warning":
@@ -54,7 +57,7 @@ export class Reporter {
         return this.#terminal.err(this.#prefix, "  ", event.line);
       case "step":
         this.#transfers.clear();
-        if (verbose) this.#terminal.err(this.#prefix, ["dim", `step: ${event.step}`]);
+        if (verbose) this.#terminal.err(this.#prefix, ["dim", `${clock()} step: ${event.step}`]);
         return;
       case "progress":
         if (!quiet) this.#progress(event);

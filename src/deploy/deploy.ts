@@ -1,13 +1,13 @@
 import { inBackground } from "../concurrency.ts";
 import { count, shortId } from "../wording.ts";
 import { apply } from "./apply.ts";
-import { noChange } from "./change.ts";
+import { type Change, noChange } from "./change.ts";
 import { extraOf } from "./desired.ts";
 import type { Result } from "./events.ts";
 import { deployLifecycle } from "./lifecycle.ts";
 import { type ChangeOptions, type Held, withLock } from "./locked.ts";
 import { purgesOnly } from "./owed-hooks.ts";
-import { planDeploy, type Request, resolveRequest } from "./plan-deploy.ts";
+import { planDeploy, resolveRequest } from "./plan-deploy.ts";
 import { type HookFacts, runFailureHooks, runOneHook } from "./run-hooks.ts";
 import { type Run, type Site, withRun } from "./site.ts";
 import { revisionTree } from "./site-tree.ts";
@@ -47,17 +47,17 @@ async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts): P
   void revisionTree(source, facts.to, target);
 
   for (const hook of before) await runOneHook(run, "before", hook, facts);
-  const reading = inBackground(extraOf(target));
+  const building = inBackground(extraOf(target));
   const site = await run.connect();
-  const extra = await reading;
+  const extra = await building;
 
   return withLock(site, { ...options, eager: true }, async (held) => {
     if (options.skipRolledBack && !options.force && wasRolledBack(held.manifest, facts.to))
       return stay(site, held, facts.to);
     const { manifest, change } = await planDeploy(site, held.manifest, request, extra);
-    const noting = change.steps.length > 0 ? noteUncommitted(run, request) : undefined;
+    const reading = change.steps.length > 0 ? readMeanwhile(run, change) : undefined;
     const around = await deployLifecycle(site, held, facts, options.gate);
-    return apply(site, { ...held, manifest }, change, around, options).finally(() => noting);
+    return apply(site, { ...held, manifest }, change, around, options).finally(() => reading);
   });
 }
 
@@ -66,10 +66,11 @@ function stay(site: Site, held: Held, skipped: string | null): Promise<Result> {
   return apply(site, held, noChange(site, held.manifest, "deploy"), purgesOnly(site), {});
 }
 
-async function noteUncommitted({ source, notice }: Run, { revision }: Request): Promise<void> {
-  const paths = await source
-    .history()
-    .then((history) => history.uncommitted())
-    .catch(() => undefined);
-  if (revision && paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
+/** Work for hg or git while the host is checked and files are sent. What the backup needs comes first. */
+async function readMeanwhile({ target, source, notice }: Run, { steps, recall }: Change): Promise<void> {
+  if (target.backup.store.type !== "off") {
+    await recall(steps.flatMap(({ path, expected }) => expected.map(({ hash }) => ({ path, hash }))));
+  }
+  const paths = await (await source.history()).uncommitted().catch(() => undefined);
+  if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
 }

@@ -1,4 +1,3 @@
-import { inBackground } from "../concurrency.ts";
 import type { Tree } from "../content/tree.ts";
 import { HgdeployError } from "../errors.ts";
 import type { Fate, History, Revision } from "../history/history.ts";
@@ -85,12 +84,6 @@ export async function planDeploy(
     read: (paths) => site.source.load(tree, paths, site.signal),
     recall: recallFrom(site, manifest),
   };
-  // The backup will want these; hg reads them while the host is checked.
-  if (site.target.backup.store.type !== "off") {
-    void inBackground(
-      change.recall(plan.steps.flatMap(({ path, expected }) => expected.map(({ hash }) => ({ path, hash })))),
-    );
-  }
   return { manifest, change };
 }
 
