@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { together } from "../concurrency.ts";
+import { eachAtOnce } from "../concurrency.ts";
 import { chunksOf, contentOf } from "../content/content.ts";
 import { watched } from "../deploy/progress.ts";
 import type { Site } from "../deploy/site.ts";
@@ -12,6 +12,7 @@ import { Declined } from "./ways.ts";
 
 const [SMALLEST_SHARE, LARGEST_SHARE] = [8 * 2 ** 20, 256 * 2 ** 20];
 const FILES_IN_SHARE = 20_000;
+const COMMANDS_AT_ONCE = 3;
 const HASHED_AT_ONCE = { files: 20_000, bytes: 2 ** 30 };
 const SILENCE_MS = 300_000;
 
@@ -45,38 +46,28 @@ const HASHING = [
   `while IFS= read -r path; do plain "$path" && printf '%s\\0' "$path"; done | xargs -0 $sum 2>/dev/null`,
 ];
 
-/** A large archive goes to several commands, so that the host checks one share while the next one travels. */
+/** A large archive goes to several commands, so that the host checks one share while others travel. */
 export async function unpackOverSsh(site: Site, { folder, files, onUnpacked }: UnpackJob): Promise<void> {
   const total = files.reduce((sum, { content }) => sum + content.size, 0);
-  const bytes = Math.min(LARGEST_SHARE, Math.max(SMALLEST_SHARE, total / 4));
-  const unpack = async (share: Packed[], onSent: () => void): Promise<void> => {
-    async function* input(): AsyncIterable<Buffer> {
-      yield* compressed(tarOf(entriesOf(share)));
-      onSent();
-    }
-    const output = await runScript(site, folder, unpacking(`unpacking-${randomBytes(8).toString("hex")}`), input());
+  const bytes = Math.min(LARGEST_SHARE, Math.max(SMALLEST_SHARE, total * 0.4));
+  const shares = inGroups(files, ({ content }) => content.size, { files: FILES_IN_SHARE, bytes });
+  const unpack = async (share: Packed[]): Promise<void> => {
+    const steps = unpacking(`unpacking-${randomBytes(8).toString("hex")}`);
+    const output = await runScript(site, folder, steps, compressed(tarOf(entriesOf(share))));
     onUnpacked(share, output.includes("dated back\n"));
   };
 
-  let latest: Promise<void> | undefined;
-  try {
-    for (const share of inGroups(files, ({ content }) => content.size, { files: FILES_IN_SHARE, bytes })) {
-      const previous = latest;
-      const sent = new Promise<void>((onSent, onFailure) => {
-        latest = unpack(share, onSent).catch(async (error: unknown) => {
-          // The host may allow only one command at a time.
-          if (!previous || !isFault(error, "unsupported")) throw error;
-          await previous;
-          await letSessionEnd(site);
-          await unpack(share, onSent);
-        });
-        latest.then(onSent, onFailure);
-      });
-      await together([previous, sent]);
-    }
-    await latest;
-  } finally {
-    await latest?.catch(() => {});
+  // The host may allow only one command at a time.
+  const refused: Packed[][] = [];
+  await eachAtOnce(shares, COMMANDS_AT_ONCE, (share) =>
+    unpack(share).catch((error: unknown) => {
+      if (share === shares[0] || !isFault(error, "unsupported")) throw error;
+      refused.push(share);
+    }),
+  );
+  for (const share of refused) {
+    await letSessionEnd(site);
+    await unpack(share);
   }
 }
 
