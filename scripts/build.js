@@ -26,6 +26,7 @@ const { metafile } = await build({
   external: ["cpu-features", "*.node"],
   define: { __dirname: "import.meta.dirname", HGDEPLOY_VERSION: JSON.stringify(version) },
   banner: { js: 'import{createRequire as __require_}from"node:module";const require=__require_(import.meta.url);' },
+  plugins: [lazyStringWidth()],
   metafile: true,
   logLevel: "warning",
 });
@@ -34,9 +35,27 @@ writeFileSync("dist/bin/LICENSES.txt", licences(Object.keys(metafile.inputs)));
 
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--noCheck"], { stdio: "inherit" });
 
+/** yargs needs string-width only to lay out help, and it takes some 40 ms to set up. */
+function lazyStringWidth() {
+  const setup = (bundler) => {
+    bundler.onResolve({ filter: /^string-width$/ }, ({ namespace, resolveDir }) =>
+      namespace === "lazy" ? undefined : { path: resolveDir, namespace: "lazy" },
+    );
+    bundler.onLoad({ filter: /./, namespace: "lazy" }, ({ path }) => ({
+      contents: 'export default (...args) => require("string-width").default(...args);',
+      resolveDir: path,
+    }));
+  };
+  return { name: "lazy-string-width", setup };
+}
+
 /** The bundle holds other people's code, so it carries their licences. */
 function licences(inputs) {
-  const packages = new Set(inputs.flatMap((input) => input.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []));
+  const packages = new Set(
+    inputs
+      .filter((input) => !input.startsWith("lazy:"))
+      .flatMap((input) => input.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []),
+  );
   return [...packages]
     .map((folder) => {
       const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));

@@ -5,7 +5,7 @@ import { sha256 } from "../content/spool.ts";
 import { watched } from "../deploy/progress.ts";
 import type { Site } from "../deploy/site.ts";
 import { uploadConfirmed } from "../state/confirmed-upload.ts";
-import { compressed } from "./compress.ts";
+import { compressed } from "../content/compress.ts";
 import { hostBytes } from "./host-bytes.ts";
 import { type HashJob, inGroups, type UnpackJob } from "./jobs.ts";
 import { makeNote, orWarn, removeNote } from "./note.ts";

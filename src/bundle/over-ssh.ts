@@ -4,7 +4,7 @@ import { chunksOf, contentOf } from "../content/content.ts";
 import { watched } from "../deploy/progress.ts";
 import type { Site } from "../deploy/site.ts";
 import { isFault } from "../transport/host-error.ts";
-import { compressed } from "./compress.ts";
+import { compressed } from "../content/compress.ts";
 import { escaped, hostBytes } from "./host-bytes.ts";
 import { DATED_BACK_SECONDS, type HashJob, inGroups, type LiveFile, type Packed, type UnpackJob } from "./jobs.ts";
 import { type TarEntry, tarOf } from "./tar.ts";

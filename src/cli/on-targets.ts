@@ -40,7 +40,14 @@ export async function onTargets<Answer extends object>(
     let target: Target | undefined;
     try {
       target = await choice.resolve();
-      const answer = await job.run({ target, repository, signal, gate, onEvent: reporter.onEvent });
+      const answer = await job.run({
+        target,
+        repository,
+        signal,
+        gate,
+        onEvent: reporter.onEvent,
+        trace: terminal.mode.verbose,
+      });
       const exitCode = job.exitCode?.(answer) ?? 0;
       codes.add(exitCode);
       if (terminal.mode.json) terminal.json({ target: target.name, ok: exitCode === 0, ...answer });

@@ -6,7 +6,7 @@ import type { Draft } from "../state/folder.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { isFault } from "../transport/host-error.ts";
 import { byteSize } from "../wording.ts";
-import { backUp } from "./back-up.ts";
+import { backUp, newBackup } from "./back-up.ts";
 import { type Change, touchesFiles, type Work } from "./change.ts";
 import { check, checkAgain } from "./check.ts";
 import type { Preview, Result } from "./events.ts";
@@ -24,8 +24,10 @@ import { undo } from "./undo.ts";
 export interface Surroundings {
   /** The hooks that would run for this plan. */
   hooks(plan: Preview): Preview["hooks"];
-  /** Runs when all is staged. Gives state files to publish with the journal. */
-  beforeSwitch(plan: Preview, id: number): Promise<Draft[]>;
+  /** State files to publish with the journal. */
+  notes(plan: Preview, id: number): Draft[];
+  /** Runs when all is staged. */
+  beforeSwitch(plan: Preview): Promise<void>;
   /** Runs when the manifest is in force, also if no file changed. It may go on to change the host itself. */
   after(plan: Preview, manifest: Manifest): Promise<void>;
 }
@@ -112,33 +114,36 @@ async function changeFiles(
 ): Promise<Done> {
   const { manifest, lock } = held;
   const serial = manifest.serial + 1;
-  let entry: LogEntry | undefined;
-  let staged: Stage;
-  let intent: Intent;
-  try {
+  const entry = logEntryOf(manifest, change, work.planned, newBackup(site, manifest));
+
+  const stageAll = async (): Promise<Stage & { intent: Intent }> => {
+    const staged = await stage(site, serial, work.writes);
+    const notes = around.notes(plan, entry.id);
+    return { ...staged, intent: await prepareIntent(site, manifest, change, work, staged.files, entry, notes) };
+  };
+  const getReady = async (): Promise<Stage & { intent: Intent }> => {
     site.emit({ type: "step", step: "stage" });
-    const staging = stage(site, serial, work.writes);
-    const backingUp = backUp(site, manifest, change, work).then((backup) => {
-      entry = logEntryOf(manifest, change, work.planned, backup.reference);
-      return { entry, prepared: backup.drafts };
-    });
-    const [files, { prepared, entry: logged }] = await together([staging, backingUp, site.state.protect()]);
-    staged = files;
-    const unprepared = await around.beforeSwitch(plan, logged.id);
-    intent = await prepareIntent(site, manifest, change, work, staged.files, logged, { prepared, unprepared });
+    const [staged, backup] = await together([
+      stageAll(),
+      backUp(site, manifest, change, work, entry.backup),
+      site.state.protect(),
+    ]);
+    await around.beforeSwitch(plan);
     await putUpMarker(site, serial);
     await together([checkAgain(site, work), lock?.confirm()]);
     site.signal?.throwIfAborted();
-    await intent.publish();
-  } catch (error) {
+    await staged.intent.publish(backup);
+    return staged;
+  };
+  const { files, uploaded, intent } = await getReady().catch(async (error: unknown) => {
     await abandon(site, held, entry, error);
     throw unchanged(error, work);
-  }
+  });
 
   return site.uninterrupted(async () => {
     const steady = { ...site, signal: undefined };
     site.emit({ type: "step", step: "switch" });
-    await switchOver(steady, serial, work, staged.files).catch(async (error: unknown) => {
+    await switchOver(steady, serial, work, files).catch(async (error: unknown) => {
       const isUndone =
         !isLinkDead(error) && (await undo(steady, manifest, change, work, intent.journal).catch(() => false));
       await cleanUp(site, "take down the maintenance marker", error, () => takeDownMarkers(site));
@@ -148,7 +153,7 @@ async function changeFiles(
     const next = await intent.commit().catch((error: unknown) => {
       throw withHint(error, "The files are live, but that is not yet recorded. Run it again to finish.");
     });
-    return { manifest: next, entry, uploaded: staged.uploaded };
+    return { manifest: next, entry, uploaded };
   });
 }
 
@@ -164,16 +169,11 @@ async function finish(site: Site, manifest: Manifest, failure: unknown): Promise
 const HALF_SWITCHED = 'The site may be partly switched. Run it again to finish, or go back with "hgdeploy rollback".';
 
 /** What was staged stays for the next run only if nothing was wrong with it. */
-async function abandon(
-  site: Site,
-  { manifest, lock }: Held,
-  entry: LogEntry | undefined,
-  error: unknown,
-): Promise<void> {
+async function abandon(site: Site, { manifest, lock }: Held, entry: LogEntry, error: unknown): Promise<void> {
   // Over a dead link there is no telling whether the journal arrived, and with it the need for its backup.
   if (isLinkDead(error)) return;
   await cleanUp(site, "remove the staged files", error, async () => {
-    await deleteLocalBackups(entry ? [entry] : [], site.target.backup.store);
+    await deleteLocalBackups([entry], site.target.backup.store);
     // The folder may be another run's by now.
     if (
       !(await lock?.confirm().then(

@@ -11,12 +11,6 @@ import { changedMeanwhile } from "./check.ts";
 import { download, type Found } from "./inspect.ts";
 import type { Site } from "./site.ts";
 
-export interface BackupMade {
-  reference: LogEntry["backup"];
-  /** Prepared on the host; published with the journal. */
-  drafts: Draft[];
-}
-
 /** What the work replaces or deletes. */
 export function outgoing({ writes, removals }: Work): (Found & { path: string })[] {
   return [...writes, ...removals].flatMap(({ path, old }) => (old ? [{ ...old, path }] : []));
@@ -30,10 +24,21 @@ export async function fetchOutgoing(site: Site, change: Change, work: Work): Pro
   if (unread().length > 0) throw changedMeanwhile(unread().map(({ path }) => path));
 }
 
-/** Saves all that is needed to undo the work. */
-export async function backUp(site: Site, manifest: Manifest, change: Change, work: Work): Promise<BackupMade> {
-  const { store } = site.target.backup;
-  if (store.type === "off") return { reference: { store: "off" }, drafts: [] };
+/** Where the next backup goes. */
+export function newBackup({ target }: Site, manifest: Manifest): LogEntry["backup"] {
+  const { type } = target.backup.store;
+  return type === "off" ? { store: type } : { store: type, name: newStateName("backup", manifest.serial + 1) };
+}
+
+/** Saves all that is needed to undo the work. Gives what it prepared on the host, to be published with the journal. */
+export async function backUp(
+  site: Site,
+  manifest: Manifest,
+  change: Change,
+  work: Work,
+  place: LogEntry["backup"],
+): Promise<Draft[]> {
+  if (!("name" in place)) return [];
   await fetchOutgoing(site, change, work);
 
   const before = await manifest.files();
@@ -57,14 +62,14 @@ export async function backUp(site: Site, manifest: Manifest, change: Change, wor
     records: toRows([...work.records.keys()].map((path) => [path, before.get(path) ?? null])),
   };
 
-  const serial = manifest.serial + 1;
-  const name = newStateName("backup", serial);
+  const { name } = place;
+  const { store } = site.target.backup;
   if (store.type === "local") {
     await writeBackupFile(join(store.folder, name), packBackup(backup, site.spool));
-    return { reference: { store: "local", name }, drafts: [] };
+    return [];
   }
   const { hash } = await site.spool.add(packBackup(backup, site.spool));
   const drafts = [{ name, content: site.spool.get(hash) }];
-  await site.state.prepare(serial, drafts);
-  return { reference: { store: "host", name }, drafts };
+  await site.state.prepare(manifest.serial + 1, drafts);
+  return drafts;
 }

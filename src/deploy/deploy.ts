@@ -1,17 +1,6 @@
-import { inBackground } from "../concurrency.ts";
-import { count, shortId } from "../wording.ts";
-import { apply } from "./apply.ts";
-import { type Change, noChange } from "./change.ts";
-import { extraOf } from "./desired.ts";
 import type { Result } from "./events.ts";
-import { deployLifecycle } from "./lifecycle.ts";
-import { type ChangeOptions, type Held, withLock } from "./locked.ts";
-import { purgesOnly } from "./owed-hooks.ts";
-import { planDeploy, resolveRequest } from "./plan-deploy.ts";
-import { type HookFacts, runFailureHooks, runOneHook } from "./run-hooks.ts";
-import { type Run, type Site, withRun } from "./site.ts";
-import { revisionTree } from "./site-tree.ts";
-import { wasRolledBack } from "./rollback.ts";
+import type { ChangeOptions } from "./locked.ts";
+import { withRun } from "./site.ts";
 
 export interface DeployOptions extends ChangeOptions {
   /** "REV" or "BASE:REV". Default: the target's `rev`, else the checked-out revision. */
@@ -25,52 +14,10 @@ export interface DeployOptions extends ChangeOptions {
 /** Makes the target's host equal to a revision. */
 export function deploy(options: DeployOptions): Promise<Result> {
   return withRun(options, async (run) => {
-    const facts: HookFacts = { from: null, to: null, summary: "", plan: undefined };
-    try {
-      return await deployOnce(run, options, facts);
-    } catch (error) {
-      if (!options.dryRun) await runFailureHooks(run, facts, error);
-      throw error;
-    }
+    // hg and the login start first, and go on while the rest is loaded. A build would leave the login idle.
+    void run.source.history();
+    if (options.dryRun || run.target.hooks.before.length === 0) void run.connect();
+    const { runDeploy } = await import("./run-deploy.ts");
+    return runDeploy(run, options);
   });
-}
-
-async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts): Promise<Result> {
-  const { target, source } = run;
-  const before = options.dryRun ? [] : target.hooks.before;
-  // The login, hg's start and the reading of the tree go on side by side. A build would leave the login idle.
-  const starting = source.history();
-  if (before.length === 0) void run.connect();
-  await starting;
-  const request = await resolveRequest(run, options.spec);
-  Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
-  void revisionTree(source, facts.to, target);
-
-  for (const hook of before) await runOneHook(run, "before", hook, facts);
-  const building = inBackground(extraOf(target));
-  const site = await run.connect();
-  const extra = await building;
-
-  return withLock(site, { ...options, eager: true }, async (held) => {
-    if (options.skipRolledBack && !options.force && wasRolledBack(held.manifest, facts.to))
-      return stay(site, held, facts.to);
-    const { manifest, change } = await planDeploy(site, held.manifest, request, extra);
-    const reading = change.steps.length > 0 ? readMeanwhile(run, change) : undefined;
-    const around = await deployLifecycle(site, held, facts, options.gate);
-    return apply(site, { ...held, manifest }, change, around, options).finally(() => reading);
-  });
-}
-
-function stay(site: Site, held: Held, skipped: string | null): Promise<Result> {
-  site.notice(`${shortId(skipped)} was rolled back, so it is not deployed again; "hgdeploy deploy" would`);
-  return apply(site, held, noChange(site, held.manifest, "deploy"), purgesOnly(site), {});
-}
-
-/** Work for hg or git while the host is checked and files are sent. What the backup needs comes first. */
-async function readMeanwhile({ target, source, notice }: Run, { steps, recall }: Change): Promise<void> {
-  if (target.backup.store.type !== "off") {
-    await recall(steps.flatMap(({ path, expected }) => expected.map(({ hash }) => ({ path, hash }))));
-  }
-  const paths = await (await source.history()).uncommitted().catch(() => undefined);
-  if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
 }

@@ -77,23 +77,27 @@ export async function releaseOf(
   };
 }
 
-/** Reads the host's files from the revision that it runs, as far as this repository has it. */
-export function recallFrom(site: Site, manifest: Manifest): Change["recall"] {
-  const base = once(() => treeFor(site, manifest.release.revision));
+/** The tree of the revision that the host runs. Undefined if there is no repository here, or not that revision. */
+export function deployedTree(site: Site, { release }: Manifest): () => Promise<Tree | undefined> {
+  return once(() => treeFor(site, release.revision).catch(() => undefined));
+}
+
+/** Reads the host's files from history, as far as it has them. */
+export function recallFrom(site: Site, manifest: Manifest, deployed = deployedTree(site, manifest)): Change["recall"] {
   return async (files) => {
     const unread = files.filter(({ hash }) => !site.spool.has(hash));
-    if (unread.length === 0) return;
-    try {
-      const [tree, records] = await Promise.all([base(), manifest.files()]);
-      const isThere = ({ path, hash }: (typeof files)[number]): boolean =>
-        records.get(path)?.hash === hash && records.get(path)?.id === tree.entries.get(path)?.id;
-      await site.source.load(
+    const tree = unread.length > 0 ? await deployed() : undefined;
+    if (!tree) return;
+    const records = await manifest.files();
+    const isThere = ({ path, hash }: (typeof files)[number]): boolean =>
+      records.get(path)?.hash === hash && records.get(path)?.id === tree.entries.get(path)?.id;
+    // What history can't give is downloaded.
+    await site.source
+      .load(
         tree,
         unread.filter(isThere).map(({ path }) => path),
         site.signal,
-      );
-    } catch {
-      // No repository here, or not that revision: the host has the files.
-    }
+      )
+      .catch(() => {});
   };
 }

@@ -21,6 +21,7 @@ export async function deployLifecycle(
   gate?: () => Promise<void>,
 ): Promise<Surroundings> {
   const { hooks } = site.target;
+  const serial = held.manifest.serial + 1;
   const owed = await readOwedHooks(site, held.manifest);
   const dueAfter = (plan: ChangedPaths): Hook[] => {
     const owing = owed.flatMap((note) => dueFor(hooks.after, note).filter(({ key }) => !note.done.includes(key)));
@@ -39,14 +40,16 @@ export async function deployLifecycle(
       ];
     },
 
-    async beforeSwitch(plan, id) {
-      const serial = held.manifest.serial + 1;
+    async beforeSwitch(plan) {
       await gate?.();
       for (const hook of dueFor(hooks.beforeSwitch, plan)) {
         if (hook.maintenance) await putUpMarker(site, serial);
         await runOneHook(site, "beforeSwitch", hook, facts);
       }
       await gate?.();
+    },
+
+    notes(plan, id) {
       if (dueFor(hooks.after, plan).length === 0) return [];
       const note = { id, from: plan.from, ...pathsOnly(plan), done: [] };
       const draft = draftOf(HOOKS_FORMAT, serial, note);

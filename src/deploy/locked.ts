@@ -26,7 +26,7 @@ const DEAD_LINK_GRACE_MS = 2000;
 
 export async function withLock<T>(
   site: Site,
-  options: Pick<ChangeOptions, "dryRun" | "waitSeconds"> & { eager?: boolean },
+  options: Pick<ChangeOptions, "dryRun" | "waitSeconds">,
   work: (held: Held) => Promise<T>,
 ): Promise<T> {
   if (options.dryRun) return work({ ...(await readState(site)), lock: undefined });
@@ -40,7 +40,7 @@ export async function withLock<T>(
   try {
     await lock.acquire();
     await takeOverBundle(site);
-    return await work({ ...(await recover(site, { write: true, eager: options.eager })), lock });
+    return await work({ ...(await recover(site, { write: true })), lock });
   } catch (error) {
     throw (failure = error);
   } finally {

@@ -22,7 +22,8 @@ export function purgesOnly(site: Site, undid = Infinity): Surroundings {
   const purges = site.target.hooks.after.filter(({ action }) => action.type === "purge");
   return {
     hooks: (plan) => dueFor(purges, plan).map(({ label }) => ({ phase: "after", label })),
-    beforeSwitch: async () => [],
+    notes: () => [],
+    beforeSwitch: async () => {},
     async after(plan, manifest) {
       const forgiven = (await readOwedHooks(site, manifest)).filter(({ id }) => id >= undid);
       if (forgiven.length > 0) await site.state.delete(forgiven.map(({ name }) => name));

@@ -1,3 +1,4 @@
+import { inBackground } from "../concurrency.ts";
 import type { Tree } from "../content/tree.ts";
 import { HgdeployError } from "../errors.ts";
 import type { Fate, History, Revision } from "../history/history.ts";
@@ -8,7 +9,7 @@ import type { Manifest } from "../state/manifest.ts";
 import { count, shortId } from "../wording.ts";
 import { assumeBase } from "./assume-base.ts";
 import { type Change, noChange } from "./change.ts";
-import { recallFrom, releaseOf, resolveRevision, rulesFingerprint, treeFor } from "./desired.ts";
+import { deployedTree, recallFrom, releaseOf, resolveRevision, rulesFingerprint, treeFor } from "./desired.ts";
 import { lateJob, unrelatedRepository } from "./guards.ts";
 import type { Run, Site } from "./site.ts";
 import { missingRoot, type SiteTree } from "./site-tree.ts";
@@ -58,8 +59,12 @@ export async function planDeploy(
   const base = request.base && "revision" in request.base ? request.base.revision : null;
   const manifest = stored.serial === 0 && base ? await assumeBase(site, base) : stored;
   const host = manifest.release;
-  const [tree, before] = await Promise.all([treeFor(site, id, extra), manifest.files()]);
+  const listing = inBackground(manifest.files());
+  const tree = await treeFor(site, id, extra);
   await checkTree(site, tree, id, extra);
+  const deployed = deployedTree(site, manifest);
+  if (manifest.list !== null && host.revision !== null) await readAhead(site, await deployed(), tree);
+  const before = await listing;
   const digests = await site.source.load(tree, pathsToRead(before, tree.entries), site.signal);
   const plan = makePlan(before, tree.entries, digests, tree.rules);
 
@@ -82,9 +87,23 @@ export async function planDeploy(
     rules: tree.rules,
     refusals,
     read: (paths) => site.source.load(tree, paths, site.signal),
-    recall: recallFrom(site, manifest),
+    recall: recallFrom(site, manifest, deployed),
   };
   return { manifest, change };
+}
+
+/** While the file list is on its way, history already tells what the plan will most likely read. */
+async function readAhead({ source, signal }: Site, deployed: Tree | undefined, tree: SiteTree): Promise<void> {
+  if (!deployed) return;
+  const paths = [];
+  for (const [path, { id }] of tree.entries) if (deployed.entries.get(path)?.id !== id) paths.push(path);
+  await source
+    .load(
+      tree,
+      paths.filter((path) => tree.originOf(path) !== undefined),
+      signal,
+    )
+    .catch(() => {});
 }
 
 async function differsFromBase(

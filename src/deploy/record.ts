@@ -57,8 +57,8 @@ export async function record(site: Site, manifest: Manifest, update: ManifestUpd
 
 export interface Intent {
   journal: Journal;
-  /** Puts the journal and its companions in force. Only then may the switch begin. */
-  publish(): Promise<void>;
+  /** Puts the backup, the notes and the journal in force. Only then may the switch begin. */
+  publish(backup: readonly Draft[]): Promise<void>;
   /** Puts the new manifest in force, once the switch is done. */
   commit(): Promise<Manifest>;
 }
@@ -71,7 +71,7 @@ export async function prepareIntent(
   work: Work,
   staged: readonly Staged[],
   entry: LogEntry,
-  companions: { prepared: Draft[]; unprepared: Draft[] },
+  notes: readonly Draft[],
 ): Promise<Intent> {
   const { state } = site;
   const serial = manifest.serial + 1;
@@ -101,12 +101,12 @@ export async function prepareIntent(
   };
   const next = await draft(site, manifest, { release, records, entry });
   const journalDraft = draftOf(JOURNAL_FORMAT, serial, journal);
-  const others = [...companions.prepared, ...companions.unprepared, ...next.lists];
-  await state.prepare(serial, [journalDraft, next.head, ...next.lists, ...companions.unprepared]);
+  await state.prepare(serial, [journalDraft, next.head, ...next.lists, ...notes]);
 
   return {
     journal,
-    async publish() {
+    async publish(backup) {
+      const others = [...backup, ...notes, ...next.lists];
       // This is also where a host shows that it can't rename.
       if (await state.publishByRename(serial, [...others, journalDraft])) return;
       journal.inPlace = true;

@@ -21,9 +21,9 @@ export interface HostState {
  * The truth about a host whose state folder has been listed. Where a switch was cut short, the live files tell how
  * far it got. With `write`, under the lock, that is recorded, so that no run ever has two journals to untangle.
  */
-export async function recover(site: Site, options: { write: boolean; eager?: boolean }): Promise<HostState> {
+export async function recover(site: Site, options: { write: boolean }): Promise<HostState> {
   const { state } = site;
-  const manifest = await readManifest(state, options.eager);
+  const manifest = await readManifest(state);
   if (options.write) await takeDownMarkers(site);
   const found = state.all("journal").findLast(({ serial }) => serial > manifest.serial);
   if (!found) {

@@ -34,7 +34,7 @@ export function restore(options: RestoreOptions): Promise<Result> {
       });
     }
     const site = await run.connect();
-    return withLock(site, { ...options, eager: true }, async (held) =>
+    return withLock(site, options, async (held) =>
       apply(site, held, await planRestore(site, held.manifest, backup, paths), purgesOnly(site), options),
     );
   });

@@ -21,9 +21,7 @@ export interface RollbackOptions extends ChangeOptions {
 
 /** Makes the host what it was before a deploy. Needs no repository, though one spares downloads. */
 export function rollback(options: RollbackOptions): Promise<Result> {
-  return withSite(options, (site) =>
-    withLock(site, { ...options, eager: true }, (held) => rollBack(site, held, options)),
-  );
+  return withSite(options, (site) => withLock(site, options, (held) => rollBack(site, held, options)));
 }
 
 /** Under the lock. An automatic rollback asks nobody: the site is down, and all that it overwrites is backed up. */

@@ -3,7 +3,7 @@ import type { Target } from "../config/target.ts";
 import { joinPath } from "../content/paths.ts";
 import type { Spool } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
-import { StateFolder } from "../state/folder.ts";
+import type { StateFolder } from "../state/folder.ts";
 import { explained } from "../transport/explained.ts";
 import { openTransport } from "../transport/open.ts";
 import type { Transport } from "../transport/transport.ts";
@@ -13,6 +13,8 @@ import { type Source, type SourceOptions, withSource } from "./source.ts";
 export interface RunOptions extends SourceOptions {
   target: Target;
   onEvent?: (event: DeployEvent) => void;
+  /** Also emit each line of the protocol. */
+  trace?: boolean;
   /** Stops the run cleanly. A switch that has begun is finished first. */
   signal?: AbortSignal;
 }
@@ -56,10 +58,11 @@ export function withRun<T>(options: RunOptions, work: (run: Run) => Promise<T>):
       if (target.host.protocol === "ftp" && !target.host.tls) {
         run.warn("plain FTP sends the password and the files unencrypted; use ftps:// or sftp:// if the host has it");
       }
-      const trace = (line: string): void => emit({ type: "trace", line });
+      const trace = options.trace ? (line: string): void => emit({ type: "trace", line }) : undefined;
       const opened = explained(await openTransport(target.host, { trace, notice: run.notice }));
       transport = opened;
       if (isOver) await opened.close();
+      const { StateFolder } = await import("../state/folder.ts");
       return {
         ...run,
         transport: opened,

@@ -43,7 +43,7 @@ export interface VerifyResult {
 export function verify(options: VerifyOptions): Promise<VerifyResult> {
   const dryRun = options.dryRun === true || !options.repair;
   return withSite(options, (site) =>
-    withLock(site, { ...options, dryRun, eager: true }, async (held) => {
+    withLock(site, { ...options, dryRun }, async (held) => {
       const { manifest } = held;
       requireManifest(site, manifest);
       const files = await manifest.files();

@@ -50,7 +50,7 @@ export async function checkState(
 async function checkManifest(site: Site): Promise<Finding> {
   const { state } = site;
   try {
-    const { manifest, recovered } = await recover({ ...site, notice: () => {} }, { write: false, eager: true });
+    const { manifest, recovered } = await recover({ ...site, notice: () => {} }, { write: false });
     await manifest.files();
     const last = manifest.log.at(-1);
     if (last?.interrupted) {

@@ -102,11 +102,16 @@ export function makePlan(
   return { steps: steps.sort(byPath), records };
 }
 
-export function withChanges(files: Files, changes: Iterable<[string, FileRecord | null]>): Map<string, FileRecord> {
+export function withChanges(
+  files: Files,
+  ...changes: ReadonlyMap<string, FileRecord | null>[]
+): Map<string, FileRecord> {
   const result = new Map(files);
-  for (const [path, record] of changes) {
-    if (record) result.set(path, record);
-    else result.delete(path);
+  for (const records of changes) {
+    for (const [path, record] of records) {
+      if (record) result.set(path, record);
+      else result.delete(path);
+    }
   }
   return result;
 }

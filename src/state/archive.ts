@@ -1,9 +1,9 @@
-import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { createGunzip, createGzip } from "node:zlib";
+import { createGunzip } from "node:zlib";
 import { extract, pack } from "tar-stream";
 import * as z from "zod/mini";
 import { inBackground } from "../concurrency.ts";
+import { compressed } from "../content/compress.ts";
 import { chunksOf, collect, type Content, contentOf } from "../content/content.ts";
 import { hasRawBytes, nameFromBytes, nameToBytes, printable } from "../content/names.ts";
 import type { Spool } from "../content/spool.ts";
@@ -12,6 +12,8 @@ import { formatDocument, MAX_UNPACKED_BYTES, parseDocument } from "./document.ts
 import { countField, hashField, pathField, releaseField, rowsField } from "./fields.ts";
 
 const INDEX_NAME = "hgdeploy-backup.json";
+/** Setting up a stream costs more than packing a small file. */
+const LARGEST_IN_ONE_PIECE = 2 ** 20;
 const modeField = z.optional(z.int().check(z.gte(0), z.lte(0o7777)));
 
 /** The first member of a backup. The files follow under "files/", for people and their tar. */
@@ -57,8 +59,11 @@ export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<B
   // The index holds the exact names; a tar header takes only text.
   const member = (path: string): string => `files/${hasRawBytes(path) ? printable(path) : path}`;
   const add = async (name: string, mode: number, content: Content): Promise<void> => {
-    const entry = tar.entry({ name, mode, mtime, size: content.size });
-    await pipeline(content.open(), entry as unknown as NodeJS.WritableStream);
+    const header = { name, mode, mtime, size: content.size };
+    if (content.size > LARGEST_IN_ONE_PIECE)
+      return pipeline(content.open(), tar.entry(header) as unknown as NodeJS.WritableStream);
+    const bytes = await collect(content.open());
+    return new Promise((resolve, reject) => tar.entry(header, bytes, (error) => (error ? reject(error) : resolve())));
   };
   const fill = async (): Promise<void> => {
     await add(INDEX_NAME, 0o644, contentOf(formatDocument(BACKUP_FORMAT, backup)));
@@ -70,10 +75,8 @@ export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<B
     }
     tar.finalize();
   };
-  const gzip = createGzip({ chunkSize: 2 ** 16 });
   fill().catch((error: Error) => tar.destroy(error));
-  void inBackground(pipeline(Readable.from(tar), gzip));
-  yield* gzip;
+  yield* compressed(tar as AsyncIterable<Buffer>);
 }
 
 /** Reads a backup into the spool. Contents are found by hash, so no member's name is ever used as a path. */

@@ -1,6 +1,6 @@
-import { gzip, Inflate } from "pako";
+import { gunzipSync, gzipSync } from "node:zlib";
 import * as z from "zod/mini";
-import { HgdeployError, messageOf } from "../errors.ts";
+import { HgdeployError, messageOf, systemCode } from "../errors.ts";
 import { byteSize } from "../wording.ts";
 
 /** Limits on one stored document. They leave room for about a million files. */
@@ -20,8 +20,7 @@ export function formatDocument<T>(format: Format<T>, body: T): string {
 
 export function packDocument<T>(format: Format<T>, body: T): Buffer {
   // Mostly hashes, which a higher level can't shrink.
-  const packed = gzip(Buffer.from(formatDocument(format, body)), { level: 3 });
-  return Buffer.from(packed.buffer, packed.byteOffset, packed.length);
+  return gzipSync(formatDocument(format, body), { level: 1 });
 }
 
 export function unreadable(where: string, reason: string): HgdeployError {
@@ -54,19 +53,15 @@ export function parseDocument<T>(format: Format<T>, text: Buffer, where: string)
 }
 
 export function unpackDocument<T>(format: Format<T>, stored: Buffer, where: string): T {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  const inflate = new Inflate();
-  inflate.onData = (chunk) => {
-    size += chunk.length;
-    if (size > MAX_UNPACKED_BYTES) throw new Error(`it unpacks to more than ${byteSize(MAX_UNPACKED_BYTES)}`);
-    chunks.push(chunk);
-  };
+  let text;
   try {
-    inflate.push(stored, true);
-    if (inflate.err || !inflate.ended) throw new Error(`it is damaged (${inflate.msg || "cut short"})`);
+    text = gunzipSync(stored, { maxOutputLength: MAX_UNPACKED_BYTES, chunkSize: 2 ** 18 });
   } catch (error) {
-    throw unreadable(where, messageOf(error));
+    const isTooLarge = systemCode(error) === "ERR_BUFFER_TOO_LARGE";
+    throw unreadable(
+      where,
+      isTooLarge ? `it unpacks to more than ${byteSize(MAX_UNPACKED_BYTES)}` : `it is damaged (${messageOf(error)})`,
+    );
   }
-  return parseDocument(format, Buffer.concat(chunks), where);
+  return parseDocument(format, text, where);
 }

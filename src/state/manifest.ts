@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { inBackground, once } from "../concurrency.ts";
+import { once } from "../concurrency.ts";
 import { HgdeployError } from "../errors.ts";
 import { type Files, type RecordChanges, withChanges } from "../plan/plan.ts";
 import { unreadable } from "./document.ts";
@@ -51,8 +51,8 @@ export function assumedManifest(release: Release = NO_RELEASE, files: Files = NO
   return { serial: 0, release, log: [], list: null, changes: new Map(files), files: async () => files };
 }
 
-/** Reads the newest manifest of a listed state folder. With `eager`, the file list is fetched alongside. */
-export async function readManifest(state: StateFolder, eager = false): Promise<Manifest> {
+/** Reads the newest manifest of a listed state folder. */
+export async function readManifest(state: StateFolder): Promise<Manifest> {
   const newest = state.all("manifest").at(-1);
   if (!newest) {
     const orphan = [...state.all("files"), ...state.all("backup"), ...state.all("journal")];
@@ -63,11 +63,7 @@ export async function readManifest(state: StateFolder, eager = false): Promise<M
     return assumedManifest();
   }
 
-  const readList = async (name: string) => fromRows((await state.read(name, FILE_LIST_FORMAT)).files);
-  const reading = state.read(newest.name, MANIFEST_FORMAT);
-  const likely = eager ? state.all("files").at(-1)?.name : undefined;
-  const early = likely === undefined ? undefined : inBackground(readList(likely));
-  const { site, release, log, list, changes: rows } = await reading;
+  const { site, release, log, list, changes: rows } = await state.read(newest.name, MANIFEST_FORMAT);
   if (site !== state.wayToSite) {
     throw new HgdeployError("usage", `the state in ${state.path} belongs to the site at "${site}" from there`, {
       hint: 'Give each site a "stateDir" of its own.',
@@ -75,8 +71,8 @@ export async function readManifest(state: StateFolder, eager = false): Promise<M
   }
   const changes = fromRows(rows);
   const files = once(async () => {
-    const listed = list === null ? [] : await ((list === likely && early) || readList(list));
-    return withChanges(NO_FILES, [...listed, ...changes]);
+    const listed = list === null ? [] : (await state.read(list, FILE_LIST_FORMAT)).files;
+    return withChanges(NO_FILES, fromRows(listed), changes);
   });
   return { serial: newest.serial, release, log, list, changes, files };
 }

@@ -1,3 +1,4 @@
+import { deploy } from "../../deploy/deploy.ts";
 import type { Result } from "../../deploy/events.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
@@ -35,10 +36,7 @@ export const deployCommand = defineCommand({
     const job: Job<Result> = {
       ...changeOutput(invocation),
       atomic: flags.atomic,
-      async run(options) {
-        // hg starts while the rest of the program loads.
-        void options.repository.history();
-        const { deploy } = await import("../../deploy/deploy.ts");
+      run(options) {
         return deploy({
           ...options,
           ...changeOptionsOf(flags),

@@ -58,6 +58,7 @@ export const doctorCommand = defineCommand({
         bundle: flags.bundle,
         onFinding,
         onEvent: (event) => event.type === "warning" || onEvent(event),
+        trace: terminal.mode.verbose,
       });
     };
     const choices = await chooseTargets({ ...flags, parallel: 1 }).catch((error: unknown): Choice[] => [

@@ -3,7 +3,7 @@ import { gzip } from "node:zlib";
 import { inBackground } from "../concurrency.ts";
 
 const BLOCK_BYTES = 2 ** 20;
-/** Leaves one of Node's four worker threads for files and the backup. */
+/** Leaves one of Node's four worker threads for files. */
 const BLOCKS_AT_ONCE = 3;
 /** Beyond this level, the time spent outweighs the bytes saved on all but slow links. */
 const LEVEL = 4;

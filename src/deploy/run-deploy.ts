@@ -1,0 +1,61 @@
+import { inBackground } from "../concurrency.ts";
+import { count, shortId } from "../wording.ts";
+import { apply } from "./apply.ts";
+import { type Change, noChange } from "./change.ts";
+import type { DeployOptions } from "./deploy.ts";
+import { extraOf } from "./desired.ts";
+import type { Result } from "./events.ts";
+import { deployLifecycle } from "./lifecycle.ts";
+import { type Held, withLock } from "./locked.ts";
+import { purgesOnly } from "./owed-hooks.ts";
+import { planDeploy, resolveRequest } from "./plan-deploy.ts";
+import { type HookFacts, runFailureHooks, runOneHook } from "./run-hooks.ts";
+import type { Run, Site } from "./site.ts";
+import { revisionTree } from "./site-tree.ts";
+import { wasRolledBack } from "./rollback.ts";
+
+export async function runDeploy(run: Run, options: DeployOptions): Promise<Result> {
+  const facts: HookFacts = { from: null, to: null, summary: "", plan: undefined };
+  try {
+    return await deployOnce(run, options, facts);
+  } catch (error) {
+    if (!options.dryRun) await runFailureHooks(run, facts, error);
+    throw error;
+  }
+}
+
+async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts): Promise<Result> {
+  const { target, source } = run;
+  const before = options.dryRun ? [] : target.hooks.before;
+  const request = await resolveRequest(run, options.spec);
+  Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
+  void revisionTree(source, facts.to, target);
+
+  for (const hook of before) await runOneHook(run, "before", hook, facts);
+  const building = inBackground(extraOf(target));
+  const site = await run.connect();
+  const extra = await building;
+
+  return withLock(site, options, async (held) => {
+    if (options.skipRolledBack && !options.force && wasRolledBack(held.manifest, facts.to))
+      return stay(site, held, facts.to);
+    const { manifest, change } = await planDeploy(site, held.manifest, request, extra);
+    const reading = change.steps.length > 0 ? readMeanwhile(run, change) : undefined;
+    const around = await deployLifecycle(site, held, facts, options.gate);
+    return apply(site, { ...held, manifest }, change, around, options).finally(() => reading);
+  });
+}
+
+function stay(site: Site, held: Held, skipped: string | null): Promise<Result> {
+  site.notice(`${shortId(skipped)} was rolled back, so it is not deployed again; "hgdeploy deploy" would`);
+  return apply(site, held, noChange(site, held.manifest, "deploy"), purgesOnly(site), {});
+}
+
+/** Work for hg or git while the host is checked and files are sent. What the backup needs comes first. */
+async function readMeanwhile({ target, source, notice }: Run, { steps, recall }: Change): Promise<void> {
+  if (target.backup.store.type !== "off") {
+    await recall(steps.flatMap(({ path, expected }) => expected.map(({ hash }) => ({ path, hash }))));
+  }
+  const paths = await (await source.history()).uncommitted().catch(() => undefined);
+  if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
+}
