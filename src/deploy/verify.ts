@@ -1,3 +1,4 @@
+import { allowBundle } from "../bundle/gate.ts";
 import { HgdeployError } from "../errors.ts";
 import { byPath, type Step } from "../plan/plan.ts";
 import type { Manifest } from "../state/manifest.ts";
@@ -46,6 +47,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     withLock(site, { ...options, dryRun }, async (held) => {
       const { manifest } = held;
       requireManifest(site, manifest);
+      if (!options.dryRun) allowBundle(site);
       const files = await manifest.files();
       const gaps: string[] = [];
       const [drift, listed] = await Promise.all([

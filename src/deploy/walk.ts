@@ -27,6 +27,8 @@ export async function walk(site: Site, top: string, onGap?: (error: HostError) =
       site.signal?.throwIfAborted();
       for (const { name, type, size, time, mode } of await site.transport.list(site.livePath(folder)).catch(passGap)) {
         const path = joinPath(folder, name);
+        // Bundle mode's script comes and goes, and is no part of the site.
+        if (/^hgdeploy-[0-9a-f]{32}\.php$/.test(path)) continue;
         if (!isSafePath(path)) throw new HostError("protocol", `the host lists a name that leads elsewhere: ${path}`);
         if (depth >= MAX_DEPTH || found.size >= MAX_ENTRIES) {
           throw new HostError(

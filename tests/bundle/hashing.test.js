@@ -59,6 +59,24 @@ describe.each([
     expectExactAndTidy(p);
   });
 
+  test("verify --deep finds a hidden edit by the host's hashes, and in a dry run by downloads", async () => {
+    const p = hosting.project();
+    await p.release(files);
+    const edited = join(p.site.dir, "d1/f1.txt");
+    const { mtime } = fs.statSync(edited);
+    p.edit({ "d1/f1.txt": "ONE 1\n", [`hgdeploy-${"0".repeat(32)}.php`]: "of a run under way" });
+    fs.utimesSync(edited, mtime, mtime);
+
+    const real = await p.exits(1, "verify", "--deep", "--json", "-v");
+    expect(real.json[0]).toMatchObject({ changed: ["d1/f1.txt"], missing: [], unmanaged: [] });
+    expect(real.stderr).toContain(`27 files hashed by ${way}`);
+    expect([scriptsOf(p).length, p.state("bundle")]).toEqual([1, []]);
+
+    const dry = await p.exits(1, "verify", "--deep", "--dry-run", "--json", "-v");
+    expect(dry.json[0].changed).toEqual(["d1/f1.txt"]);
+    expect(dry.stderr).not.toMatch(/bundle|MKD|STOR/);
+  });
+
   test("it follows no link, and leaves out what is no file", async () => {
     const p = hosting.project();
     p.edit({ "real/a.txt": "a", "to-file": { link: "real/a.txt" }, "to-folder": { link: "real" } });
