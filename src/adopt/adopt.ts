@@ -1,6 +1,6 @@
 import type { Tree } from "../content/tree.ts";
 import { extraOf, releaseOf, rulesFingerprint } from "../deploy/desired.ts";
-import { type ChangeOptions, cleanUp, type Held, hostTimeOf, withLock } from "../deploy/locked.ts";
+import { type ChangeOptions, cleanUp, type Held, withLock } from "../deploy/locked.ts";
 import { logEntryOf, record, tidy } from "../deploy/record.ts";
 import { type Run, type Site, withRun } from "../deploy/site.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
@@ -55,7 +55,7 @@ export function adopt(options: AdoptOptions): Promise<AdoptResult> {
 
     return withLock(site, options, async (held) => {
       if (!options.force) refuseManaged(site, held);
-      const host = new HostFiles(site, hostTimeOf(held));
+      const host = new HostFiles(site, held.lock?.hostTime());
       const chosen: Chosen | undefined = given
         ? { comparison: await compare(site, host, given, extra), method: "given", reason: "it was named" }
         : await chooseRevision(site, host, extra);

@@ -1,4 +1,4 @@
-import { together } from "../concurrency.ts";
+import { inBackground, together } from "../concurrency.ts";
 import { HgdeployError } from "../errors.ts";
 import { deleteLocalBackups } from "../state/backup-store.ts";
 import type { LogEntry } from "../state/fields.ts";
@@ -11,7 +11,7 @@ import { type Change, touchesFiles, type Work } from "./change.ts";
 import { check, checkAgain } from "./check.ts";
 import type { Preview, Result } from "./events.ts";
 import { refusalsOf } from "./guards.ts";
-import { type ChangeOptions, cleanUp, type Held, hostTimeOf, isLinkDead } from "./locked.ts";
+import { type ChangeOptions, cleanUp, type Held, isLinkDead } from "./locked.ts";
 import { putUpMarker, takeDownMarkers } from "./maintenance.ts";
 import { diffsOf, pathsByAction } from "./preview.ts";
 import { type Intent, logEntryOf, prepareIntent, record, tidy } from "./record.ts";
@@ -42,18 +42,17 @@ export async function apply(
   around: Surroundings,
   options: Options,
 ): Promise<Result> {
-  const before = change.steps.length > 0 ? await held.manifest.files() : new Map();
-  site.emit({ type: "step", step: "check" });
-  const work = await check(site, before, change, hostTimeOf(held));
-  if (change.overwrites && site.target.backup.store.type !== "off") work.conflicts = [];
-  const plan = previewOf(site, held, change, work);
-  const effective = touchesFiles(work) ? plan : { ...plan, ...pathsByAction([]) };
-  plan.hooks = around.hooks(effective);
-  if (options.diff) plan.diffs = await diffsOf(site, before, change, work);
-  site.emit({ type: "plan", plan });
+  // The staging folder is made while the host is checked, and goes again if nothing comes of that.
+  const opening =
+    held.lock && change.steps.length > 0 ? inBackground(site.state.stage(held.manifest.serial + 1)) : undefined;
+  const { work, plan, effective } = await examine(site, held, change, around, options).catch(async (error: unknown) => {
+    await cleanUp(site, "remove the staging folder", error, async () => {
+      if ((await opening?.catch(() => undefined)) && !site.state.isStageReused) await site.state.sweep();
+    });
+    throw error;
+  });
+  await opening;
 
-  const [refusal] = refusalsOf(held.manifest, before, change, work);
-  if (refusal && !options.force) throw refusal;
   const done: Done = { manifest: held.manifest, entry: undefined, uploaded: { files: 0, bytes: 0 } };
   if (held.lock) {
     const changing = touchesFiles(work)
@@ -69,6 +68,29 @@ export async function apply(
   const { entry, uploaded } = done;
   const seconds = Math.round(performance.now() - site.startedAt) / 1000;
   return { ...plan, id: entry?.id ?? null, uploaded, backup: entry !== undefined && "name" in entry.backup, seconds };
+}
+
+/** Checks the host, shows the plan, and refuses it if it must. `effective` lists no path if no file is to change. */
+async function examine(
+  site: Site,
+  held: Held,
+  change: Change,
+  around: Surroundings,
+  options: Options,
+): Promise<{ work: Work; plan: Preview; effective: Preview }> {
+  const before = change.steps.length > 0 ? await held.manifest.files() : new Map();
+  site.emit({ type: "step", step: "check" });
+  const work = await check(site, before, change, held.lock?.hostTime());
+  if (change.overwrites && site.target.backup.store.type !== "off") work.conflicts = [];
+  const plan = previewOf(site, held, change, work);
+  const effective = touchesFiles(work) ? plan : { ...plan, ...pathsByAction([]) };
+  plan.hooks = around.hooks(effective);
+  if (options.diff) plan.diffs = await diffsOf(site, before, change, work);
+  site.emit({ type: "plan", plan });
+
+  const [refusal] = refusalsOf(held.manifest, before, change, work);
+  if (refusal && !options.force) throw refusal;
+  return { work, plan, effective };
 }
 
 interface Done {
@@ -117,7 +139,7 @@ async function changeFiles(
   const entry = logEntryOf(manifest, change, work.planned, newBackup(site, manifest));
 
   const stageAll = async (): Promise<Stage & { intent: Intent }> => {
-    const staged = await stage(site, serial, work.writes);
+    const staged = await stage(site, serial, work.writes, () => lock?.hostTime());
     const notes = around.notes(plan, entry.id);
     return { ...staged, intent: await prepareIntent(site, manifest, change, work, staged.files, entry, notes) };
   };

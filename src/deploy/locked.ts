@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { takeOverBundle } from "../bundle/gate.ts";
 import { messageOf } from "../errors.ts";
 import { Lock } from "../state/lock.ts";
+import type { Wanted } from "../state/manifest.ts";
 import { isFault } from "../transport/host-error.ts";
 import { type HostState, recover } from "./recover.ts";
 import type { RunOptions, Site } from "./site.ts";
@@ -26,7 +27,7 @@ const DEAD_LINK_GRACE_MS = 2000;
 
 export async function withLock<T>(
   site: Site,
-  options: Pick<ChangeOptions, "dryRun" | "waitSeconds">,
+  options: Pick<ChangeOptions, "dryRun" | "waitSeconds"> & { wanted?: Wanted },
   work: (held: Held) => Promise<T>,
 ): Promise<T> {
   if (options.dryRun) return work({ ...(await readState(site)), lock: undefined });
@@ -40,7 +41,7 @@ export async function withLock<T>(
   try {
     await lock.acquire();
     await takeOverBundle(site);
-    return await work({ ...(await recover(site, { write: true })), lock });
+    return await work({ ...(await recover(site, { write: true, wanted: options.wanted })), lock });
   } catch (error) {
     throw (failure = error);
   } finally {
@@ -52,11 +53,6 @@ export async function withLock<T>(
 export async function readState(site: Site): Promise<HostState> {
   await site.state.list();
   return recover(site, { write: false });
-}
-
-/** The host's clock when the lock was taken, or a little before. */
-export function hostTimeOf({ lock }: Held): number | undefined {
-  return lock?.listed?.time ?? lock?.listed?.roughTime?.from;
 }
 
 /** A clean-up never fails a run, and gets only a moment if the link is what failed. The next run makes up for it. */

@@ -11,6 +11,7 @@ import { assumeBase } from "./assume-base.ts";
 import { type Change, noChange } from "./change.ts";
 import { deployedTree, recallFrom, releaseOf, resolveRevision, rulesFingerprint, treeFor } from "./desired.ts";
 import { lateJob, unrelatedRepository } from "./guards.ts";
+import { readDifference } from "./read-ahead.ts";
 import type { Run, Site } from "./site.ts";
 import { missingRoot, type SiteTree } from "./site-tree.ts";
 
@@ -63,7 +64,8 @@ export async function planDeploy(
   const tree = await treeFor(site, id, extra);
   await checkTree(site, tree, id, extra);
   const deployed = deployedTree(site, manifest);
-  if (manifest.list !== null && host.revision !== null) await readAhead(site, await deployed(), tree);
+  const old = manifest.list !== null && host.revision !== null && !extra ? await deployed() : undefined;
+  if (old) await readDifference(site, old, tree, site.signal);
   const before = await listing;
   const digests = await site.source.load(tree, pathsToRead(before, tree.entries), site.signal);
   const plan = makePlan(before, tree.entries, digests, tree.rules);
@@ -90,20 +92,6 @@ export async function planDeploy(
     recall: recallFrom(site, manifest, deployed),
   };
   return { manifest, change };
-}
-
-/** While the file list is on its way, history already tells what the plan will most likely read. */
-async function readAhead({ source, signal }: Site, deployed: Tree | undefined, tree: SiteTree): Promise<void> {
-  if (!deployed) return;
-  const paths = [];
-  for (const [path, { id }] of tree.entries) if (deployed.entries.get(path)?.id !== id) paths.push(path);
-  await source
-    .load(
-      tree,
-      paths.filter((path) => tree.originOf(path) !== undefined),
-      signal,
-    )
-    .catch(() => {});
 }
 
 async function differsFromBase(

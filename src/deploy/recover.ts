@@ -4,7 +4,14 @@ import { type RecordChanges, withChanges } from "../plan/plan.ts";
 import { deleteLocalBackups } from "../state/backup-store.ts";
 import { fromRows, type LogEntry } from "../state/fields.ts";
 import { type Journal, JOURNAL_FORMAT } from "../state/journal.ts";
-import { assumedManifest, type Manifest, type ManifestUpdate, nextManifest, readManifest } from "../state/manifest.ts";
+import {
+  assumedManifest,
+  type Manifest,
+  type ManifestUpdate,
+  nextManifest,
+  readManifest,
+  type Wanted,
+} from "../state/manifest.ts";
 import { identify, ignoresCase, look } from "./inspect.ts";
 import { takeDownMarkers } from "./maintenance.ts";
 import { pruneFolders } from "./prune-folders.ts";
@@ -21,9 +28,9 @@ export interface HostState {
  * The truth about a host whose state folder has been listed. Where a switch was cut short, the live files tell how
  * far it got. With `write`, under the lock, that is recorded, so that no run ever has two journals to untangle.
  */
-export async function recover(site: Site, options: { write: boolean }): Promise<HostState> {
+export async function recover(site: Site, options: { write: boolean; wanted?: Wanted }): Promise<HostState> {
   const { state } = site;
-  const manifest = await readManifest(state);
+  const manifest = await readManifest(state, options.wanted);
   if (options.write) await takeDownMarkers(site);
   const found = state.all("journal").findLast(({ serial }) => serial > manifest.serial);
   if (!found) {

@@ -3,7 +3,7 @@ import { count, shortId } from "../wording.ts";
 import { apply } from "./apply.ts";
 import { type Change, noChange } from "./change.ts";
 import type { DeployOptions } from "./deploy.ts";
-import { extraOf } from "./desired.ts";
+import { extraOf, rulesFingerprint } from "./desired.ts";
 import type { Result } from "./events.ts";
 import { deployLifecycle } from "./lifecycle.ts";
 import { type Held, withLock } from "./locked.ts";
@@ -12,31 +12,41 @@ import { planDeploy, resolveRequest } from "./plan-deploy.ts";
 import { type HookFacts, runFailureHooks, runOneHook } from "./run-hooks.ts";
 import type { Run, Site } from "./site.ts";
 import { revisionTree } from "./site-tree.ts";
+import { readLikelyChange } from "./read-ahead.ts";
 import { wasRolledBack } from "./rollback.ts";
 
 export async function runDeploy(run: Run, options: DeployOptions): Promise<Result> {
   const facts: HookFacts = { from: null, to: null, summary: "", plan: undefined };
+  const ended = new AbortController();
   try {
-    return await deployOnce(run, options, facts);
+    return await deployOnce(run, options, facts, ended.signal);
   } catch (error) {
     if (!options.dryRun) await runFailureHooks(run, facts, error);
     throw error;
+  } finally {
+    ended.abort();
   }
 }
 
-async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts): Promise<Result> {
+async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts, ended: AbortSignal): Promise<Result> {
   const { target, source } = run;
   const before = options.dryRun ? [] : target.hooks.before;
   const request = await resolveRequest(run, options.spec);
   Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
   void revisionTree(source, facts.to, target);
+  // A scheduled run mostly has nothing to do.
+  if (facts.to !== null && !options.skipRolledBack) {
+    const base = request.base && "revision" in request.base ? request.base.revision?.id : undefined;
+    void readLikelyChange(run, base, facts.to, AbortSignal.any(run.signal ? [ended, run.signal] : [ended]));
+  }
 
   for (const hook of before) await runOneHook(run, "before", hook, facts);
   const building = inBackground(extraOf(target));
   const site = await run.connect();
   const extra = await building;
 
-  return withLock(site, options, async (held) => {
+  const wanted = { revision: facts.to, rules: rulesFingerprint(site, extra) };
+  return withLock(site, { ...options, wanted }, async (held) => {
     if (options.skipRolledBack && !options.force && wasRolledBack(held.manifest, facts.to))
       return stay(site, held, facts.to);
     const { manifest, change } = await planDeploy(site, held.manifest, request, extra);

@@ -36,6 +36,7 @@ export class Source {
     const read = async (): Promise<Map<string, Digest>> => {
       const unread = new Map(paths.filter((path) => !this.#digests.has(idOf(path))).map((path) => [idOf(path), path]));
       if (unread.size > 0) {
+        signal?.throwIfAborted();
         await tree.read([...unread.values()], async (path, chunks) => {
           signal?.throwIfAborted();
           this.#digests.set(idOf(path), await this.spool.add(chunks));

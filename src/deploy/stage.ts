@@ -1,4 +1,5 @@
 import { FEWEST_FILES, mayBundle } from "../bundle/gate.ts";
+import { DATED_BACK_SECONDS } from "../bundle/jobs.ts";
 import { zip } from "../concurrency.ts";
 import { collect } from "../content/content.ts";
 import { nameFromBytes } from "../content/names.ts";
@@ -24,9 +25,13 @@ export interface Stage {
 }
 
 /** Puts every new file in the staging folder, whole and with its final mode. Nothing live changes. */
-export async function stage(site: Site, serial: number, writes: readonly Write[]): Promise<Stage> {
+export async function stage(
+  site: Site,
+  serial: number,
+  writes: readonly Write[],
+  hostTime?: () => number | undefined,
+): Promise<Stage> {
   const { state, transport } = site;
-  const mayHoldLeftovers = state.all("stage").length > 0;
   const folder = await state.stage(serial);
   // Named for path and content, so that the next run recognises what this one staged.
   const files = writes.map((write): Staged => {
@@ -44,7 +49,7 @@ export async function stage(site: Site, serial: number, writes: readonly Write[]
       if (stat?.type === "file" && stat.size === file.file.size) stats.set(file, stat);
     }
   };
-  if (mayHoldLeftovers) await takeWhole(unstaged());
+  if (state.isStageReused) await takeWhole(unstaged());
   await takeWhole(await copyOnHost(site, unstaged()));
 
   const sending = unstaged();
@@ -58,7 +63,16 @@ export async function stage(site: Site, serial: number, writes: readonly Write[]
     // A bundle that failed half-way may have left more files, each of them confirmed.
     await takeWhole(unstaged());
   }
-  for (const [file, stat] of await upload(site, unstaged())) stats.set(file, stat);
+  const asked = new Map<Staged, number>();
+  const timeFor = (file: Staged): number | undefined => {
+    const now = hostTime?.();
+    if (now !== undefined) asked.set(file, datedBack(file, now));
+    return asked.get(file);
+  };
+  for (const [file, stat] of await upload(site, unstaged(), timeFor)) {
+    stats.set(file, stat);
+    if (stat.time !== undefined && stat.time === asked.get(file)) ages.set(file, DATED_BACK_SECONDS);
+  }
   await makeLinks(
     site,
     files.filter(({ file }) => file.kind === "link"),
@@ -78,7 +92,11 @@ async function copyOnHost(site: Site, files: Staged[]): Promise<Staged[]> {
 }
 
 /** Largest first, so that no long transfer is left running alone at the end. */
-export async function upload(site: Site, files: readonly Staged[]): Promise<[Staged, Stat][]> {
+export async function upload(
+  site: Site,
+  files: readonly Staged[],
+  timeFor?: (file: Staged) => number | undefined,
+): Promise<[Staged, Stat][]> {
   const track = trackProgress(
     site,
     "upload",
@@ -91,7 +109,7 @@ export async function upload(site: Site, files: readonly Staged[]): Promise<[Sta
       const { moved, done } = track(size);
       const open = (): AsyncIterable<Buffer> => watched(site.spool.get(hash).open(), site.signal);
       // Writable until confirmed, so that a failed attempt can be repeated.
-      const options = { mode: staged.mode | 0o600, onProgress: moved };
+      const options = () => ({ mode: staged.mode | 0o600, time: timeFor?.(staged), onProgress: moved });
       return { staged, path: staged.from, label: staged.path, content: { size, open }, options, onSent: done };
     });
   site.transport.expect(uploads.length);
@@ -109,10 +127,16 @@ export async function makeLinks({ transport, spool }: Site, files: readonly Stag
   unwrap(await transport.makeLinks(links));
 }
 
+function datedBack({ old }: Staged, now: number): number {
+  const time = now - DATED_BACK_SECONDS;
+  // Caches that compare times must see a change.
+  return time === old?.time ? time - DATED_BACK_SECONDS : time;
+}
+
 /**
  * Hosts tell time to the second, so an edit in the second of the upload would leave size and time as recorded.
  * The newest files are therefore dated back a little. Where that fails their time is not recorded, and the next
- * check compares their content. `ages` has the seconds by which the host has dated files back itself.
+ * check compares their content. `ages` has the seconds by which files are dated back already.
  */
 async function setModesAndTimes(site: Site, stats: Map<Staged, Stat>, ages: Map<Staged, number>): Promise<void> {
   let newest = -Infinity;
@@ -121,10 +145,8 @@ async function setModesAndTimes(site: Site, stats: Map<Staged, Stat>, ages: Map<
   const adjustments = new Map<Staged, Adjustment>();
   for (const [file, stat] of stats) {
     const isModeRight = stat.mode === undefined ? file.mode === 0o644 : stat.mode === file.mode;
-    // Caches that compare times must see a change.
-    const earlier = file.old?.time === newest - 2 ? newest - 4 : newest - 2;
     const seemsUnchanged = ages.has(file) && stat.time !== undefined && stat.time === file.old?.time;
-    const time = stat.time === newest || seemsUnchanged ? earlier : undefined;
+    const time = stat.time === newest || seemsUnchanged ? datedBack(file, newest) : undefined;
     if (!isModeRight || time !== undefined) {
       adjustments.set(file, { path: file.from, mode: isModeRight ? undefined : file.mode, time });
     }

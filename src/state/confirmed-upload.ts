@@ -9,7 +9,8 @@ export interface Upload {
   content: Content;
   /** What to call it in an error. */
   label: string;
-  options?: UploadOptions;
+  /** Asked for as each attempt starts. */
+  options?: () => UploadOptions;
   onSent?: () => void;
 }
 
@@ -25,11 +26,18 @@ export async function uploadConfirmed<T extends Upload>(
   for (let attempt = 1, left = uploads; left.length > 0; attempt++) {
     await eachAtOnce(left, transport.window, async (upload) => {
       signal?.throwIfAborted();
-      await transport.upload(upload.path, upload.content, upload.options).catch((error: unknown) => {
-        throw named(error, upload);
-      });
+      const onStored = (stat: Stat): void => {
+        if (stat.size === upload.content.size) confirmed.set(upload, stat);
+      };
+      await transport
+        .upload(upload.path, upload.content, { ...upload.options?.(), onStored })
+        .catch((error: unknown) => {
+          throw named(error, upload);
+        });
       upload.onSent?.();
     });
+    left = left.filter((upload) => !confirmed.has(upload));
+    if (left.length === 0) break;
     for (const [upload, stat] of zip(left, unwrap(await transport.stat(left.map(({ path }) => path))))) {
       if (stat?.size === upload.content.size) confirmed.set(upload, stat);
       else if (attempt === ATTEMPTS) {

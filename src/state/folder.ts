@@ -20,8 +20,8 @@ export interface Draft {
 /** On a host that can't rename, a folder of this ending stands beside a file until all of it has arrived. */
 const PARTIAL = ".partial";
 
-export function draftOf<T>(format: Format<T> & { name: StateKind }, serial: number, body: T): Draft {
-  return { name: newStateName(format.name, serial), content: contentOf(packDocument(format, body)) };
+export function draftOf<T>(format: Format<T> & { name: StateKind }, serial: number, body: T, hint?: string): Draft {
+  return { name: newStateName(format.name, serial, hint), content: contentOf(packDocument(format, body)) };
 }
 
 /** The state folder on a host. One listing tells all that is in it; a file is written once and never changed. */
@@ -30,6 +30,8 @@ export class StateFolder {
   readonly path: string;
   /** False once the host has refused to rename. */
   canRename = true;
+  /** Whether the staging folder is one that an earlier run left. */
+  isStageReused = false;
   #entries = new Map<string, ListEntry | undefined>();
   #stage: Promise<string> | undefined;
   #denyRules: Promise<void> | undefined;
@@ -107,6 +109,7 @@ export class StateFolder {
   async #openStage(serial: number): Promise<string> {
     const left = this.all("stage").at(-1)?.name;
     const name = left ?? newStateName("stage", serial);
+    this.isStageReused = left !== undefined;
     if (!left) unwrap(await this.transport.makeFolders([this.pathOf(name)]));
     this.#entries.set(name, undefined);
     return this.pathOf(name);
@@ -165,7 +168,7 @@ export class StateFolder {
       path: joinPath(folder, name),
       content,
       label: `the ${parseStateName(name)?.kind}`,
-      options: { urgent: true },
+      options: () => ({ urgent: true }),
     }));
     await uploadConfirmed(this.transport, uploads);
   }

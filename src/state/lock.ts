@@ -26,12 +26,13 @@ const TIE_MS = 3000;
  * name, which can't hit a live one as deleting a shared lock could.
  */
 export class Lock {
-  /** Our ticket as the host listed it: its time is the host's clock, its mode the host's default for folders. */
-  listed: ListEntry | undefined;
   readonly #state: StateFolder;
   readonly #options: LockOptions;
   /** What each other ticket held when last looked at, and since when by our own clock. */
   readonly #watched = new Map<string, { beats: string; since: number }>();
+  /** Our ticket as the host listed it, and when by our own clock. */
+  #listed: ListEntry | undefined;
+  #listedAt = 0;
   #name = "";
   #madeStateFolder = false;
   #beats = 0;
@@ -62,6 +63,12 @@ export class Lock {
     this.#timer = setInterval(() => {
       this.#beating = this.#beating.then(() => this.#beat()).catch(() => {});
     }, leaseSeconds * 250).unref();
+  }
+
+  /** A time that the host's clock has surely reached: our ticket's, plus what has passed since. */
+  hostTime(): number | undefined {
+    const then = this.#listed?.time ?? this.#listed?.roughTime?.from;
+    return then === undefined ? undefined : then + Math.floor((performance.now() - this.#listedAt) / 1000);
   }
 
   /** Rejects if the lock was taken away. */
@@ -99,9 +106,10 @@ export class Lock {
     const patience = performance.now() + TIE_MS;
     for (;;) {
       const entries = await this.#state.list();
-      this.listed = entries.find((entry) => entry.name === this.#name);
+      this.#listed = entries.find((entry) => entry.name === this.#name);
+      this.#listedAt = performance.now();
       this.#checkFolder();
-      const others = entries.filter((entry) => entry !== this.listed && parseTicket(entry.name));
+      const others = entries.filter((entry) => entry !== this.#listed && parseTicket(entry.name));
       if (others.length === 0) return undefined;
       const live = [];
       for (const entry of others) {
@@ -155,7 +163,7 @@ export class Lock {
 
   #checkFolder(): void {
     const { names, path } = this.#state;
-    if (!this.listed) {
+    if (!this.#listed) {
       throw new HgdeployError("failed", `the host's listing of ${path} lacks a folder that was just made there`, {
         hint: 'Its listings can\'t be trusted to show the state. If it hides dotfiles, set "stateDir" to a name without a dot.',
       });
@@ -178,7 +186,7 @@ export class Lock {
 
   /** Measures a silence on one clock: the host's, from the two tickets' times, or ours while we wait. */
   async #hasLapsed(ticket: Ticket, entry: ListEntry): Promise<boolean> {
-    const now = this.listed?.time ?? this.listed?.roughTime?.from;
+    const now = this.hostTime();
     const lastBeat = entry.time ?? (entry.roughTime && entry.roughTime.from + entry.roughTime.span);
     if (now !== undefined && lastBeat !== undefined && now - lastBeat > ticket.leaseSeconds) return true;
     if (this.#options.waitMs === 0) return false;

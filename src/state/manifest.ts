@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
-import { once } from "../concurrency.ts";
+import { inBackground, once } from "../concurrency.ts";
+import { sha256 } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
 import { type Files, type RecordChanges, withChanges } from "../plan/plan.ts";
 import { unreadable } from "./document.ts";
@@ -51,8 +52,14 @@ export function assumedManifest(release: Release = NO_RELEASE, files: Files = NO
   return { serial: 0, release, log: [], list: null, changes: new Map(files), files: async () => files };
 }
 
-/** Reads the newest manifest of a listed state folder. */
-export async function readManifest(state: StateFolder): Promise<Manifest> {
+export type Wanted = Pick<Release, "revision" | "rules">;
+
+function hintOf({ revision, rules }: Wanted): string {
+  return sha256(`${revision} ${rules}`).slice(0, 8);
+}
+
+/** Reads the newest manifest of a listed state folder. Where its name shows work to come, the file list starts too. */
+export async function readManifest(state: StateFolder, wanted?: Wanted): Promise<Manifest> {
   const newest = state.all("manifest").at(-1);
   if (!newest) {
     const orphan = [...state.all("files"), ...state.all("backup"), ...state.all("journal")];
@@ -63,7 +70,11 @@ export async function readManifest(state: StateFolder): Promise<Manifest> {
     return assumedManifest();
   }
 
-  const { site, release, log, list, changes: rows } = await state.read(newest.name, MANIFEST_FORMAT);
+  const reading = state.read(newest.name, MANIFEST_FORMAT);
+  const likely = wanted && newest.hint !== hintOf(wanted) ? state.all("files").at(-1)?.name : undefined;
+  const early = likely === undefined ? undefined : inBackground(state.read(likely, FILE_LIST_FORMAT));
+  if (early) state.transport.expect(4);
+  const { site, release, log, list, changes: rows } = await reading;
   if (site !== state.wayToSite) {
     throw new HgdeployError("usage", `the state in ${state.path} belongs to the site at "${site}" from there`, {
       hint: 'Give each site a "stateDir" of its own.',
@@ -71,7 +82,8 @@ export async function readManifest(state: StateFolder): Promise<Manifest> {
   }
   const changes = fromRows(rows);
   const files = once(async () => {
-    const listed = list === null ? [] : (await state.read(list, FILE_LIST_FORMAT)).files;
+    const listed =
+      list === null ? [] : (await ((list === likely && early) || state.read(list, FILE_LIST_FORMAT))).files;
     return withChanges(NO_FILES, fromRows(listed), changes);
   });
   return { serial: newest.serial, release, log, list, changes, files };
@@ -114,12 +126,17 @@ export async function draftManifest(state: StateFolder, next: Manifest, keepLog:
     manifest = { ...manifest, list: list.name, changes: new Map() };
   }
   const { serial, release, log, list, changes } = manifest;
-  const head = draftOf(MANIFEST_FORMAT, serial, {
-    site: state.wayToSite,
-    release,
-    log,
-    list,
-    changes: toRows(changes),
-  });
+  const head = draftOf(
+    MANIFEST_FORMAT,
+    serial,
+    {
+      site: state.wayToSite,
+      release,
+      log,
+      list,
+      changes: toRows(changes),
+    },
+    hintOf(release),
+  );
   return { manifest, head, lists };
 }

@@ -18,11 +18,13 @@ export interface StateName {
   kind: StateKind;
   /** The number of the manifest that it was written for. */
   serial: number;
+  /** A manifest's name hints at what the host runs. */
+  hint: string | undefined;
 }
 
 /** The random part is what keeps the file from being fetched where the web server ignores the deny rules. */
-export function newStateName(kind: StateKind, serial: number): string {
-  return `${kind}-${serial}-${randomBytes(16).toString("hex")}${ENDINGS[kind]}`;
+export function newStateName(kind: StateKind, serial: number, hint?: string): string {
+  return `${kind}-${serial}-${randomBytes(16).toString("hex")}${hint ? `-${hint}` : ""}${ENDINGS[kind]}`;
 }
 
 function isKind(kind: string): kind is StateKind {
@@ -30,6 +32,7 @@ function isKind(kind: string): kind is StateKind {
 }
 
 export function parseStateName(name: string): StateName | undefined {
-  const [, kind = "", serial, ending] = /^([a-z]+)-(\d{1,15})-[0-9a-f]{32}(.*)$/.exec(name) ?? [];
-  return isKind(kind) && ENDINGS[kind] === ending ? { name, kind, serial: Number(serial) } : undefined;
+  const [, kind = "", serial, hint, ending] =
+    /^([a-z]+)-(\d{1,15})-[0-9a-f]{32}(?:-([0-9a-f]{8}))?(.*)$/.exec(name) ?? [];
+  return isKind(kind) && ENDINGS[kind] === ending ? { name, kind, serial: Number(serial), hint } : undefined;
 }

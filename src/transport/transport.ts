@@ -42,6 +42,10 @@ export interface Capabilities {
 export interface UploadOptions {
   /** The mode to create the file with, where that costs nothing. Only a later `stat` tells what it got. */
   mode?: number;
+  /** The time to give the file, where that costs nothing. */
+  time?: number;
+  /** Gets what `stat` would give afterwards, where asking costs nothing. */
+  onStored?: (stat: Stat) => void;
   /** Goes ahead of waiting transfers. */
   urgent?: boolean;
   /** Bytes sent so far in this attempt. */

@@ -36,11 +36,15 @@ export class Transfers {
 
   async upload(session: Session, path: string, content: Content, options: UploadOptions): Promise<void> {
     const handle = await this.#create(session, path, options.mode ?? 0o644);
-    await this.#finish(
-      session,
-      handle,
-      this.#sources.withOne(() => sendBlocks(session, handle, content, options), options.urgent),
-    );
+    const { time, onStored, urgent } = options;
+    let looking: Promise<Answer> | undefined;
+    const sending = this.#sources.withOne(() => sendBlocks(session, handle, content, options), urgent);
+    await this.#finish(session, handle, sending, () => {
+      if (time !== undefined) void session.send("SETSTAT", path, ...attributes({ time }));
+      if (onStored) looking = session.send("LSTAT", path);
+    });
+    const found = await looking;
+    if (found?.kind === "stat") onStored?.(found.stat);
   }
 
   async download<T>(
@@ -97,8 +101,19 @@ export class Transfers {
   }
 
   /** CLOSE goes right behind the data. Its answer counts too: some file systems report a full disk only then. */
-  async #finish(session: Session, handle: Buffer, sending: Promise<{ confirmed: Promise<Answer | undefined> }>) {
-    const closing = sending.catch(() => {}).then(() => this.#handles.close(session, handle));
+  async #finish(
+    session: Session,
+    handle: Buffer,
+    sending: Promise<{ confirmed: Promise<Answer | undefined> }>,
+    behindClose?: () => void,
+  ) {
+    const closing = sending
+      .catch(() => {})
+      .then(() => {
+        const closed = this.#handles.close(session, handle);
+        behindClose?.();
+        return closed;
+      });
     const answer = await (await sending).confirmed;
     if (answer) expectOk(answer, PROBABLY_FULL);
     expectOk(await closing, PROBABLY_FULL);
