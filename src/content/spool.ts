@@ -12,6 +12,8 @@ export interface Digest {
 }
 
 const MEMORY_BYTES = 64 * 2 ** 20;
+/** What holding a buffer costs beyond its bytes. */
+const BUFFER_OVERHEAD = 1024;
 const LARGEST_IN_MEMORY = 2 * 2 ** 20;
 const READ_BYTES = 256 * 2 ** 10;
 
@@ -36,7 +38,7 @@ export async function digestOf(chunks: AsyncIterable<Buffer>): Promise<Digest> {
 
 /** Holds file contents by hash for the length of a run: in memory up to a bound, then in one temporary file. */
 export class Spool {
-  readonly #contents = new Map<string, Content>();
+  readonly #contents = new Map<string, Buffer | Extent[]>();
   readonly #path = join(tmpdir(), `hgdeploy-${randomBytes(12).toString("hex")}`);
   #file: Promise<FileHandle> | undefined;
   #fileBytes = 0;
@@ -59,11 +61,11 @@ export class Spool {
     const hash = hasher.digest("hex");
     if (this.#contents.has(hash)) return { hash, size };
     if (extents.length === 0 && this.#memoryBytes + size <= MEMORY_BYTES) {
-      this.#memoryBytes += size;
-      this.#contents.set(hash, contentOf(Buffer.concat(held)));
+      this.#memoryBytes += size + BUFFER_OVERHEAD;
+      this.#contents.set(hash, Buffer.concat(held));
     } else {
       await this.#write(held, extents);
-      this.#contents.set(hash, { size, open: () => this.#read(extents) });
+      this.#contents.set(hash, extents.slice());
     }
     return { hash, size };
   }
@@ -75,7 +77,8 @@ export class Spool {
   get(hash: string): Content {
     const content = this.#contents.get(hash);
     if (!content) throw new Error(`content ${hash} was never read`);
-    return content;
+    if (Buffer.isBuffer(content)) return contentOf(content);
+    return { size: content.reduce((sum, { length }) => sum + length, 0), open: () => this.#read(content) };
   }
 
   async close(): Promise<void> {

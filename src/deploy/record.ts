@@ -1,4 +1,5 @@
 import { together } from "../concurrency.ts";
+import { recordOf } from "../plan/plan.ts";
 import { backupsToKeep, deleteLocalBackups } from "../state/backup-store.ts";
 import { type LogEntry, toRows } from "../state/fields.ts";
 import { type Draft, draftOf } from "../state/folder.ts";
@@ -79,7 +80,11 @@ export async function prepareIntent(
   for (const { path, file, time } of staged) {
     const written = records.get(path);
     // A rollback may put back an edit, which the record must go on not matching.
-    if (written) records.set(path, { ...written, time: written.hash === file.hash ? time : null });
+    if (written)
+      records.set(
+        path,
+        written.hash === file.hash ? recordOf(written.id, written, time, written.held) : { ...written, time: null },
+      );
   }
   const stamp = (of: { hash: string; size: number }, time: number | null) => ({ hash: of.hash, size: of.size, time });
   const journal: Journal = {

@@ -4,9 +4,9 @@ import { joinPath } from "../content/paths.ts";
 import type { Spool } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
 import type { StateFolder } from "../state/folder.ts";
-import { explained } from "../transport/explained.ts";
 import { openTransport } from "../transport/open.ts";
 import type { Transport } from "../transport/transport.ts";
+import { wrapped } from "../transport/wrapped.ts";
 import type { DeployEvent } from "./events.ts";
 import { type Source, type SourceOptions, withSource } from "./source.ts";
 
@@ -59,7 +59,7 @@ export function withRun<T>(options: RunOptions, work: (run: Run) => Promise<T>):
         run.warn("plain FTP sends the password and the files unencrypted; use ftps:// or sftp:// if the host has it");
       }
       const trace = options.trace ? (line: string): void => emit({ type: "trace", line }) : undefined;
-      const opened = explained(await openTransport(target.host, { trace, notice: run.notice }));
+      const opened = wrapped(await openTransport(target.host, { trace, notice: run.notice }));
       transport = opened;
       if (isOver) await opened.close();
       const { StateFolder } = await import("../state/folder.ts");

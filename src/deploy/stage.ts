@@ -5,7 +5,7 @@ import { collect } from "../content/content.ts";
 import { nameFromBytes } from "../content/names.ts";
 import { joinPath } from "../content/paths.ts";
 import { sha256 } from "../content/spool.ts";
-import { uploadConfirmed } from "../state/confirmed-upload.ts";
+import { type Upload, uploadEachConfirmed } from "../state/confirmed-upload.ts";
 import { unwrap } from "../transport/host-error.ts";
 import type { Adjustment, Stat } from "../transport/transport.ts";
 import type { Write } from "./change.ts";
@@ -34,10 +34,11 @@ export async function stage(
   const { state, transport } = site;
   const folder = await state.stage(serial);
   // Named for path and content, so that the next run recognises what this one staged.
-  const files = writes.map((write): Staged => {
-    if (write.moveOf) return { ...write, from: site.livePath(write.moveOf.path), time: write.moveOf.old.time };
-    const name = sha256(JSON.stringify([write.path, write.file.hash, write.file.kind])).slice(0, 32);
-    return { ...write, from: joinPath(folder, name), time: null };
+  const files = writes.map(({ path, file, mode, old, copyOf, moveOf }): Staged => {
+    const from = moveOf
+      ? site.livePath(moveOf.path)
+      : joinPath(folder, sha256(JSON.stringify([path, file.hash, file.kind])).slice(0, 32));
+    return { path, file, mode, old, copyOf, moveOf, from, time: moveOf?.old.time ?? null };
   });
 
   const stats = new Map<Staged, Stat>();
@@ -96,25 +97,27 @@ export async function upload(
   site: Site,
   files: readonly Staged[],
   timeFor?: (file: Staged) => number | undefined,
-): Promise<[Staged, Stat][]> {
+): Promise<Map<Staged, Stat>> {
   const track = trackProgress(
     site,
     "upload",
     files.map(({ file }) => file.size),
   );
-  const uploads = files
-    .toSorted((a, b) => b.file.size - a.file.size)
-    .map((staged) => {
-      const { hash, size } = staged.file;
-      const { moved, done } = track(size);
-      const open = (): AsyncIterable<Buffer> => watched(site.spool.get(hash).open(), site.signal);
-      // Writable until confirmed, so that a failed attempt can be repeated.
-      const options = () => ({ mode: staged.mode | 0o600, time: timeFor?.(staged), onProgress: moved });
-      return { staged, path: staged.from, label: staged.path, content: { size, open }, options, onSent: done };
-    });
-  site.transport.expect(uploads.length);
-  const confirmed = await uploadConfirmed(site.transport, uploads, site.signal);
-  return Array.from(confirmed, ([{ staged }, stat]) => [staged, stat]);
+  const uploadOf = (staged: Staged, attempt: number): Upload => {
+    const { hash, size } = staged.file;
+    const open = (): AsyncIterable<Buffer> => watched(site.spool.get(hash).open(), site.signal);
+    const progress = attempt === 1 ? track(size) : undefined;
+    // Writable until confirmed, so that a failed attempt can be repeated.
+    const options = { mode: staged.mode | 0o600, time: timeFor?.(staged), onProgress: progress?.moved };
+    return { path: staged.from, label: staged.path, content: { size, open }, options, onSent: progress?.done };
+  };
+  site.transport.expect(files.length);
+  return uploadEachConfirmed(
+    site.transport,
+    files.toSorted((a, b) => b.file.size - a.file.size),
+    uploadOf,
+    site.signal,
+  );
 }
 
 export async function makeLinks({ transport, spool }: Site, files: readonly Staged[]): Promise<void> {

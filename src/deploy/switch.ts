@@ -1,7 +1,7 @@
 import { zip } from "../concurrency.ts";
 import { HgdeployError } from "../errors.ts";
 import { folderModeFor } from "../plan/modes.ts";
-import { isFault, unwrap } from "../transport/host-error.ts";
+import { type HostError, isFault, unwrap } from "../transport/host-error.ts";
 import type { Work } from "./change.ts";
 import { pruneFolders } from "./prune-folders.ts";
 import type { Site } from "./site.ts";
@@ -56,20 +56,33 @@ async function renameIntoPlace(site: Site, files: readonly Staged[]): Promise<vo
   if (lasting) throw lasting.error;
   if (failures.length === 0) return;
 
-  // Some hosts refuse to rename onto a file. The old one then steps aside first, in the same flight.
-  const asides = failures.map(({ file }) => `${file.from}.old`);
-  unwrap(await transport.remove(asides));
+  // Some hosts refuse to rename onto a file. Few at a time, as each is absent until its group is through.
+  const groupSize = transport.capabilities.pipelining ? 32 : 1;
+  unwrap(await transport.remove(failures.map(({ file }) => asideOf(file))));
+  for (let at = 0; at < failures.length; at += groupSize)
+    await replaceInTwoSteps(site, failures.slice(at, at + groupSize));
+  site.notice("this host can't rename onto a file, so each replaced file was absent for a moment");
+}
+
+function asideOf({ from }: Staged): string {
+  return `${from}.old`;
+}
+
+/** The old file steps aside, and comes back if the new one can't take its place. */
+async function replaceInTwoSteps(
+  { transport, livePath }: Site,
+  refused: { file: Staged; error: HostError }[],
+): Promise<void> {
   const pairs = await transport.rename(
-    failures.flatMap(({ file: { from, path } }) => [
-      { from: livePath(path), to: `${from}.old` },
-      { from, to: livePath(path) },
+    refused.flatMap(({ file }) => [
+      { from: livePath(file.path), to: asideOf(file) },
+      { from: file.from, to: livePath(file.path) },
     ]),
   );
-  const stuck = failures.filter((_, i) => !pairs[2 * i + 1]?.ok);
-  const stranded = failures.filter((_, i) => pairs[2 * i]?.ok && !pairs[2 * i + 1]?.ok);
-  await transport.rename(stranded.map(({ file }) => ({ from: `${file.from}.old`, to: livePath(file.path) })));
-  if (stuck[0]) throw stuck[0].error;
-  site.notice("this host can't rename onto a file, so each replaced file was absent for a moment");
+  const stranded = refused.filter((_, i) => pairs[2 * i]?.ok && !pairs[2 * i + 1]?.ok);
+  await transport.rename(stranded.map(({ file }) => ({ from: asideOf(file), to: livePath(file.path) })));
+  const stuck = refused.find((_, i) => !pairs[2 * i + 1]?.ok);
+  if (stuck) throw stuck.error;
 }
 
 /** The last resort. The staged copies have shown that all fits, and now make room. */
@@ -90,6 +103,6 @@ async function overwriteInPlace(site: Site, files: readonly Staged[]): Promise<v
     live.filter(({ file }) => file.kind === "link"),
   );
   await transport.adjust(
-    sent.filter(([file, stat]) => stat.mode !== file.mode).map(([{ from, mode }]) => ({ path: from, mode })),
+    [...sent].filter(([file, stat]) => stat.mode !== file.mode).map(([{ from, mode }]) => ({ path: from, mode })),
   );
 }

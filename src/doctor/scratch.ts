@@ -52,7 +52,7 @@ export class Scratch {
 
   async write(path: string, text: string): Promise<void> {
     await uploadConfirmed(this.#site.transport, [
-      { path, content: contentOf(text), label: "a test file", options: () => ({ mode: 0o644 }) },
+      { path, content: contentOf(text), label: "a test file", options: { mode: 0o644 } },
     ]);
   }
 

@@ -52,6 +52,11 @@ export interface Rules {
   isPreserved(this: void, path: string): boolean;
 }
 
+/** Spelled out, since objects made by spreading take several times the memory, and a site may have many. */
+export function recordOf(id: string, { hash, size, kind }: NewFile, time: number | null, held = false): FileRecord {
+  return { id, hash, size, kind, time, held, disputed: false };
+}
+
 export function byPath(a: { path: string }, b: { path: string }): number {
   return a.path < b.path ? -1 : a.path > b.path ? 1 : 0;
 }
@@ -81,12 +86,12 @@ export function makePlan(
     if (rules.isPreserved(path)) {
       steps.push({ action: "seed", path, file, expected: [] });
       // The old record stays, as it tells what was sent should the path stop being preserved.
-      if (!old?.held) records.set(path, { ...(old ?? { ...file, id, time: null }), held: true });
+      if (!old?.held) records.set(path, { ...(old ?? recordOf(id, file, null)), held: true });
     } else if (old?.hash === file.hash && old.kind === kind && !old.held && !old.disputed) {
       if (old.id !== id) records.set(path, { ...old, id });
     } else {
       steps.push({ action: old ? "modify" : "add", path, file, expected: old ? [old] : [] });
-      records.set(path, { ...file, id, time: null, held: false });
+      records.set(path, recordOf(id, file, null));
     }
   }
 

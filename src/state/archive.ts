@@ -66,7 +66,7 @@ export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<B
     return new Promise((resolve, reject) => tar.entry(header, bytes, (error) => (error ? reject(error) : resolve())));
   };
   const fill = async (): Promise<void> => {
-    await add(INDEX_NAME, 0o644, contentOf(formatDocument(BACKUP_FORMAT, backup)));
+    await add(INDEX_NAME, 0o644, contentOf(Buffer.concat([...formatDocument(BACKUP_FORMAT, backup)])));
     for (const { path, mode = 0o755 } of backup.folders)
       tar.entry({ name: member(path), type: "directory", mode, mtime });
     for (const { path, hash, mode = 0o644, link } of backup.files) {

@@ -9,46 +9,57 @@ export interface Upload {
   content: Content;
   /** What to call it in an error. */
   label: string;
-  /** Asked for as each attempt starts. */
-  options?: () => UploadOptions;
+  options?: UploadOptions;
   onSent?: () => void;
 }
 
 const ATTEMPTS = 3;
 
 /** Uploads, then asks for each size: some hosts report success for a file that they stored only in part. */
-export async function uploadConfirmed<T extends Upload>(
+export async function uploadConfirmed(
   transport: Transport,
-  uploads: readonly T[],
+  uploads: readonly Upload[],
+  signal?: AbortSignal,
+): Promise<void> {
+  await uploadEachConfirmed(transport, uploads, (upload) => upload, signal);
+}
+
+/** The same for very many items: each becomes an upload only when its turn comes. Gives what the host shows of it. */
+export async function uploadEachConfirmed<T>(
+  transport: Transport,
+  items: readonly T[],
+  uploadOf: (item: T, attempt: number) => Upload,
   signal?: AbortSignal,
 ): Promise<Map<T, Stat>> {
   const confirmed = new Map<T, Stat>();
-  for (let attempt = 1, left = uploads; left.length > 0; attempt++) {
-    await eachAtOnce(left, transport.window, async (upload) => {
+  for (let attempt = 1, left = items; left.length > 0; attempt++) {
+    const unsure: { item: T; path: string; label: string; size: number }[] = [];
+    await eachAtOnce(left, transport.window, async (item) => {
       signal?.throwIfAborted();
+      const upload = uploadOf(item, attempt);
+      const { path, label, content, options } = upload;
       const onStored = (stat: Stat): void => {
-        if (stat.size === upload.content.size) confirmed.set(upload, stat);
+        if (stat.size === content.size) confirmed.set(item, stat);
       };
-      await transport
-        .upload(upload.path, upload.content, { ...upload.options?.(), onStored })
-        .catch((error: unknown) => {
-          throw named(error, upload);
-        });
+      await transport.upload(path, content, { ...options, onStored }).catch((error: unknown) => {
+        throw named(error, upload);
+      });
       upload.onSent?.();
+      if (!confirmed.has(item)) unsure.push({ item, path, label, size: content.size });
     });
-    left = left.filter((upload) => !confirmed.has(upload));
-    if (left.length === 0) break;
-    for (const [upload, stat] of zip(left, unwrap(await transport.stat(left.map(({ path }) => path))))) {
-      if (stat?.size === upload.content.size) confirmed.set(upload, stat);
+    for (const [{ item, label, size }, stat] of zip(
+      unsure,
+      unwrap(await transport.stat(unsure.map(({ path }) => path))),
+    )) {
+      if (stat?.size === size) confirmed.set(item, stat);
       else if (attempt === ATTEMPTS) {
-        throw new HgdeployError(
-          "failed",
-          `cannot upload ${upload.label}: the host reported success, but stored ${stat?.size ?? "none"} of its ${upload.content.size} bytes`,
-          { hint: "Check the account's quota, and whether a virus scanner on the host takes the file away." },
-        );
+        const problem = `the host reported success, but stored ${stat?.size ?? "none"} of its ${size} bytes`;
+        throw new HgdeployError("failed", `cannot upload ${label}: ${problem}`, {
+          hint: "Check the account's quota, and whether a virus scanner on the host takes the file away.",
+        });
       }
     }
-    left = left.filter((upload) => !confirmed.has(upload));
+    left = left.filter((item) => !confirmed.has(item));
   }
   return confirmed;
 }

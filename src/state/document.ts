@@ -14,13 +14,30 @@ export interface Format<T> {
   schema: z.ZodMiniType<T>;
 }
 
-export function formatDocument<T>(format: Format<T>, body: T): string {
-  return JSON.stringify({ format: `hgdeploy-${format.name}`, version: format.version, ...body });
+const ITEMS_IN_PIECE = 5000;
+
+/** The JSON text, in pieces: a large site's would take several times its size to build at once. */
+export function* formatDocument<T extends object>(format: Format<T>, body: T): Iterable<Buffer> {
+  let text = `{"format":"hgdeploy-${format.name}","version":${format.version}`;
+  for (const [key, value] of Object.entries(body)) {
+    text += `,${JSON.stringify(key)}:`;
+    if (!Array.isArray(value)) {
+      text += JSON.stringify(value);
+      continue;
+    }
+    text += `[${JSON.stringify(value.slice(0, ITEMS_IN_PIECE)).slice(1, -1)}`;
+    for (let at = ITEMS_IN_PIECE; at < value.length; at += ITEMS_IN_PIECE) {
+      yield Buffer.from(text);
+      text = `,${JSON.stringify(value.slice(at, at + ITEMS_IN_PIECE)).slice(1, -1)}`;
+    }
+    text += "]";
+  }
+  yield Buffer.from(`${text}}`);
 }
 
-export function packDocument<T>(format: Format<T>, body: T): Buffer {
-  // Mostly hashes, which a higher level can't shrink.
-  return gzipSync(formatDocument(format, body), { level: 1 });
+/** Each piece is a gzip member. They hold mostly hashes, which a higher level can't shrink. */
+export function packDocument<T extends object>(format: Format<T>, body: T): Buffer {
+  return Buffer.concat(Array.from(formatDocument(format, body), (piece) => gzipSync(piece, { level: 1 })));
 }
 
 export function unreadable(where: string, reason: string): HgdeployError {

@@ -20,7 +20,12 @@ export interface Draft {
 /** On a host that can't rename, a folder of this ending stands beside a file until all of it has arrived. */
 const PARTIAL = ".partial";
 
-export function draftOf<T>(format: Format<T> & { name: StateKind }, serial: number, body: T, hint?: string): Draft {
+export function draftOf<T extends object>(
+  format: Format<T> & { name: StateKind },
+  serial: number,
+  body: T,
+  hint?: string,
+): Draft {
   return { name: newStateName(format.name, serial, hint), content: contentOf(packDocument(format, body)) };
 }
 
@@ -168,7 +173,7 @@ export class StateFolder {
       path: joinPath(folder, name),
       content,
       label: `the ${parseStateName(name)?.kind}`,
-      options: () => ({ urgent: true }),
+      options: { urgent: true },
     }));
     await uploadConfirmed(this.transport, uploads);
   }

@@ -3,8 +3,11 @@ import { printable } from "../content/names.ts";
 import { HostError, isFault } from "./host-error.ts";
 import type { Move, Outcome, Transport } from "./transport.ts";
 
-/** Makes each refusal say what was tried and where, in front of the server's own words. */
-export function explained(inner: Transport): Transport {
+/** An item in flight takes some kilobytes. This bounds that, at one more round trip for so many. */
+const BATCH_ITEMS = 3000;
+
+/** What all protocols share: batches of bounded size, and refusals that say what was tried and where. */
+export function wrapped(inner: Transport): Transport {
   const explain = (error: HostError, action: string, paths: string[]): HostError => {
     const lead = `${paths.map(printable).join(" to ")}: `;
     const words = error.message.startsWith(lead) ? error.message.slice(lead.length) : error.message;
@@ -16,10 +19,16 @@ export function explained(inner: Transport): Transport {
       run: (items: readonly Item[]) => Promise<Outcome<T>[]>,
       pathsOf: (item: Item) => string[],
     ) =>
-    async (items: readonly Item[]): Promise<Outcome<T>[]> =>
-      zip(items, await run(items)).map(([item, outcome]) =>
-        outcome.ok ? outcome : { ok: false, error: explain(outcome.error, action, pathsOf(item)) },
-      );
+    async (items: readonly Item[]): Promise<Outcome<T>[]> => {
+      const outcomes: Outcome<T>[] = [];
+      for (let at = 0; at < items.length; at += BATCH_ITEMS) {
+        const some = items.slice(at, at + BATCH_ITEMS);
+        for (const [item, outcome] of zip(some, await run(some))) {
+          outcomes.push(outcome.ok ? outcome : { ok: false, error: explain(outcome.error, action, pathsOf(item)) });
+        }
+      }
+      return outcomes;
+    };
   const single = <T>(action: string, path: string, running: Promise<T>): Promise<T> =>
     running.catch((error: unknown) => {
       const isSaid = isFault(error, "incomplete") && error.message.includes(printable(path));
