@@ -9,7 +9,7 @@ import type { Manifest } from "../state/manifest.ts";
 import type { Change } from "./change.ts";
 import { SECRET_ID } from "./diff.ts";
 import type { Site } from "./site.ts";
-import { type SiteTree, siteTree } from "./site-tree.ts";
+import { type SiteTree, siteTree, type SiteTreeOptions } from "./site-tree.ts";
 
 /** The revision that a text names; without one the target's "rev", else the checked-out revision. */
 export async function resolveRevision(
@@ -36,16 +36,19 @@ export async function extraOf(target: Target): Promise<Tree | undefined> {
 }
 
 /** What the site holds at a revision, by this target's rules and this host's abilities. */
-export function treeFor(site: Site, id: string | null, extra?: Tree): Promise<SiteTree> {
-  const { target, source, state, transport } = site;
-  return siteTree(source, id, {
-    selection: target,
-    configFile: target.configFile,
-    stateFolder: state.sitePath,
-    links: transport.capabilities.links,
-    encoding: target.host.protocol === "file" ? undefined : target.host.encoding,
-    extra,
-  });
+export function treeFor(
+  { target, source, state, transport }: Site,
+  id: string | null,
+  extra?: Tree,
+): Promise<SiteTree> {
+  return siteTree(source, id, { ...treeOptionsOf(target, state.sitePath), links: transport.capabilities.links, extra });
+}
+
+/** As far as the configuration tells them. */
+export function treeOptionsOf(target: Target, stateFolder: string | undefined): SiteTreeOptions {
+  const { host, configFile } = target;
+  const encoding = host.protocol === "file" ? undefined : host.encoding;
+  return { selection: target, configFile, stateFolder, links: host.protocol !== "ftp", encoding };
 }
 
 /** Stands for all but the revision that decides a site's files. Raise the number when `siteTree` decides otherwise. */

@@ -1,6 +1,8 @@
 // History is read while the host is still being asked. It is only a head start: the plan reads whatever it lacks,
 // and meets any error again.
 import type { Tree } from "../content/tree.ts";
+import { stateDirInSite } from "../hooks/state-dir.ts";
+import { treeOptionsOf } from "./desired.ts";
 import type { Run } from "./site.ts";
 import { siteTree } from "./site-tree.ts";
 
@@ -32,7 +34,7 @@ export async function readLikelyChange(
   try {
     const from = base ?? (await (await source.history()).resolve(`${id}^`))?.id;
     if (from === undefined) return;
-    const options = { selection: target, links: true };
+    const options = treeOptionsOf(target, stateDirInSite(target.host.path, target.stateDir));
     await readDifference(run, await siteTree(source, from, options), await siteTree(source, id, options), signal);
   } catch {
     // A shallow clone has no parent.

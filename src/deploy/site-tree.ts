@@ -38,6 +38,9 @@ export interface SiteTree extends Tree {
   hasRoot: boolean;
 }
 
+/** So that a head start, and targets with the same rules, build each tree once. */
+const built = new WeakMap<Source, Map<string, Promise<SiteTree>>>();
+
 /** A revision's files, without the subrepositories that can't be part of the site. */
 export function revisionTree(source: Source, id: string | null, { root, exclude }: Selection): Promise<Tree> {
   const isExcluded = compilePatterns(exclude);
@@ -46,7 +49,18 @@ export function revisionTree(source: Source, id: string | null, { root, exclude 
   return source.tree(id, JSON.stringify([root, exclude]), wanted);
 }
 
-export async function siteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
+export function siteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
+  if (options.extra) return buildSiteTree(source, id, options);
+  const { selection, configFile, stateFolder, links, encoding } = options;
+  const { root, include, exclude, preserve } = selection;
+  const trees = built.get(source) ?? new Map<string, Promise<SiteTree>>();
+  const key = JSON.stringify([id, root, include, exclude, preserve, configFile, stateFolder, links, encoding]);
+  const tree = trees.get(key) ?? buildSiteTree(source, id, options);
+  built.set(source, trees.set(key, tree));
+  return tree;
+}
+
+async function buildSiteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
   const { selection, stateFolder } = options;
   const extra = options.extra && !options.links ? await withoutLinks(source, options.extra) : options.extra;
   const { root } = selection;

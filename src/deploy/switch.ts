@@ -16,7 +16,7 @@ export async function switchOver(site: Site, serial: number, work: Work, files: 
   await remove(true);
   await removeFoldersInTheWay(site, serial, work);
   await makeFolders(site, work);
-  // New files first: the changed ones may refer to them.
+  // New files first, which counts where renames go one by one: the changed ones may refer to them.
   const ordered = [...files.filter(({ old }) => !old), ...files.filter(({ old }) => old)];
   await (site.state.canRename ? renameIntoPlace(site, ordered) : overwriteInPlace(site, ordered));
   await remove(false);

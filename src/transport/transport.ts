@@ -87,7 +87,10 @@ export interface Transport {
   adjust(changes: readonly Adjustment[]): Promise<Outcome<Stat | undefined>[]>;
   /** Not recursive. The value is true if the folder was made, false if it was there. */
   makeFolders(paths: readonly string[]): Promise<Outcome<boolean>[]>;
-  /** Replaces an existing file in one step where the host can; never deletes it first. */
+  /**
+   * Replaces an existing file in one step where the host can; never deletes it first. In a large batch, moves that
+   * share no path may take effect side by side.
+   */
   rename(moves: readonly Move[]): Promise<Outcome[]>;
   /** Files and links. One that is absent is a success; one that is denied is not. */
   remove(paths: readonly string[]): Promise<Outcome[]>;

@@ -1,3 +1,4 @@
+import { together } from "../../concurrency.ts";
 import { printable } from "../../content/names.ts";
 import { HostError } from "../host-error.ts";
 import type { Move, Outcome } from "../transport.ts";
@@ -17,9 +18,20 @@ type Verbs = readonly [from: string, to: string];
 const RENAME: Verbs = ["RNFR", "RNTO"];
 const COPY: Verbs = ["SITE CPFR", "SITE CPTO"];
 
+/** About what TCP lets a quiet connection send in one round trip. A larger burst is shared among connections. */
+const RENAMES_IN_WINDOW = 48;
+
 /** One attempt at renames that share no path. */
-export function sendRenames(host: Host, pool: Pool, moves: readonly Move[]): Promise<Outcome[]> {
+export async function sendRenames(host: Host, pool: Pool, moves: readonly Move[]): Promise<Outcome[]> {
   if (!host.pipelining) return spread(pool, RENAME, moves);
+  const size = Math.max(RENAMES_IN_WINDOW, Math.ceil(moves.length / Math.max(1, pool.ready)));
+  const shares = Array.from({ length: Math.ceil(moves.length / size) }, (_, i) =>
+    moves.slice(i * size, (i + 1) * size),
+  );
+  return (await together(shares.map((share) => pipelineRenames(host, pool, share)))).flat();
+}
+
+function pipelineRenames(host: Host, pool: Pool, moves: readonly Move[]): Promise<Outcome[]> {
   return pool.alone(PRIORITY.commands, async ({ control }) => {
     if (!runs(host, "other")) host.forgetsSource = true;
     for (const move of moves.slice(0, 3)) host.forgetsSource ??= await forgetsSource(control, move.from);

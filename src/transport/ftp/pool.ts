@@ -11,6 +11,7 @@ const FIRST_LIMIT = 4;
 export const LAST_LIMIT = 8;
 /** How long after a failed extra login the next is tried. */
 const REGROW_MS = 20_000;
+const READY_MS = 5000;
 
 export const PRIORITY = { transfer: 0, urgent: 1, commands: 2 } as const;
 
@@ -41,6 +42,7 @@ export class Pool {
   readonly #live = new Set<Connection>();
   readonly #waiters: Waiter[] = [];
   #idle: Connection[] = [];
+  readonly #idleSince = new WeakMap<Connection, number>();
   #opening = 0;
   #expected = 0;
   #growsAfter = 0;
@@ -93,6 +95,12 @@ export class Pool {
     }
   }
 
+  /** How many idle connections have just been heard from. An older one may have been dropped without a word. */
+  get ready(): number {
+    return this.#idle.filter((connection) => performance.now() - (this.#idleSince.get(connection) ?? 0) < READY_MS)
+      .length;
+  }
+
   expect(transfers: number): void {
     this.#expected = transfers;
     this.#growSoon();
@@ -140,6 +148,7 @@ export class Pool {
     if (!connection.isUsable) return connection.control.quit();
     if (this.#host.pipelining || this.#queue.size === 0) connection.goHome();
     const waiter = this.#waiters.shift();
+    this.#idleSince.set(connection, performance.now());
     if (waiter) waiter.resolve(connection);
     else this.#idle.push(connection);
   }
