@@ -4,7 +4,10 @@ import type { Tree } from "../content/tree.ts";
 import { stateDirInSite } from "../hooks/state-dir.ts";
 import { treeOptionsOf } from "./desired.ts";
 import type { Run } from "./site.ts";
-import { siteTree } from "./site-tree.ts";
+import { revisionTree, siteTree } from "./site-tree.ts";
+
+/** Comparing larger trees would hold up the login, and their file list leaves time enough for it later. */
+const MANY_FILES = 10_000;
 
 /** Reads both sides of what differs between two trees: the new files, then the old ones for the backup. */
 export async function readDifference(
@@ -32,6 +35,7 @@ export async function readLikelyChange(
 ): Promise<void> {
   const { source, target } = run;
   try {
+    if ((await revisionTree(source, id, target)).entries.size > MANY_FILES) return;
     const from = base ?? (await (await source.history()).resolve(`${id}^`))?.id;
     if (from === undefined) return;
     const options = treeOptionsOf(target, stateDirInSite(target.host.path, target.stateDir));
