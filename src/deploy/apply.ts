@@ -28,6 +28,8 @@ export interface Surroundings {
   notes(plan: Preview, id: number): Draft[];
   /** Runs when all is staged. */
   beforeSwitch(plan: Preview): Promise<void>;
+  /** Runs when the last check has passed. */
+  ready(): Promise<void>;
   /** Runs when the manifest is in force, also if no file changed. It may go on to change the host itself. */
   after(plan: Preview, manifest: Manifest): Promise<void>;
 }
@@ -43,8 +45,9 @@ export async function apply(
   options: Options,
 ): Promise<Result> {
   // The staging folder is made while the host is checked, and goes again if nothing comes of that.
-  const opening =
-    held.lock && change.steps.length > 0 ? inBackground(site.state.stage(held.manifest.serial + 1)) : undefined;
+  // Its number tells "rollback" that a run was cut short; a rollback that was cut short is simply run again.
+  const attempt = held.manifest.serial + (change.operation === "rollback" ? 0 : 1);
+  const opening = held.lock && change.steps.length > 0 ? inBackground(site.state.beginAttempt(attempt)) : undefined;
   const { work, plan, effective } = await examine(site, held, change, around, options).catch(async (error: unknown) => {
     await cleanUp(site, "remove the staging folder", error, async () => {
       if ((await opening?.catch(() => undefined)) && !site.state.isStageReused) await site.state.sweep();
@@ -81,7 +84,10 @@ async function examine(
   const before = change.steps.length > 0 ? await held.manifest.files() : new Map();
   site.emit({ type: "step", step: "check" });
   const work = await check(site, before, change, held.lock?.hostTime());
-  if (change.overwrites && site.target.backup.store.type !== "off") work.conflicts = [];
+  if (change.overwrites && site.target.backup.store.type !== "off") {
+    const asked = new Set(change.steps.flatMap(({ action, path }) => (action === "remove" ? [] : path)));
+    work.conflicts = work.conflicts.filter(({ path, reason }) => reason !== "edited" && !asked.has(path));
+  }
   const plan = previewOf(site, held, change, work);
   const effective = touchesFiles(work) ? plan : { ...plan, ...pathsByAction([]) };
   plan.hooks = around.hooks(effective);
@@ -153,6 +159,7 @@ async function changeFiles(
     await around.beforeSwitch(plan);
     await putUpMarker(site, serial);
     await together([checkAgain(site, work), lock?.confirm()]);
+    await around.ready();
     site.signal?.throwIfAborted();
     await staged.intent.publish(backup);
     return staged;
@@ -166,6 +173,8 @@ async function changeFiles(
     const steady = { ...site, signal: undefined };
     site.emit({ type: "step", step: "switch" });
     await switchOver(steady, serial, work, files).catch(async (error: unknown) => {
+      // A run that was suspended past its lease must not undo what another has deployed since.
+      if (!isLinkDead(error)) await lock?.confirm();
       const isUndone =
         !isLinkDead(error) && (await undo(steady, manifest, change, work, intent.journal).catch(() => false));
       await cleanUp(site, "take down the maintenance marker", error, () => takeDownMarkers(site));
@@ -194,6 +203,7 @@ const HALF_SWITCHED = 'The site may be partly switched. Run it again to finish, 
 async function abandon(site: Site, { manifest, lock }: Held, entry: LogEntry, error: unknown): Promise<void> {
   // Over a dead link there is no telling whether the journal arrived, and with it the need for its backup.
   if (isLinkDead(error)) return;
+  await cleanUp(site, "take down the maintenance marker", error, () => takeDownMarkers(site));
   await cleanUp(site, "remove the staged files", error, async () => {
     await deleteLocalBackups([entry], site.target.backup.store);
     // The folder may be another run's by now.
@@ -204,7 +214,6 @@ async function abandon(site: Site, { manifest, lock }: Held, entry: LogEntry, er
       ))
     )
       return;
-    await takeDownMarkers(site);
     await tidy(site, manifest, site.signal?.aborted);
   });
 }

@@ -39,6 +39,7 @@ export async function check(site: Site, before: Files, change: Change, hostTime:
     seen,
   };
   for (const step of steps.sort(byPath)) sortStep(change, step, found.get(step.path), first, work);
+  disputeMismatches(before, steps, work);
   const unread = work.writes.filter(({ file }) => !site.spool.has(file.hash));
   if (unread.length > 0) await change.read?.(unread.map(({ path }) => path));
 
@@ -48,10 +49,10 @@ export async function check(site: Site, before: Files, change: Change, hostTime:
   const blocked = wantedFolders.filter((folder) => isOccupied(folder) && cleared.get(folder)?.type !== "folder");
   const wanted = wantedFolders.filter((folder) => !blocked.some((other) => `${folder}/`.startsWith(`${other}/`)));
   for (const path of [...new Set([...written, ...wanted])].sort()) {
-    if (isOccupied(path)) continue;
-    work.newFolders.push({ path, mode: change.folders?.get(path) });
-    for (const removal of removed.has(path) ? work.removals : []) removal.first ||= removal.path === path;
+    if (!isOccupied(path)) work.newFolders.push({ path, mode: change.folders?.get(path) });
   }
+  const made = new Set(work.newFolders.map(({ path }) => path));
+  for (const removal of work.removals) removal.first ||= made.has(removal.path);
   if (removed.size > 0) {
     const needed = allFoldersOf([...after].filter(([, record]) => !record.held).map(([path]) => path));
     const stays = (folder: string) => needed.has(folder) || written.has(folder) || change.folders?.has(folder);
@@ -107,6 +108,15 @@ function sortStep(
   if (isDue || (operation === "deploy" && step.expected[0]?.hash !== file.hash)) {
     const isNew = operation === "deploy" ? step.action !== "modify" : !old;
     work.planned.push({ path, action: isNew ? "added" : "modified", size: file.size });
+  }
+}
+
+/** A rollback or restore may put back an edit, or an absence. No later deploy may take such a path for right. */
+function disputeMismatches(before: Files, steps: readonly Step[], { records }: Work): void {
+  for (const step of steps) {
+    const record = records.has(step.path) ? records.get(step.path) : before.get(step.path);
+    if (!record || record.held || (step.action !== "remove" && step.file.hash === record.hash)) continue;
+    records.set(step.path, { ...record, time: null, disputed: true });
   }
 }
 

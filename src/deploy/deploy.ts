@@ -7,7 +7,7 @@ export interface DeployOptions extends ChangeOptions {
   spec?: string;
   /** Stay at the host's revision if the one asked for was just rolled back, as a scheduled run should. */
   skipRolledBack?: boolean;
-  /** Awaited when all is staged, and again after the "beforeSwitch" hooks. If it rejects, nothing is switched. */
+  /** Awaited when all is staged, after the "beforeSwitch" hooks, and after the last check. If it rejects, nothing is switched. */
   gate?: () => Promise<void>;
 }
 

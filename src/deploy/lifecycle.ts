@@ -49,6 +49,8 @@ export async function deployLifecycle(
       await gate?.();
     },
 
+    ready: async () => gate?.(),
+
     notes(plan, id) {
       if (dueFor(hooks.after, plan).length === 0) return [];
       const note = { id, from: plan.from, ...pathsOnly(plan), done: [] };

@@ -86,8 +86,16 @@ async function isCaseInTheWay(site: Site, steps: readonly Step[], after: Files):
 function clearOtherSpellings(change: Change, after: Files, removals: Map<string, Step>, obstacles: Obstacles): void {
   const written = change.steps.filter((step) => step.action !== "remove").map((step) => step.path);
   const spellings = new Map([...written, ...allFoldersOf(written)].map((path) => [foldCase(path), path]));
+  const writes = new Map(
+    change.steps.flatMap((step) => (step.action === "remove" ? [] : [[foldCase(step.path), step]])),
+  );
   const kept = new Set([...after.keys()].map(foldCase));
-  for (const [folded, { path }] of removals) {
+  for (const [folded, removal] of removals) {
+    const { path, expected } = removal;
+    const write = writes.get(folded);
+    // Both names are one file, so what is harmless under the one is under the other.
+    if (write)
+      removals.set(folded, { ...removal, expected: [...expected, ...write.expected, { ...write.file, time: null }] });
     if (kept.has(folded) && !spellings.has(folded)) removals.delete(folded);
     for (const part of [...foldersOf(path), path]) {
       const respelled = spellings.get(foldCase(part));

@@ -1,6 +1,6 @@
 import type { Manifest } from "../state/manifest.ts";
 import { HOOKS_FORMAT, type OwedHooks } from "../state/notes.ts";
-import type { Surroundings } from "./apply.ts";
+import { type Surroundings, withHint } from "./apply.ts";
 import { takeDownMarkers } from "./maintenance.ts";
 import { dueFor, runOneHook } from "./run-hooks.ts";
 import type { Site } from "./site.ts";
@@ -24,12 +24,20 @@ export function purgesOnly(site: Site, undid = Infinity): Surroundings {
     hooks: (plan) => dueFor(purges, plan).map(({ label }) => ({ phase: "after", label })),
     notes: () => [],
     beforeSwitch: async () => {},
+    ready: async () => {},
     async after(plan, manifest) {
       const forgiven = (await readOwedHooks(site, manifest)).filter(({ id }) => id >= undid);
       if (forgiven.length > 0) await site.state.delete(forgiven.map(({ name }) => name));
       await takeDownMarkers(site);
       const facts = { from: plan.from, to: plan.to, summary: "", plan };
-      for (const hook of dueFor(purges, plan)) await runOneHook(site, "after", hook, facts);
+      for (const hook of dueFor(purges, plan)) {
+        // No later run would make up for it, so a stop waits for it.
+        await site
+          .uninterrupted(() => runOneHook({ ...site, signal: undefined }, "after", hook, facts))
+          .catch((error: unknown) => {
+            throw withHint(error, "The files are put back; only the cache is not purged. Empty it by hand.");
+          });
+      }
     },
   };
 }

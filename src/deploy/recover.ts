@@ -1,6 +1,6 @@
 import { allFoldersOf } from "../content/paths.ts";
 import { foldCase } from "../plan/letter-case.ts";
-import { type RecordChanges, withChanges } from "../plan/plan.ts";
+import { type RecordChanges, type Stamp, withChanges } from "../plan/plan.ts";
 import { deleteLocalBackups } from "../state/backup-store.ts";
 import { fromRows, type LogEntry } from "../state/fields.ts";
 import { type Journal, JOURNAL_FORMAT } from "../state/journal.ts";
@@ -12,7 +12,7 @@ import {
   readManifest,
   type Wanted,
 } from "../state/manifest.ts";
-import { identify, ignoresCase, look } from "./inspect.ts";
+import { type Found, identify, ignoresCase, look } from "./inspect.ts";
 import { takeDownMarkers } from "./maintenance.ts";
 import { pruneFolders } from "./prune-folders.ts";
 import { record, tidy } from "./record.ts";
@@ -80,20 +80,17 @@ async function findProgress(site: Site, journal: Journal): Promise<{ update?: Ma
   let [done, touched] = [0, 0];
   for (const { path, before, after } of steps) {
     const now = found.get(path);
-    // Where only the mode was to change, content can't tell; doing the step again is harmless.
-    const isUnchanged = now?.hash === before?.hash;
-    if (!isUnchanged && now?.hash === after?.hash) {
+    const verdict = verdictOf(before, after, now, inPlace);
+    if (verdict !== "untouched") touched++;
+    if (verdict === "done") {
       done++;
       if (!after) for (const folder of allFoldersOf([path])) emptied.add(folder);
-    } else if (isUnchanged || (now && !inPlace)) {
-      // Untouched, or edited on the host since: the old record stands, and a later check finds the edit.
-      records.delete(path);
-      continue;
-    } else {
-      // Caught between two renames, or half overwritten.
+    } else if (verdict === "half done") {
       records.set(path, now ? { id: "", hash: now.hash, size: now.size, kind: "file", time: null, held: false } : null);
+    } else {
+      // The old record stands, and a later check finds any edit.
+      records.delete(path);
     }
-    touched++;
   }
 
   const folders = [...emptied].filter((folder) => stats.get(folder)?.type === "folder");
@@ -103,4 +100,22 @@ async function findProgress(site: Site, journal: Journal): Promise<{ update?: Ma
   const halfWay = { ...previous, repository: previous.repository ?? release.repository, rules: null };
   const entry = { ...journal.entry, interrupted };
   return { update: { release: interrupted ? halfWay : release, records, entry }, emptied: folders };
+}
+
+/** "unclear" steps may have been done, so their backup must stay. */
+function verdictOf(
+  before: Stamp | null,
+  after: Stamp | null,
+  now: Found | undefined,
+  inPlace: boolean,
+): "untouched" | "done" | "half done" | "unclear" {
+  if (now && now.hash === before?.hash && now.hash === after?.hash) {
+    // Only the mode was to change.
+    if (now.time === null || before.time === after.time) return "unclear";
+    return now.time === after.time ? "done" : "untouched";
+  }
+  if (now?.hash === before?.hash) return "untouched";
+  if (now?.hash === after?.hash) return "done";
+  // Caught between two renames, or half overwritten. Anything else is an edit made since.
+  return !now || (inPlace && after !== null && now.size < after.size) ? "half done" : "unclear";
 }

@@ -1,7 +1,7 @@
 import { allFoldersOf } from "../content/paths.ts";
 import { HgdeployError } from "../errors.ts";
 import type { RecordChanges, Stamp, Step } from "../plan/plan.ts";
-import type { Backup, BackupFile } from "../state/archive.ts";
+import type { BackupFile } from "../state/archive.ts";
 import { fetchBackup } from "../state/backup-store.ts";
 import { fromRows, type LogEntry } from "../state/fields.ts";
 import type { Manifest } from "../state/manifest.ts";
@@ -62,9 +62,8 @@ function entriesToUndo(log: readonly LogEntry[], id: number | undefined, isLates
   // An interrupted rollback is finished, not undone.
   const wanted = id ?? (last.interrupted ? (last.undid ?? last.id) : last.id);
   let at = log.findIndex((entry) => entry.id === wanted);
-  // A deploy that finished an interrupted one's job is one with it.
-  while (isLatest && log[at]?.operation === "deploy" && log[at - 1]?.interrupted && log[at - 1]?.operation === "deploy")
-    at--;
+  // A run that finished an interrupted one's job is one with it.
+  while (isLatest && log[at - 1]?.interrupted) at--;
   const first = log[at];
   if (!first) {
     throw new HgdeployError("usage", `the host's log has no deploy ${wanted}`, {
@@ -83,11 +82,11 @@ function entriesToUndo(log: readonly LogEntry[], id: number | undefined, isLates
 /** For each path, the oldest backup that has it tells what was there. */
 async function planRollback(site: Site, manifest: Manifest, entries: [LogEntry, ...LogEntry[]]): Promise<Change> {
   const [first] = entries;
-  const backups: Backup[] = await Promise.all(
-    entries
-      .filter(({ backup }) => backup.store !== "unneeded")
-      .map((entry) => fetchBackup(site.state, site.target.backup.store, entry, site.spool)),
+  const saved = entries.filter(({ backup }) => backup.store !== "unneeded");
+  const backups = await Promise.all(
+    saved.map((entry) => fetchBackup(site.state, site.target.backup.store, entry, site.spool)),
   );
+  const deployed = new Set(backups.flatMap(({ absent }, i) => (saved[i]?.operation === "deploy" ? absent : [])));
   const olds = new Map<string, BackupFile | null>();
   const records: RecordChanges = new Map();
   const folders = new Map<string, number | undefined>();
@@ -118,21 +117,24 @@ async function planRollback(site: Site, manifest: Manifest, entries: [LogEntry, 
   const steps: Step[] = [];
   for (const [path, old] of olds) {
     const expected = [current.get(path) ?? [], written.get(path) ?? []].flat();
-    if (base.rules.isPreserved(path)) records.delete(path);
+    // A preserved file that a deploy sent is the host's from then on.
+    if (!old && deployed.has(path) && base.rules.isPreserved(path)) records.delete(path);
     else if (old && possible.has(old)) steps.push(putBackStep(old, expected, records.get(path)));
     else steps.push({ action: "remove", path, expected });
   }
-  const known = first.backup.store === "unneeded" ? undefined : backups[0]?.release;
-  const release = { ...(known ?? { ...manifest.release, revision: first.from, date: null }), rules: null };
+  // Where the host had a deploy's files already, they are still that revision's.
+  const isSameTree = entries.every(({ added, modified, removed }) => added + modified + removed === 0);
+  const earlier = isSameTree ? { ...manifest.release, revision: first.from, date: null } : backups[0]?.release;
+  const release = { ...(earlier ?? manifest.release), rules: null };
   if (backups.length === 0)
     site.notice(`${first.operation} ${first.id} changed no file; give an earlier id to go further back`);
   return { ...base, steps, records, release, folders, undid: first.id, recall: recallFrom(site, manifest) };
 }
 
-/** Whether the host left this revision by a rollback, with no deploy since. */
-export function wasRolledBack({ log, release }: Manifest, revision: string | null): boolean {
-  const since = log.slice(log.findLastIndex(({ operation }) => operation === "deploy" || operation === "adopt") + 1);
-  const undone = (entry: LogEntry): boolean =>
-    log.some(({ id, to }) => id >= (entry.undid ?? Infinity) && id < entry.id && to === revision);
-  return release.revision !== revision && since.some(undone);
+/** Whether the host's last rollback, finished or not, took back a deploy of this revision, with no deploy since. */
+export function wasRolledBack({ log }: Manifest, revision: string | null): boolean {
+  const { undid = null } = log.findLast(({ operation }) => operation !== "repair" && operation !== "restore") ?? {};
+  return (
+    undid !== null && log.some(({ id, operation, to }) => id >= undid && operation === "deploy" && to === revision)
+  );
 }

@@ -37,7 +37,9 @@ export async function backup(options: BackupOptions): Promise<BackupResult> {
   }
   return withSite(options, async (site) => {
     const { manifest } = await readState(site);
-    const listed = [...(await walk(site, ""))];
+    // A deploy under way may have its marker up, and a restore would put that up for good.
+    const marker = site.state.all("maintenance").length > 0 ? site.target.maintenance?.path : undefined;
+    const listed = [...(await walk(site, ""))].filter(([path]) => path !== marker);
     const records = await manifest.files();
     await refuseShortListing(site, [...records.keys()], new Map(listed));
     for (const [path, { type }] of listed)

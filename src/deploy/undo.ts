@@ -31,7 +31,7 @@ export async function undo(
     const back = await check(
       site,
       await manifest.files(),
-      { ...change, steps, records: new Map(), folders },
+      { ...change, steps, records: new Map(), folders, read: undefined },
       undefined,
     );
     await change.recall(back.writes.map(({ path, file }) => ({ path, hash: file.hash })));

@@ -111,11 +111,22 @@ export class StateFolder {
     return (this.#stage ??= this.#openStage(serial));
   }
 
+  /** The same, and makes sure that some staging folder bears this number, as a sign that the run has begun. */
+  async beginAttempt(serial: number): Promise<string> {
+    const stage = await this.stage(serial);
+    if (!this.all("stage").some((folder) => folder.serial >= serial)) await this.#makeStage(serial);
+    return stage;
+  }
+
   async #openStage(serial: number): Promise<string> {
-    const left = this.all("stage").at(-1)?.name;
-    const name = left ?? newStateName("stage", serial);
+    const [left] = this.all("stage");
     this.isStageReused = left !== undefined;
-    if (!left) unwrap(await this.transport.makeFolders([this.pathOf(name)]));
+    return left ? this.pathOf(left.name) : this.#makeStage(serial);
+  }
+
+  async #makeStage(serial: number): Promise<string> {
+    const name = newStateName("stage", serial);
+    unwrap(await this.transport.makeFolders([this.pathOf(name)]));
     this.#entries.set(name, undefined);
     return this.pathOf(name);
   }

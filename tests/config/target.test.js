@@ -6,7 +6,7 @@ import { tempDir } from "../support/disk.js";
 import { refusal, resolveIn } from "./resolving.js";
 
 const home = tempDir();
-const fromUrl = (url) => targetFromUrl(url, { env: { HOME: home }, cwd: "/work" });
+const fromUrl = (url) => targetFromUrl(url, { env: { HOME: home }, cwd: "/project" });
 
 test("a target with only a URL gets the documented defaults", async () => {
   expect(await resolveIn({})).toMatchObject({
@@ -32,7 +32,7 @@ test.each([
   ["sftp://u@host", { port: 22, path: "~" }],
   ["sftp://u@host:/srv", { port: 22, path: "/srv" }],
   ["file:///srv/a%20b/", { protocol: "file", path: "/srv/a b" }],
-  ["file:out", { path: "/work/out" }],
+  ["file:out", { path: "/project/out" }],
   ["file://../out", { path: "/out" }],
   ["file:///~/out", { path: join(home, "out") }],
 ])("the URL %j is understood, and so is the form in which it is shown", async (url, host) => {

@@ -1,3 +1,5 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import fs from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
@@ -177,9 +179,23 @@ test("the address in a PASV reply is never dialled", async () => {
   expect(dialled).not.toHaveBeenCalled();
 });
 
-test("when the EPSV port does not answer, PASV is used from then on", async () => {
-  // The port is open on another address only.
-  server.on("EPSV", async ({ session }) => `229 (|||${await session.listenForData("127.0.0.2")}|)`);
+/** A port that drops every attempt to connect, as a firewall does: nobody accepts, and its queue is full. */
+async function silentPort() {
+  const script = `import socket, sys
+listener = socket.create_server(("127.0.0.1", 0), backlog=0)
+filler = socket.create_connection(listener.getsockname())
+print(listener.getsockname()[1], flush=True)
+sys.stdin.read()`;
+  const child = spawn("python3", ["-c", script]);
+  onTestFinished(() => void child.kill());
+  return Number((await once(child.stdout, "data"))[0]);
+}
+
+test.each([
+  ["refuses", (session) => session.listenForData("127.0.0.2")],
+  ["never answers", silentPort],
+])("when the EPSV port %s, PASV is used from then on", async (_, portFor) => {
+  server.on("EPSV", async ({ session }) => `229 (|||${await portFor(session)}|)`);
   const { read, notices } = await openSite(server, { file: "1" });
   expect(await read("file")).toBe("1");
   const asked = sent("EPSV").length;
