@@ -27,10 +27,16 @@ const PURPOSES = {
 };
 
 function setUp(purpose) {
-  if (!Object.hasOwn(PURPOSES, purpose)) throw new SetupError("usage: node scripts/setup.js test|demo|bench");
+  if (purpose !== "build" && !Object.hasOwn(PURPOSES, purpose))
+    throw new SetupError("usage: node scripts/setup.js build|test|demo|bench");
   if (!existsSync(join(PROJECT, "node_modules/esbuild"))) {
-    run("npm", ["ci", "--ignore-scripts", "--include=dev"], { cwd: PROJECT, shell: process.platform === "win32" });
+    // "npm install --global git+…" passes its flag on to the clone, and so leaves that without its tools.
+    run("npm", ["ci", "--ignore-scripts", "--include=dev", "--global=false"], {
+      cwd: PROJECT,
+      shell: process.platform === "win32",
+    });
   }
+  if (purpose === "build") return;
   if (purpose === "demo" && spawnSync("hg", ["--version"]).status === 0) return;
 
   const { tools, programs, data, alongside = {} } = PURPOSES[purpose];

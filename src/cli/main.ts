@@ -20,7 +20,7 @@ for (const stream of [process.stdout, process.stderr]) {
 for (const name of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
   process.on(name, () => {
     if (stopping.signal.aborted) return;
-    if (!terminal.mode.quiet) terminal.err("stopping; a switch that has begun is finished first");
+    if (!terminal.mode.quiet) terminal.err("stopping, once any switch that has begun is finished");
     stopping.abort();
   });
 }

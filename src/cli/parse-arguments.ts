@@ -1,4 +1,4 @@
-import yargs, { type Argv } from "yargs";
+import yargs, { type Argv, type Options } from "yargs";
 import { suggest } from "../config/suggest.ts";
 import { HgdeployError } from "../errors.ts";
 import type { Command } from "./command.ts";
@@ -34,6 +34,10 @@ export async function parseArguments(given: string[]): Promise<Call | number> {
     .map((arg) => (arg === "-0" ? "--print0" : arg.replace(/^--wait=/, "--wait-timeout=")));
   const literal = given.slice(end + 1);
 
+  if (args[0] === "help") return parseArguments([...args.slice(1), "--help"]);
+  if (args.length === 1 && args[0] === "version") return parseArguments(["--version"]);
+  args.forEach(checkSwitch);
+
   let named: Command | undefined;
   const parser = yargs(commandFirst(args))
     .scriptName("hgdeploy")
@@ -55,8 +59,11 @@ export async function parseArguments(given: string[]): Promise<Call | number> {
     .command("$0", false, (builder) => withOptions(builder, deployCommand))
     .completion("completion", "Print a completion script for bash or zsh")
     .fail((message, error) => {
+      const text = (message || error.message).replace(/\s*\n\s*/g, " ");
+      const unknown = /^Unknown arguments?: ([^,]{2,})/.exec(text)?.[1];
+      const meant = unknown && suggest(unknown, Object.keys((named ?? deployCommand).options));
       const help = `See "hgdeploy ${named ? `${named.name} ` : ""}--help".`;
-      throw new HgdeployError("usage", (message || error.message).replace(/\s*\n\s*/g, " "), { hint: help });
+      throw new HgdeployError("usage", text, { hint: meant ? `Did you mean --${meant}? ${help}` : help });
     });
   for (const command of COMMANDS) {
     parser.command(command.name, command.summary, (builder) => {
@@ -87,12 +94,25 @@ export async function parseArguments(given: string[]): Promise<Call | number> {
   return { command, flags, operands, meant };
 }
 
+/** The names and aliases of every command's options. */
+function namesOf(isWanted: (option: Options) => boolean | undefined): Set<string> {
+  const options = COMMANDS.flatMap((command) => Object.entries(command.options));
+  return new Set(options.flatMap(([name, option]) => (isWanted(option) ? [name, option.alias ?? []].flat() : [])));
+}
+
+/** The parser takes any value but "true" for false, so "--dry-run=yes" would deploy. */
+function checkSwitch(arg: string): void {
+  const [, flag, long, short, value] = /^(--([^=]+)|-[a-zA-Z]*?([a-zA-Z]))=(.*)$/s.exec(arg) ?? [];
+  if (value === undefined || value === "true" || value === "false") return;
+  if (!namesOf(({ type }) => type === "boolean").has(long ?? short ?? "")) return;
+  throw new HgdeployError("usage", `${flag} takes no value, but is given "${value}"`, {
+    hint: `Write ${flag} alone, or with =true or =false.`,
+  });
+}
+
 /** The parser knows a command's flags only once it has the command, so it would take that for a flag's value. */
 function commandFirst(args: string[]): string[] {
-  const options = COMMANDS.flatMap((command) => Object.entries(command.options));
-  const valued = new Set(
-    options.flatMap(([name, { requiresArg, alias = [] }]) => (requiresArg ? [name, alias].flat() : [])),
-  );
+  const valued = namesOf(({ requiresArg }) => requiresArg);
   const takesValue = (flag = ""): boolean => valued.has(/^--(.*)|^-[a-zA-Z]*(.)$/.exec(flag)?.slice(1).join("") ?? "");
   const at = args.findIndex((arg, i) => !arg.startsWith("-") && !takesValue(args[i - 1]));
   const isCommand = COMMANDS.some(({ name }) => name === args[at]) && !args.includes("--get-yargs-completions");

@@ -69,6 +69,6 @@ export function summaryOf(result: Result): string {
     return `dry run, nothing written: ${countsOf(result)}; ${byteSize(bytes)} to send`;
   }
   const sent = `sent ${count(uploaded.files, "file")} (${byteSize(uploaded.bytes)})`;
-  const what = operation === "restore" ? "from the backup" : shortId(to);
+  const what = operation === "restore" ? "from the backup" : to === null ? "the empty revision" : shortId(to);
   return `${DONE[operation]} ${what}: ${countsOf(result)}; ${sent} in ${duration(result.seconds)}`;
 }

@@ -83,6 +83,7 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
     ...selection,
     include: flags.include?.length ? flags.include : selection.include,
     exclude: [...selection.exclude, ...(flags.exclude ?? [])],
+    lasting: { include: selection.include, exclude: selection.exclude },
     extra: resolveExtra(settings.extra ?? [], scope),
     lockLeaseSeconds: settings.lockLease ?? 120,
     policy: {

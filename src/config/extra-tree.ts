@@ -64,7 +64,7 @@ export async function readExtra(target: Target): Promise<{ tree: Tree; secret: S
 function listSource({ from, to, intoFolder }: Extra): LocalFile[] {
   const unusable = (problem: string) =>
     new HgdeployError("usage", `the extra source ${printable(from)} ${problem}`, {
-      hint: 'Build it first, in a "before" hook for example, or take it out of "extra".',
+      hint: 'Build it first, or take it out of "extra". A "before" hook can build it, though not for a dry run.',
     });
   let stats;
   try {

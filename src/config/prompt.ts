@@ -22,6 +22,7 @@ function ask(question: string): Promise<string> {
       reader.close();
     });
     reader.once("SIGINT", () => {
+      reject(new HgdeployError("failed", "stopped on request"));
       reader.close();
       // The terminal sends no signal while it is raw.
       process.kill(process.pid, "SIGINT");

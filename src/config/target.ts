@@ -29,6 +29,8 @@ export interface Target {
   include: string[];
   exclude: string[];
   preserve: string[];
+  /** The first two without -I and -X, which are for one run. */
+  lasting: { include: string[]; exclude: string[] };
   extra: Extra[];
   /** Relative to the site's folder unless it starts with "/". May lead outside the site with "../". */
   stateDir: string;

@@ -166,6 +166,7 @@ async function changeFiles(
   };
   const { files, uploaded, intent } = await getReady().catch(async (error: unknown) => {
     await abandon(site, held, entry, error);
+    if (isLinkDead(error)) site.signal?.throwIfAborted();
     throw unchanged(error, work);
   });
 

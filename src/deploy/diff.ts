@@ -30,8 +30,10 @@ export async function diffOf(spool: Spool, before: Digest | undefined, after: Di
     maxEditLength: old && now ? MAX_EDITS : Infinity,
   });
   if (!patch) return `(too many changes to show: ${sizes})\n`;
+  const range = (start: number, lines: number): string => `${lines === 0 ? start - 1 : start},${lines}`;
   const hunks = patch.hunks.map(
-    (hunk) => `@@ -${hunk.oldStart},${hunk.oldLines} +${hunk.newStart},${hunk.newLines} @@\n${hunk.lines.join("\n")}\n`,
+    (hunk) =>
+      `@@ -${range(hunk.oldStart, hunk.oldLines)} +${range(hunk.newStart, hunk.newLines)} @@\n${hunk.lines.join("\n")}\n`,
   );
   return hunks.join("") || `(no line differs: ${sizes})\n`;
 }

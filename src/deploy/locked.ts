@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { takeOverBundle } from "../bundle/gate.ts";
 import { messageOf } from "../errors.ts";
+import { removeOwnFolder } from "../state/folder.ts";
 import { Lock } from "../state/lock.ts";
 import type { Wanted } from "../state/manifest.ts";
-import { isFault } from "../transport/host-error.ts";
+import { isFault, unwrap } from "../transport/host-error.ts";
+import { openTransport } from "../transport/open.ts";
 import { type HostState, recover } from "./recover.ts";
 import type { RunOptions, Site } from "./site.ts";
 
@@ -24,18 +26,26 @@ export interface Held extends HostState {
 }
 
 const DEAD_LINK_GRACE_MS = 2000;
+const AFRESH_MS = 10_000;
 
 export async function withLock<T>(
   site: Site,
   options: Pick<ChangeOptions, "dryRun" | "waitSeconds"> & { wanted?: Wanted },
   work: (held: Held) => Promise<T>,
 ): Promise<T> {
-  if (options.dryRun) return work({ ...(await readState(site)), lock: undefined });
+  if (options.dryRun) {
+    const state = await readState(site);
+    const { transport } = site;
+    if (state.manifest.serial === 0 && !unwrap(await transport.stat([transport.root]))[0])
+      site.warn(`the host has no folder ${transport.root}`);
+    return work({ ...state, lock: undefined });
+  }
   const lock = new Lock(site.state, {
     leaseSeconds: site.target.lockLeaseSeconds,
     waitMs: (options.waitSeconds ?? 0) * 1000,
     signal: site.signal,
     notice: site.notice,
+    warn: site.warn,
   });
   let failure: unknown;
   try {
@@ -46,7 +56,17 @@ export async function withLock<T>(
     throw (failure = error);
   } finally {
     await cleanUp(site, "release the lock", failure, () => lock.release());
+    // A stop cuts the connection if transfers are slow to end.
+    if (site.signal?.aborted && lock.leftBehind !== undefined) await removeAfresh(site, lock.leftBehind);
   }
+}
+
+/** Nobody is asked again, since secrets are kept for the run. */
+async function removeAfresh({ target }: Site, ticket: string): Promise<void> {
+  const host = target.host.protocol === "file" ? target.host : { ...target.host, retries: 0, timeoutMs: AFRESH_MS };
+  const transport = await openTransport(host).catch(() => undefined);
+  if (transport) await removeOwnFolder(transport, ticket).catch(() => {});
+  await transport?.close();
 }
 
 /** The state of a host, for a command that only reads. */

@@ -69,6 +69,8 @@ export async function planDeploy(
   const before = await listing;
   const digests = await site.source.load(tree, pathsToRead(before, tree.entries), site.signal);
   const plan = makePlan(before, tree.entries, digests, tree.rules);
+  if (id !== null && site.target.include.length > 0 && tree.entries.size + plan.steps.length === 0)
+    throw nothingIncluded(site);
 
   // A preserved file is sent whenever it is absent, and another clone may see more: neither allows the short cut.
   const isSettled = !tree.isOutOfSight && !plan.steps.some(({ action }) => action === "seed");
@@ -105,6 +107,13 @@ async function differsFromBase(
   const isShallow = revision !== null && (await history.origins(revision.id)).length === 0;
   if (serial > 0 && isShallow) return true;
   throw base.error;
+}
+
+function nothingIncluded({ target: { include, root } }: Site): HgdeployError {
+  return new HgdeployError("usage", "no file of the site matches what is to be included", {
+    items: include,
+    hint: `Check -I or "include". Patterns speak of paths from ${root ? `the folder "${root}"` : "the repository's top"}.`,
+  });
 }
 
 function policyRefusal({ target }: Site, id: string | null, items: string[]): HgdeployError {

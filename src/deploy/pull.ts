@@ -113,7 +113,8 @@ async function unmanagedIn(site: Site, tops: readonly string[], files: Files): P
   for (const top of tops) {
     if (top === "" || stats.get(top)?.type === "folder")
       for (const [path, stat] of await walk(site, top)) stats.set(path, stat);
-    else if (!stats.has(top) && !files.has(top)) throw new HgdeployError("usage", `the host has no ${top}`);
+    else if (!stats.has(top) && !files.has(top))
+      throw new HgdeployError("usage", `the host has no ${top}`, { hint: "Give paths from the top of the site." });
   }
   const { sitePath } = site.state;
   const unmanaged = [...stats].filter(

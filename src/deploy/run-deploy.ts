@@ -1,14 +1,14 @@
 import { inBackground } from "../concurrency.ts";
 import { count, shortId } from "../wording.ts";
 import { apply } from "./apply.ts";
-import { type Change, noChange } from "./change.ts";
+import { noChange } from "./change.ts";
 import type { DeployOptions } from "./deploy.ts";
 import { extraOf, rulesFingerprint } from "./desired.ts";
 import type { Result } from "./events.ts";
 import { deployLifecycle } from "./lifecycle.ts";
 import { type Held, withLock } from "./locked.ts";
 import { purgesOnly } from "./owed-hooks.ts";
-import { planDeploy, resolveRequest } from "./plan-deploy.ts";
+import { planDeploy, type Request, resolveRequest } from "./plan-deploy.ts";
 import { type HookFacts, runFailureHooks, runOneHook } from "./run-hooks.ts";
 import type { Run, Site } from "./site.ts";
 import { revisionTree } from "./site-tree.ts";
@@ -34,11 +34,10 @@ async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts, en
   const request = await resolveRequest(run, options.spec);
   Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
   void revisionTree(source, facts.to, target);
-  // A scheduled run mostly has nothing to do.
-  if (facts.to !== null && !options.skipRolledBack) {
-    const base = request.base && "revision" in request.base ? request.base.revision?.id : undefined;
-    void readLikelyChange(run, base, facts.to, AbortSignal.any(run.signal ? [ended, run.signal] : [ended]));
-  }
+  // A scheduled run mostly has nothing to do, and nobody at work in its clone.
+  const noting = options.skipRolledBack
+    ? undefined
+    : readMeanwhile(run, request, ended).then(() => noteUncommitted(run));
 
   for (const hook of before) await runOneHook(run, "before", hook, facts);
   const building = inBackground(extraOf(target));
@@ -50,9 +49,14 @@ async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts, en
     if (options.skipRolledBack && !options.force && wasRolledBack(held.manifest, facts.to))
       return stay(site, held, facts.to);
     const { manifest, change } = await planDeploy(site, held.manifest, request, extra);
-    const reading = change.steps.length > 0 ? readMeanwhile(run, change) : undefined;
     const around = await deployLifecycle(site, held, facts, options.gate);
-    return apply(site, { ...held, manifest }, change, around, options).finally(() => reading);
+    if (target.backup.store.type !== "off") {
+      // The backup will want these; they are read while the host is checked.
+      void inBackground(
+        change.recall(change.steps.flatMap(({ path, expected }) => expected.map(({ hash }) => ({ path, hash })))),
+      );
+    }
+    return apply(site, { ...held, manifest }, change, around, options).finally(() => noting);
   });
 }
 
@@ -61,11 +65,13 @@ function stay(site: Site, held: Held, skipped: string | null): Promise<Result> {
   return apply(site, held, noChange(site, held.manifest, "deploy"), purgesOnly(site), {});
 }
 
-/** Work for hg or git while the host is checked and files are sent. What the backup needs comes first. */
-async function readMeanwhile({ target, source, notice }: Run, { steps, recall }: Change): Promise<void> {
-  if (target.backup.store.type !== "off") {
-    await recall(steps.flatMap(({ path, expected }) => expected.map(({ hash }) => ({ path, hash }))));
-  }
+async function readMeanwhile(run: Run, { revision, base }: Request, ended: AbortSignal): Promise<void> {
+  const from = base && "revision" in base ? base.revision?.id : undefined;
+  if (revision)
+    await readLikelyChange(run, from, revision.id, AbortSignal.any(run.signal ? [ended, run.signal] : [ended]));
+}
+
+async function noteUncommitted({ source, notice }: Run): Promise<void> {
   const paths = await (await source.history()).uncommitted().catch(() => undefined);
   if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
 }

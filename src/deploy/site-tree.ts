@@ -52,9 +52,9 @@ export function revisionTree(source: Source, id: string | null, { root, exclude 
 export function siteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
   if (options.extra) return buildSiteTree(source, id, options);
   const { selection, configFile, stateFolder, links, encoding } = options;
-  const { root, include, exclude, preserve } = selection;
+  const { root, include, exclude, preserve, lasting } = selection;
   const trees = built.get(source) ?? new Map<string, Promise<SiteTree>>();
-  const key = JSON.stringify([id, root, include, exclude, preserve, configFile, stateFolder, links, encoding]);
+  const key = JSON.stringify([id, root, include, exclude, preserve, lasting, configFile, stateFolder, links, encoding]);
   const tree = trees.get(key) ?? buildSiteTree(source, id, options);
   built.set(source, trees.set(key, tree));
   return tree;

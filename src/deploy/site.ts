@@ -4,6 +4,7 @@ import { joinPath } from "../content/paths.ts";
 import type { Spool } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
 import type { StateFolder } from "../state/folder.ts";
+import { isFault } from "../transport/host-error.ts";
 import { openTransport } from "../transport/open.ts";
 import type { Transport } from "../transport/transport.ts";
 import { wrapped } from "../transport/wrapped.ts";
@@ -44,7 +45,7 @@ export interface Site extends Run {
 }
 
 /** How long a stopped run may take to tidy up before its connection is cut. */
-const STOP_GRACE_MS = 5000;
+const STOP_GRACE_MS = 3000;
 
 export function withRun<T>(options: RunOptions, work: (run: Run) => Promise<T>): Promise<T> {
   return withSource(options, async (source) => {
@@ -101,7 +102,9 @@ export function withRun<T>(options: RunOptions, work: (run: Run) => Promise<T>):
       signal?.throwIfAborted();
       return await work(run);
     } catch (error) {
-      throw signal?.aborted && !(error instanceof HgdeployError) ? stoppedError() : error;
+      throw signal?.aborted && (!(error instanceof HgdeployError) || isFault(error, "connection"))
+        ? stoppedError()
+        : error;
     } finally {
       isOver = true;
       signal?.removeEventListener("abort", stop);

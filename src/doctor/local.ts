@@ -2,6 +2,7 @@ import type { Target } from "../config/target.ts";
 import { extraOf, resolveRevision } from "../deploy/desired.ts";
 import { missingRoot, siteTree } from "../deploy/site-tree.ts";
 import type { Source } from "../deploy/source.ts";
+import { checkHooks } from "../hooks/check-hooks.ts";
 import { count, shortId } from "../wording.ts";
 import { failureFrom, type Finding, ok, warning } from "./finding.ts";
 
@@ -23,6 +24,10 @@ export async function checkSelection(source: Source, target: Target): Promise<Fi
     const extra = target.hooks.before.length === 0 ? await extraOf(target) : undefined;
     const tree = await siteTree(source, id, { selection: target, configFile: target.configFile, links: true, extra });
     if (!tree.hasRoot && target.root !== "" && !tree.isOutOfSight) throw missingRoot(target.root, id);
+    checkHooks(
+      target,
+      [...tree.entries.keys()].filter((path) => !tree.rules.isPreserved(path)),
+    );
     const [violation] = id === null ? [] : await history.violations(id, target.policy);
     if (violation)
       return warning(

@@ -51,6 +51,10 @@ export async function logIn(settings: TargetConfig, options: LoginOptions): Prom
         items: error.items.map(mask),
         hint: mask(`Nothing was written. ${hint ?? ""}`.trim()),
       });
+    const [variable] = [...(settings.password ?? "").matchAll(VARIABLE)].map(([, , name]) => name);
+    if (variable && !lookUp(options.context.env, variable) && isFault(error, "login")) {
+      throw fail(`Set ${variable} to the password. To write the configuration without a login, use --no-login.`);
+    }
     if (!identity) throw fail(`${error.hint ?? ""} To write the configuration without a login, use --no-login.`.trim());
     // A key that contradicts what is on record is no matter for a quick yes.
     const isPinned = (settings.hostKey ?? settings.tls?.fingerprint) !== undefined;

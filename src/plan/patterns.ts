@@ -14,7 +14,9 @@ const GLOB_TOKEN = /\\.|\*\*\/?|\[[!\]]?[^\]]*\]|./gsu;
 
 /** Tells whether any pattern matches a path or a folder above it. Patterns mean what they do in .hgignore. */
 export function compilePatterns(patterns: readonly string[]): (path: string) => boolean {
-  const rules = patterns.map(parsePattern);
+  // Systems differ in how they store accents, and nobody can see the difference.
+  const rules = patterns.map((pattern) => parsePattern(pattern.normalize()));
+  if (rules.length === 0) return () => false;
   const regexps = rules.flatMap((rule) => (rule.type === "regexp" ? [rule.regexp] : []));
   const anyOf = (span: Span, start: string) => {
     const sources = rules.flatMap((rule) => (rule.type === span ? [rule.source] : []));
@@ -32,7 +34,10 @@ export function compilePatterns(patterns: readonly string[]): (path: string) => 
     if (above === undefined) folders.set(folder, (above = matches(folder)));
     return above || ofName?.test(path.slice(path.lastIndexOf("/") + 1)) || ofPath.some((regexp) => regexp.test(path));
   };
-  return (path) => matches(path) || (filesIn.size > 0 && filesIn.has(parentOf(path)));
+  return (given) => {
+    const path = given.normalize();
+    return matches(path) || (filesIn.size > 0 && filesIn.has(parentOf(path)));
+  };
 }
 
 /** Throws what `compilePatterns` would, with the pattern's place ahead of the message. */

@@ -48,6 +48,8 @@ export interface Plan {
 export interface Rules {
   /** Neither sent nor deleted. */
   isExcluded(this: void, path: string): boolean;
+  /** Excluded, and not just for this run. */
+  isGivenUp(this: void, path: string): boolean;
   /** Sent only if absent; never replaced or deleted. */
   isPreserved(this: void, path: string): boolean;
 }
@@ -98,7 +100,7 @@ export function makePlan(
   for (const [path, old] of before) {
     if (tree.has(path)) continue;
     if (rules.isExcluded(path) || rules.isPreserved(path)) {
-      if (!old.held) records.set(path, { ...old, held: true });
+      if (!old.held && (rules.isGivenUp(path) || rules.isPreserved(path))) records.set(path, { ...old, held: true });
     } else {
       steps.push({ action: "remove", path, expected: [old] });
       records.set(path, null);

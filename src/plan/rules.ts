@@ -8,14 +8,19 @@ export interface Selection {
   include: string[];
   exclude: string[];
   preserve: string[];
+  /** `include` and `exclude` without what holds for this run only. */
+  lasting?: { include: string[]; exclude: string[] };
 }
 
 const OWN_FILES =
   /(?:^|\/)(?:(?:\.hg|\.git|\.hglf)(?:\/|$)|(?:\.hg(?:ignore|tags|sub|substate|eol|sigs|lfs|flow|_archival\.txt|deployignore)|\.git(?:ignore|attributes|modules)|\.lfsconfig|deploy\.config\.json)$)/i;
 
-/** Version control's own files and hgdeploy's configuration, which are never sent. */
+/** The names that hgdeploy gives to backups, should one be committed by accident. */
+const BACKUP = /(?:-\d{8}T\d{6}Z|(?:^|\/)backup-\d+-[0-9a-f]{32})\.tar\.gz$/;
+
+/** Version control's own files and hgdeploy's, which are never sent. */
 export function isOwnFile(path: string): boolean {
-  return OWN_FILES.test(path);
+  return OWN_FILES.test(path) || (path.endsWith(".gz") && BACKUP.test(path));
 }
 
 /** `offLimits` are site paths of files and folders that no rule can bring back, such as the state folder. */
@@ -24,15 +29,19 @@ export function makeRules(
   offLimits: readonly string[],
   isIgnored: (path: string) => boolean = () => false,
 ): Rules {
-  const isIncluded = selection.include.length > 0 ? compilePatterns(selection.include) : () => true;
-  const isListed = compilePatterns(selection.exclude);
-  return {
-    isExcluded: (path) =>
+  const excluder = ({ include, exclude }: Pick<Selection, "include" | "exclude">): Rules["isExcluded"] => {
+    const isIncluded = include.length > 0 ? compilePatterns(include) : () => true;
+    const isListed = compilePatterns(exclude);
+    return (path) =>
       isOwnFile(path) ||
       offLimits.some((folder) => isWithin(folder, path)) ||
       !isIncluded(path) ||
       isListed(path) ||
-      isIgnored(path),
+      isIgnored(path);
+  };
+  return {
+    isExcluded: excluder(selection),
+    isGivenUp: excluder(selection.lasting ?? selection),
     isPreserved: compilePatterns(selection.preserve),
   };
 }

@@ -15,6 +15,7 @@ export interface LockOptions {
   waitMs: number;
   signal?: AbortSignal;
   notice(message: string): void;
+  warn(message: string): void;
 }
 
 /** How long the older of two simultaneous claims waits for the younger to withdraw. */
@@ -26,6 +27,8 @@ const TIE_MS = 3000;
  * name, which can't hit a live one as deleting a shared lock could.
  */
 export class Lock {
+  /** The path of our ticket, if `release` did not get to remove it. */
+  leftBehind: string | undefined;
   readonly #state: StateFolder;
   readonly #options: LockOptions;
   /** What each other ticket held when last looked at, and since when by our own clock. */
@@ -85,8 +88,10 @@ export class Lock {
     if (!this.#name) return;
     const { transport, path } = this.#state;
     try {
+      this.leftBehind = this.#path;
       await this.#beating;
       await removeOwnFolder(transport, this.#path);
+      this.leftBehind = undefined;
       // A refused first deploy leaves no trace.
       const isUnused = this.#madeStateFolder && !this.#state.names.some(parseStateName);
       if (isUnused && (await this.#state.list()).length === 0) await transport.removeFolders([path]);
@@ -144,6 +149,7 @@ export class Lock {
     }
     this.#madeStateFolder ||= state?.ok === true && state.value;
     const made = folders.filter((folder, i) => outcomes[i]?.ok && outcomes[i].value && folder !== this.#path);
+    if (made.includes(transport.root)) this.#options.warn(`the host had no folder ${transport.root}, so it was made`);
     if (made.length > 0) await this.#setModes(made);
   }
 

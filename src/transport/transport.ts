@@ -14,6 +14,8 @@ export interface Stat {
 export interface ListEntry extends Stat {
   /** One path segment: never empty, ".", ".." or with a separator. */
   name: string;
+  /** Where a link points, if the listing tells. */
+  target?: string;
   /** Set in place of `time` where the listing gives only the minute or the day: the start of that span. */
   roughTime?: { from: number; span: number };
 }

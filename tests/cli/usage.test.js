@@ -48,6 +48,10 @@ test("with no arguments it prints help, and every command has examples", async (
   }
 });
 
+test("help COMMAND works as in hg and git", async () => {
+  expect(await run("help", "status")).toEqual(await run("status", "--help"));
+});
+
 test("bash completes commands and flags", async () => {
   const dir = tempDir();
   fs.symlinkSync(BIN, join(dir, "hgdeploy"));
@@ -67,7 +71,9 @@ test.each([
   [["all()"], 2, /several|more than one|ambiguous|3 revisions/],
   [["0:1:2"], 2, /separator/],
   [["--", "--config=x"], 2, /--config=x/],
-  [["tip", "--dryrun"], 2, /dryrun/],
+  [["tip", "--dryrun"], 2, /Did you mean --dry-run/],
+  [["tip", "--dry-run=yes"], 2, /takes no value/],
+  [["tip", "-qn=1"], 2, /takes no value/],
   [["tip", "extra"], 2, /too many/],
   [["tip", "--connections", "many"], 2, /whole number/],
   [["tip", "-R", "/nonexistent"], 2, /no Mercurial or git repository/],

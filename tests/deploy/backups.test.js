@@ -99,6 +99,8 @@ test("backup saves the whole site, and restore puts back some or all of it", asy
   expect(await p.json("backup", file)).toMatchObject({ files: 6, revision: first.to });
   expect(untar(file)).toMatchObject({ "index.php": "1", "uploads/b.jpg": "b", outside: "-> /etc" });
   await p.exits(2, "backup", file);
+  expect((await p.ok("backup", "here.tar.gz")).stderr).toContain("don't commit it");
+  p.repo.write({ "here.tar.gz": null });
 
   await p.release({ "index.php": "2", "later.php": "later" });
   p.edit({ uploads: null, cache: null, "lib/a.php": "defaced", "raw\udcff.txt": null, "newer.jpg": "newer" });

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
@@ -111,6 +112,11 @@ describe.each(["local", ...SERVERS])("on %s", (name) => {
     await p.release({ "lib/a.txt": null });
     p.repo.commit({ "lib/b.txt": "changed" });
     await p.exits(3, "tip");
+    const file = join(p.folder, "site.tar.gz");
+    await p.ok("backup", file);
+    expect(execFileSync("tar", ["-tvzf", file], { encoding: "utf8" })).toMatch(/files\/lib -> \.\.\/site\d+\/lib$/m);
+    await p.ok("tip", "--force");
+    expect(p.live()).toEqual({ "index.php": "1", "lib/b.txt": "changed" });
     expect(fs.readdirSync(join(outside.dir, "lib"))).toEqual(["a.txt", "b.txt"]);
     expect(fs.readFileSync(join(outside.dir, "lib/b.txt"), "utf8")).toBe("b");
   });

@@ -55,7 +55,7 @@ describe("a scripted host", () => {
     p.repo.commit({ "video.bin": "v".repeat(200_000) });
     server.quirks.quota = 100_000;
     const { stderr } = await p.exits(1, "HEAD");
-    expect(stderr).toMatch(/video\.bin.*552[^]*live site is unchanged\. Free/);
+    expect(stderr).toMatch(/cannot upload [\w./ ]+: 552[^]*live site is unchanged\. Free/);
     expect(p.live()).toEqual(OLD);
     expect([p.state("stage"), p.state("lock"), p.state("backup").length]).toEqual([[], [], 1]);
   });

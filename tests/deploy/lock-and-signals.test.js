@@ -159,3 +159,11 @@ test.each([
   expect(p.state("lock")).toEqual([]);
   expect((await p.json("HEAD")).uploaded.files).toBe(0);
 });
+
+test("a stop does not wait for a stalled upload, and still releases the lock", async () => {
+  const p = await deployed({ connections: 1 });
+  const { running } = await heldAt(p, "STOR", /stage-.*\/[0-9a-f]{32}$/);
+  running.child.kill("SIGINT");
+  expect(await running).toMatchObject({ code: 1, stderr: expect.stringContaining("stopped on request") });
+  expect([p.live(), p.state("lock")]).toEqual([OLD, []]);
+});

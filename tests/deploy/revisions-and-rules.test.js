@@ -58,7 +58,7 @@ test("bytes come from history, a file changed back is not sent, and nothing to d
   expect(stderr).toContain("uncommitted changes to 1 file are not deployed");
   expect(p.live()).toEqual({ "a.txt": "a", "b.txt": "B" });
   const state = p.state("");
-  expect((await p.ok("tip")).stdout).toContain("nothing to do");
+  expect((await p.ok("tip")).output).toMatch(/nothing to do[^]*uncommitted/);
   expect(p.state("")).toEqual(state);
 });
 
@@ -74,7 +74,13 @@ test("a dry run prints the plan with sizes and writes nothing", async () => {
 
 test("root, exclude and .hgdeployignore choose the files, and a change of rules needs no new revision", async () => {
   const p = fresh({ root: "site", exclude: ["*.md"] });
-  const own = { "site/.hgignore": "", "site/.gitignore": "", "site/deploy.config.json": "{}", "site/.hgdeploy/x": "x" };
+  const own = {
+    "site/.hgignore": "",
+    "site/.gitignore": "",
+    "site/deploy.config.json": "{}",
+    "site/.hgdeploy/x": "x",
+    "site/live-20260101T000000Z.tar.gz": "a backup",
+  };
   await p.release({
     ...own,
     ".hgdeployignore": "syntax: glob\n*.bak\n",
@@ -100,7 +106,9 @@ test("root, exclude and .hgdeployignore choose the files, and a change of rules 
 test("what -I and -X leave out goes with the next plain deploy", async () => {
   const p = fresh();
   await p.release({ "a.css": "1", "b.js": "1", "c.js": "1", "same.js": "1" });
-  await p.release({ "a.css": "2", "b.js": "2", "c.js": null }, "-I", "*.css");
+  await p.release({ "a.css": "2", "b.js": "js", "c.js": null }, "-I", "*.css");
+  expect(await p.json("verify")).toMatchObject({ files: 4 });
+  expect((await p.exits(2, "tip", "-I", "*.ccs")).stderr).toContain("*.ccs");
   expect(p.live()).toEqual({ "a.css": "2", "b.js": "1", "c.js": "1", "same.js": "1" });
   expect(await p.json("tip", "-X", "b.js")).toMatchObject({ modified: [], removed: ["c.js"] });
   expect(await p.json("tip")).toMatchObject({ modified: ["b.js"], removed: [], uploaded: { files: 1 } });
@@ -158,6 +166,8 @@ test("a large site's file list is written once, and then only what changed", asy
 test("a site's folder that doesn't exist yet is made", async () => {
   const site = server.newSite();
   const p = project({ ...site, config: { url: `${site.url}/deep/www` } });
-  await p.release({ "a.txt": "a" });
+  p.repo.commit({ "a.txt": "a" });
+  expect((await p.ok("tip", "-n")).stderr).toMatch(/warning: the host has no folder .*deep\/www/);
+  expect((await p.ok("tip")).stderr).toMatch(/warning: the host had no folder .*deep\/www/);
   expect(fs.readFileSync(join(site.dir, "deep/www/a.txt"), "utf8")).toBe("a");
 });

@@ -113,3 +113,9 @@ test("a legacy code page is harmless in a comment and refused in a pattern", () 
   expect(parse("Syntax: Glob # café\n  *.md\t\n")).toEqual(["glob:*.md"]);
   expect(() => parse("a\ncafé")).toThrow(/ignore:2: the text is not UTF-8/);
 });
+
+test("an accent matches whether it is one character or two", () => {
+  const forms = ["NFC", "NFD"].map((form) => "Übersicht/".normalize(form));
+  for (const pattern of forms)
+    expect(forms.map((folder) => compilePatterns([pattern])(`${folder}a`))).toEqual([true, true]);
+});

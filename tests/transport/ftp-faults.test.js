@@ -4,7 +4,7 @@ import fs from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { contentOf } from "../../src/content/content.ts";
 import { unwrap } from "../../src/transport/host-error.ts";
 import { snapshot } from "../support/disk.js";
@@ -191,11 +191,10 @@ sys.stdin.read()`;
   return Number((await once(child.stdout, "data"))[0]);
 }
 
-test.each([
-  ["refuses", (session) => session.listenForData("127.0.0.2")],
-  ["never answers", silentPort],
-])("when the EPSV port %s, PASV is used from then on", async (_, portFor) => {
-  server.on("EPSV", async ({ session }) => `229 (|||${await portFor(session)}|)`);
+test.each(["refuses", "never answers"])("when the EPSV port %s, PASV is used from then on", async (fault) => {
+  // A port that is open on another address only refuses.
+  const port = fault === "refuses" ? undefined : await silentPort();
+  server.on("EPSV", async ({ session }) => `229 (|||${port ?? (await session.listenForData("127.0.0.2"))}|)`);
   const { read, notices } = await openSite(server, { file: "1" });
   expect(await read("file")).toBe("1");
   const asked = sent("EPSV").length;

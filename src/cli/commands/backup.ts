@@ -1,6 +1,7 @@
 import { HgdeployError } from "../../errors.ts";
 import { byteSize, count } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
+import { warnIfInRepository } from "../local-output.ts";
 import { onTargets } from "../on-targets.ts";
 import { TARGET_OPTIONS, textOption } from "../options.ts";
 import { chooseTargets } from "../project.ts";
@@ -32,6 +33,7 @@ export const backupCommand = defineCommand({
       choices,
       run: (options) => backup({ ...options, file, force: flags.force }),
       print({ target, files, bytes, file: written }) {
+        warnIfInRepository(invocation, written);
         if (!terminal.mode.quiet)
           terminal.out(["bold", `${target}: `], `saved ${count(files, "file")} (${byteSize(bytes)}) in ${written}`);
       },

@@ -2,6 +2,7 @@ import type { DeployEvent, Preview, Result } from "../../deploy/events.ts";
 import { checkReportFile, writeReport } from "../../report/page.ts";
 import { changesetsOf, type TargetReport } from "../../report/report.ts";
 import type { Invocation } from "../command.ts";
+import { warnIfInRepository } from "../local-output.ts";
 import { type Job, onTargets } from "../on-targets.ts";
 import type { ChangeFlags, TargetFlags } from "../options.ts";
 import { summaryOf } from "../print-plan.ts";
@@ -62,6 +63,7 @@ export async function withReport(
     reports.sort((a, b) => (a.name < b.name ? -1 : 1)),
   );
   if (!terminal.mode.quiet) terminal.err(`note: the report is in ${file}`);
+  warnIfInRepository(invocation, file);
   return exitCode;
 }
 

@@ -9,6 +9,7 @@ import type { Connection } from "./connection.ts";
 import { DotfileCheck } from "./dotfiles.ts";
 import { makeStarredFolder, sendMakeFolder } from "./folders.ts";
 import { type Host, offers, runs } from "./host.ts";
+import { readLinkTargets } from "./links.ts";
 import { readFolder } from "./list.ts";
 import { sendCopies, sendRenames } from "./moves.ts";
 import { nameError, nameProblem } from "./name-problems.ts";
@@ -116,8 +117,8 @@ export class FtpTransport implements Transport {
     return unsupported(links, "FTP can't make symbolic links");
   }
 
-  async readLinks(paths: readonly string[]): Promise<Outcome<string>[]> {
-    return unsupported(paths, "FTP can't read symbolic links");
+  readLinks(paths: readonly string[]): Promise<Outcome<string>[]> {
+    return this.#retry.batch(paths, { send: (some) => readLinkTargets(this.#pool, some) });
   }
 
   upload(path: string, content: Content, { urgent, onProgress }: UploadOptions = {}): Promise<void> {

@@ -44,8 +44,8 @@ export function parseListLine(line: string, now = Date.now()): ListEntry | undef
     const thisYear = new Date(now).getUTCFullYear();
     const latest = [thisYear + 1, thisYear].map(at).find((time) => time < now / 1000 + 2 * DAY) ?? at(thisYear - 1);
     const roughTime = year ? { from: at(Number(year)), span: DAY } : { from: latest, span: 60 };
-    const name = type === "link" ? rest.split(" -> ")[0]! : rest;
-    return { name, type, size: Number(size), mode: modeOf(bits), roughTime };
+    const [, name = rest, target] = (type === "link" && /^(.*?) -> (.+)$/s.exec(rest)) || [];
+    return { name, type, size: Number(size), mode: modeOf(bits), roughTime, ...(target && { target }) };
   }
 
   const isDos = /^\d\d+-\d\d-\d\d/.test(line);
