@@ -1,6 +1,6 @@
 export { adopt, type AdoptOptions, type AdoptResult } from "./adopt/adopt.ts";
 export { type Config, loadConfig, type LoadOptions } from "./config/load.ts";
-export { createTarget, resolveTarget, selectTargets, type TargetConfig, type TargetContext } from "./config/resolve.ts";
+export { createTarget, resolveTarget, selectTargets, type TargetKeys, type TargetContext } from "./config/resolve.ts";
 export type { Target } from "./config/target.ts";
 export { changes, type ChangesOptions, type ChangesResult } from "./deploy/changes.ts";
 export { deploy, type DeployOptions } from "./deploy/deploy.ts";

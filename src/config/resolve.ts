@@ -21,6 +21,10 @@ export interface TargetDescription extends Selection {
   url: string;
 }
 
+/** The keys of a target as a configuration has them: one item may stand for a list. */
+export type TargetKeys = { name?: string } & { [Key in keyof TargetConfig]: OneOrMany<TargetConfig[Key]> };
+type OneOrMany<T> = T extends (infer Item)[] ? T | Item : T;
+
 /** The targets named, or all, or the default one, or the only one. */
 export function selectTargets(config: Config, choice: { targets?: string[]; all?: boolean }): string[] {
   const { targets = [], all = false } = choice;
@@ -48,7 +52,7 @@ export async function targetFromUrl(url: string, context: TargetContext): Promis
 }
 
 /** A target from the keys that one has in a configuration. Local paths are relative to `context.cwd`. */
-export async function createTarget(config: TargetConfig & { name?: string }, context: TargetContext): Promise<Target> {
+export async function createTarget(config: TargetKeys, context: TargetContext): Promise<Target> {
   const place = new Place((path) => formatKeyPath(["target", ...path]));
   const { name, ...keys } = config;
   const settings = validate(targetSchema, keys, place);

@@ -32,16 +32,16 @@ function copyOfProject() {
   return repo;
 }
 
-async function installAndDeploy(spec) {
+async function installAndDeploy(spec, { global = false } = {}) {
   const dir = tempDir();
   writeFiles(dir, { "package.json": '{ "type": "module" }' });
-  npm(dir, "install", "--prefer-offline", spec);
+  npm(dir, "install", "--prefer-offline", ...(global ? ["--global", "--install-links", `--prefix=${dir}`] : []), spec);
   for (const server of [ftps, sftp]) {
     const p = project(server.newSite());
     p.repo.commit({ "a.txt": "1", "b.txt": "b" });
     p.repo.commit({ "a.txt": "2", "b.txt": null });
     for (const revisions of ["0", "0:1"]) {
-      const options = { cwd: p.repo.dir, env: p.env, bin: join(dir, "node_modules/.bin/hgdeploy") };
+      const options = { cwd: p.repo.dir, env: p.env, bin: join(dir, global ? "bin" : "node_modules/.bin", "hgdeploy") };
       const { code, output } = await hgdeploy([revisions, "-c", p.configFile], options);
       expect(code, output).toBe(0);
     }
@@ -83,7 +83,7 @@ test(
   },
 );
 
-test("it installs from a git URL, and deploys", { timeout: 10 * MINUTES }, async () => {
-  const dir = await installAndDeploy(`git+file://${copyOfProject().dir}`);
-  expect(fs.readdirSync(join(dir, "node_modules/hgdeploy"))).not.toContain("src");
+test("it installs globally from a git URL, and deploys", { timeout: 10 * MINUTES }, async () => {
+  const dir = await installAndDeploy(`git+file://${copyOfProject().dir}`, { global: true });
+  expect(fs.readdirSync(join(dir, "lib/node_modules/hgdeploy"))).not.toContain("src");
 });
