@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { setMaxListeners } from "node:events";
 import { setFlagsFromString } from "node:v8";
 import { EXIT_CODES, systemCode } from "../errors.ts";
 import { parseArguments } from "./parse-arguments.ts";
@@ -10,6 +11,8 @@ setFlagsFromString("--heap-growing-percent=20");
 
 const terminal = new Terminal();
 const stopping = new AbortController();
+// Each target listens.
+setMaxListeners(0, stopping.signal);
 
 // A closed pipe or terminal must not end a deploy half-way.
 for (const stream of [process.stdout, process.stderr]) {

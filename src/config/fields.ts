@@ -69,7 +69,9 @@ export function key<T extends z.ZodMiniType>(schema: T, description: string) {
 export function object<T extends z.core.$ZodLooseShape>(shape: T) {
   return z.strictObject(shape, {
     error: (issue) =>
-      issue.code === "unrecognized_keys" ? unknownKey(issue.keys[0] ?? "", Object.keys(shape)) : "must be an object",
+      issue.code === "unrecognized_keys"
+        ? unknownKey(issue.keys[0] ?? "", Object.keys(shape))
+        : `must be an object, with keys such as "${Object.keys(shape).find((name) => name !== "$schema")}"`,
   });
 }
 

@@ -35,9 +35,8 @@ async function deployOnce(run: Run, options: DeployOptions, facts: HookFacts, en
   Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
   void revisionTree(source, facts.to, target);
   // A scheduled run mostly has nothing to do, and nobody at work in its clone.
-  const noting = options.skipRolledBack
-    ? undefined
-    : readMeanwhile(run, request, ended).then(() => noteUncommitted(run));
+  const noting = options.skipRolledBack ? undefined : inBackground(noteUncommitted(run));
+  if (noting) void inBackground(noting.then(() => readMeanwhile(run, request, ended)));
 
   for (const hook of before) await runOneHook(run, "before", hook, facts);
   const building = inBackground(extraOf(target));

@@ -96,7 +96,8 @@ test("a backup can't write outside the site, through a link, or into the state",
   expect(p.live()).toEqual({ "a.txt": "2" });
 
   p.edit({ dir: { link: outside } });
-  await p.ok("restore", forgeBackup([x("dir/x")]));
+  await p.exits(3, "restore", forgeBackup([x("dir/x")]));
+  await p.ok("restore", forgeBackup([x("dir/x")]), "--force");
   expect(p.live()).toEqual({ "a.txt": "2", "dir/x": "x" });
   expect(snapshot(outside)).toEqual({});
 });

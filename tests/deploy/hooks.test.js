@@ -77,7 +77,7 @@ test("a failing after hook says that the files are live, and runs again without 
 
 test("a failing health check against a real web server rolls the deploy back", async () => {
   const p = fresh();
-  const web = await startPhp(p.site.dir);
+  const web = await startPhp(p.site.dir, { args: ["-d", "opcache.revalidate_freq=0"] });
   onTestFinished(web.stop);
   const health = { http: web.url, expectText: "fine", retries: 0, healthCheck: true };
   p.configure({

@@ -37,10 +37,11 @@ async function fleet(size, down) {
 
 test("of ten targets with one down, nine are deployed, and each has its result", async () => {
   const { run, live } = await fleet(10, 3);
-  const { code, json, stderr } = await run("tip", "--all", "--json");
+  const { code, json, stderr } = await run("tip", "--all", "--json", "--parallel", "10");
   expect(code).toBe(1);
   expect(json).toHaveLength(10);
   expect(json.filter(({ ok }) => !ok)).toMatchObject([{ target: "t3", error: { kind: "failed" } }]);
+  expect(stderr).toMatch(/\[t3\] Check the host and the port/);
   expect(stderr).toContain("1 of 10 targets failed: t3");
   expect(live()).toEqual(Array.from({ length: 9 }, () => ({ "a.txt": "1" })));
 });

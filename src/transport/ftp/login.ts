@@ -138,8 +138,11 @@ function loginRefusal(host: Host, reply: Reply): HostError {
   if (host.profile || (reply.code < 500 && reply.code >= 400 && reply.code !== 430) || isFull)
     return new HostError("busy", message);
   const wantsTls = !host.settings.tls && /ssl|tls|encrypt|secur|policy/i.test(words);
-  const hint = wantsTls ? "The host demands TLS: use an ftps:// URL." : "Check the user name and the password.";
-  return new HostError("login", message, { hint });
+  const cure =
+    host.settings.user === "anonymous"
+      ? "Name the user in the URL: ftps://USER@host/folder."
+      : "Check the user name and the password.";
+  return new HostError("login", message, { hint: wantsTls ? "The host demands TLS: use an ftps:// URL." : cure });
 }
 
 function sendSetUp({ host, control, protection }: Connection) {

@@ -1,5 +1,6 @@
 import { joinPath } from "../../content/paths.ts";
 import { loadEncoding } from "../encoding.ts";
+import { HostError, isFault } from "../host-error.ts";
 import { Retry } from "../retry.ts";
 import type { FtpSettings, TransportObserver } from "../settings.ts";
 import type { Transport } from "../transport.ts";
@@ -21,7 +22,13 @@ export async function openFtp(settings: FtpSettings, observer: TransportObserver
   };
   const pool = new Pool(host);
   const retry = new Retry(settings.retries, observer);
-  await retry.firstContact(() => pool.alone(PRIORITY.commands, async () => {}));
+  await retry
+    .firstContact(() => pool.alone(PRIORITY.commands, async () => {}))
+    .catch((error: unknown) => {
+      if (!isFault(error, "connection") || error.hint) throw error;
+      const hint = "Check the host and the port in the URL, and that no firewall is in the way.";
+      throw new HostError("connection", error.message, { hint, cause: error });
+    });
 
   const { path } = settings;
   const root = /^~(?:\/|$)/.test(path) ? joinPath(host.profile?.home ?? "/", path.slice(2)) : path;
