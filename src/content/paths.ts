@@ -10,6 +10,11 @@ export function joinPath(folder: string, path: string): string {
   return folder.endsWith("/") ? folder + path : `${folder}/${path}`;
 }
 
+/** The folder that holds a path; "" at the top. */
+export function parentOf(path: string): string {
+  return path.slice(0, Math.max(0, path.lastIndexOf("/")));
+}
+
 /** The folders that hold a path, outermost first: "a/b/c" gives "a" and "a/b". */
 export function foldersOf(path: string): string[] {
   const folders = [];
@@ -21,7 +26,7 @@ export function foldersOf(path: string): string[] {
 export function allFoldersOf(paths: Iterable<string>): Set<string> {
   const folders = new Set<string>();
   for (const path of paths) {
-    if (!folders.has(path.slice(0, Math.max(0, path.lastIndexOf("/"))))) {
+    if (!folders.has(parentOf(path))) {
       for (const folder of foldersOf(path)) folders.add(folder);
     }
   }

@@ -2,7 +2,7 @@ import { FEWEST_FILES, FEWEST_HASHED_BYTES, mayBundle } from "../bundle/gate.ts"
 import { eachAtOnce, zip } from "../concurrency.ts";
 import { chunksOf } from "../content/content.ts";
 import { nameToBytes } from "../content/names.ts";
-import { allFoldersOf } from "../content/paths.ts";
+import { allFoldersOf, parentOf } from "../content/paths.ts";
 import { type Digest, digestOf } from "../content/spool.ts";
 import type { Stamp } from "../plan/plan.ts";
 import { unwrap } from "../transport/host-error.ts";
@@ -18,10 +18,6 @@ export interface Found extends Stamp {
 
 /** Beyond this many paths, a second round trip costs less than asking below folders that aren't there. */
 const MANY_PATHS = 500;
-
-function parentOf(path: string): string {
-  return path.slice(0, Math.max(0, path.lastIndexOf("/")));
-}
 
 /**
  * What stands at the paths and at their folders. An absent path has no entry, and nor has one below a link,

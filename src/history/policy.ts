@@ -1,9 +1,6 @@
 import { printable } from "../content/names.ts";
+import { shortId } from "../wording.ts";
 import type { Policy, Revision } from "./history.ts";
-
-export function shortId(id: string): string {
-  return id.slice(0, 12);
-}
 
 /** The part of a policy that means the same in every system. */
 export function tagViolations({ id, tags }: Revision, { requireTag }: Policy): string[] {

@@ -1,7 +1,7 @@
 import { printable } from "../content/names.ts";
 import { HgdeployError } from "../errors.ts";
+import { shortId } from "../wording.ts";
 import type { Revision } from "./history.ts";
-import { shortId } from "./policy.ts";
 
 export function ambiguous(message: string, candidates: readonly Revision[], hint: string): HgdeployError {
   const items = candidates.map(({ id, summary }) => `${shortId(id)} ${printable(summary)}`);

@@ -4,9 +4,9 @@ import { printable } from "../content/names.ts";
 import { isSafePath, isWithin } from "../content/paths.ts";
 import type { Tree, TreeEntry } from "../content/tree.ts";
 import { HgdeployError } from "../errors.ts";
+import { shortId } from "../wording.ts";
 import type { History } from "./history.ts";
 import { holdsRepository, type RepositoryLocation } from "./location.ts";
-import { shortId } from "./policy.ts";
 
 export type OpenHistory = (location: RepositoryLocation) => Promise<History>;
 

@@ -1,4 +1,5 @@
 import { printable } from "../content/names.ts";
+import { parentOf } from "../content/paths.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
 import { fromPythonRegexp, literal } from "./python-regexp.ts";
 
@@ -48,10 +49,6 @@ export function checkPattern(pattern: string, where: string): void {
     if (!(error instanceof HgdeployError)) throw error;
     throw new HgdeployError("usage", `${where}: ${error.message}`, { hint: error.hint });
   }
-}
-
-function parentOf(path: string): string {
-  return path.slice(0, Math.max(0, path.lastIndexOf("/")));
 }
 
 function parsePattern(pattern: string): Rule {

@@ -1,8 +1,9 @@
 import { nameFromBytes, printable } from "../../content/names.ts";
 import type { Tree } from "../../content/tree.ts";
+import { shortId } from "../../wording.ts";
 import { toolError } from "../child.ts";
 import type { Fate, History, LogFormat, Policy, Revision } from "../history.ts";
-import { shortId, tagViolations } from "../policy.ts";
+import { tagViolations } from "../policy.ts";
 import { absentRevision } from "../revision-errors.ts";
 import { type OpenHistory, Subrepositories } from "../subrepositories.ts";
 import { Blobs } from "./blobs.ts";
