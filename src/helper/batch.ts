@@ -33,7 +33,10 @@ export class Batch {
   static async of(session: Session, items: readonly BatchItem[]): Promise<Batch> {
     const bytesOf = await hostBytes(session);
     const root = posix.join("/", session.transport.root);
-    const hex = (path: string): string => bytesOf(posix.relative(root, posix.join("/", path))).toString("hex");
+    const inside = `${session.transport.root.replace(/\/$/, "")}/`;
+    const wayTo = (path: string): string =>
+      path.startsWith(inside) ? path.slice(inside.length) : posix.relative(root, posix.join("/", path));
+    const hex = (path: string): string => bytesOf(wayTo(path)).toString("hex");
     const lines = items.map((item) => {
       const paths = "from" in item ? [item.from, item.to] : "path" in item ? [item.path] : [];
       return `${[item.action, "size" in item ? item.size : "-", ...paths.map(hex)].join(" ")}\n`;

@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { foldersOf } from "../content/paths.ts";
+import { parentOf } from "../content/paths.ts";
 import { HostError, isFault } from "./host-error.ts";
 import type { TransportObserver } from "./settings.ts";
 import type { Move, Outcome, Stat } from "./transport.ts";
@@ -125,21 +125,37 @@ export async function confirmRenames(
  */
 export function independentWaves(items: readonly (readonly string[])[]): number[][] {
   const waves: number[][] = [];
-  const freeAt = new Map<string, number>();
-  const freeBelow = new Map<string, number>();
+  const places = new Map([["", newPlace(undefined)]]);
+  const placeOf = (path: string): Place => {
+    let place = places.get(path);
+    if (!place) places.set(path, (place = newPlace(placeOf(parentOf(path)))));
+    return place;
+  };
   items.forEach((item, index) => {
-    const paths = item.map((path) => path.toLowerCase());
-    const folders = paths.flatMap(foldersOf);
-    const wave = Math.max(
-      0,
-      ...[...paths, ...folders].map((path) => freeAt.get(path) ?? 0),
-      ...paths.map((path) => freeBelow.get(path) ?? 0),
-    );
+    const touched = item.map((path) => placeOf(path.toLowerCase()));
+    let wave = 0;
+    for (const place of touched) {
+      wave = Math.max(wave, place.freeBelow);
+      for (let at: Place | undefined = place; at; at = at.above) wave = Math.max(wave, at.free);
+    }
     (waves[wave] ??= []).push(index);
-    for (const path of paths) freeAt.set(path, wave + 1);
-    for (const folder of folders) freeBelow.set(folder, Math.max(wave + 1, freeBelow.get(folder) ?? 0));
+    for (const place of touched) {
+      place.free = wave + 1;
+      for (let at = place.above; at; at = at.above) at.freeBelow = Math.max(wave + 1, at.freeBelow);
+    }
   });
   return waves;
+}
+
+/** A path, with the first wave that may touch it, and the first after all that touch something inside it. */
+interface Place {
+  above: Place | undefined;
+  free: number;
+  freeBelow: number;
+}
+
+function newPlace(above: Place | undefined): Place {
+  return { above, free: 0, freeBelow: 0 };
 }
 
 interface Slot<Item, Value> {
