@@ -8,7 +8,7 @@ import type { CheckedPlan } from "./checked-plan.ts";
 export async function checkAgain(session: Session, plan: CheckedPlan): Promise<void> {
   const touched = [...plan.writes, ...plan.removals].map(({ path }) => path);
   const paths = [...new Set([...touched, ...plan.writes.flatMap(({ copyOf }) => copyOf ?? [])])];
-  const now = await look(session, paths, { likely: paths.filter((path) => plan.seen.has(path)) });
+  const now = await look(session, paths, { likely: [...plan.seen.keys()] });
   const items = [...now].filter(([path, stat]) => hasChanged(plan.seen.get(path), stat)).map(([path]) => path);
   if (items.length > 0) throw changedMeanwhile(items);
 }

@@ -70,11 +70,17 @@ export async function look(
       } else if (stat) stats.set(path, stat);
     }
   };
-  const files = paths.filter((path) => !folders.has(path));
-  if (session.transport.capabilities.pipelining && paths.length <= MANY_PATHS) await ask([...folders, ...files]);
-  else {
-    await ask([...folders]);
-    await ask(files.filter(isReachable));
+  // Asking below a folder that is not yet seen saves a round trip, and is wasted if that folder is absent.
+  const isWorthGuessing = (path: string, round: number): boolean =>
+    session.transport.capabilities.pipelining &&
+    (paths.length <= MANY_PATHS || expected.has(session.livePath(parentOf(path))) || (round > 0 && folders.has(path)));
+  let left = new Set([...folders, ...paths]);
+  for (let round = 0; left.size > 0; round++) {
+    const batch = new Set([...left].filter((path) => isReachable(path) || isWorthGuessing(path, round)));
+    await ask([...batch]);
+    const later = new Set<string>();
+    for (const path of left) if (!batch.has(path) && (isReachable(path) || later.has(parentOf(path)))) later.add(path);
+    left = later;
   }
   await confirmFollowed();
   return stats;

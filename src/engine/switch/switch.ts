@@ -65,7 +65,13 @@ async function removeFoldersInTheWay(
 /** The first one shows what the host makes of a folder. The others are looked at only if any needs a change. */
 async function makeFolders({ transport, livePath, warn }: Session, { newFolders, top }: CheckedPlan): Promise<void> {
   if (newFolders.length === 0) return;
-  const isNew = unwrap(await transport.makeFolders(newFolders.map(({ path }) => livePath(path))));
+  const paths = newFolders.map(({ path }) => livePath(path));
+  // The look goes right behind the folders, and is repeated if it has overtaken them.
+  const [outcomes, [early]] = await together([
+    transport.makeFolders(paths),
+    transport.capabilities.pipelining ? transport.stat(paths.slice(0, 1), { isLikely: () => true }) : [],
+  ]);
+  const isNew = unwrap(outcomes);
   const made = newFolders
     .filter((_, i) => isNew[i])
     .map((folder) => ({ ...folder, name: folder.path, path: livePath(folder.path) }));
@@ -78,7 +84,7 @@ async function makeFolders({ transport, livePath, warn }: Session, { newFolders,
     if (isDeepStrictEqual(ownership, stat?.ownership)) ownership = undefined;
     return mode !== stat?.mode || ownership ? [{ path, mode: mode === stat?.mode ? undefined : mode, ownership }] : [];
   };
-  const [sample] = unwrap(await transport.stat([made[0].path]));
+  const [sample] = isNew[0] && early?.ok && early.value ? [early.value] : unwrap(await transport.stat([made[0].path]));
   if (made.every((folder) => changeOf(folder, sample).length === 0)) return;
   const stats = unwrap(await transport.stat(made.map(({ path }) => path)));
   const changes = zip(made, stats).flatMap(([folder, stat]) =>
