@@ -267,7 +267,7 @@ export class StateFolder {
 
   /** Deletes what this run has published for a manifest that will not come. The journal needs the others. */
   async withdraw(serial: number): Promise<void> {
-    for (const kinds of [["journal"], ["hooks", "files", "backup"]] as const) {
+    for (const kinds of [["journal"], ["hooks", "reset", "files", "backup"]] as const) {
       const files = kinds.flatMap((kind) => this.all(kind)).filter((file) => file.serial === serial);
       await this.delete(files.map(({ name }) => name));
     }

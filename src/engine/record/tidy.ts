@@ -25,7 +25,7 @@ export async function tidy(session: Session, manifest: Manifest, keepStage = fal
     ...state.all("manifest").filter(({ serial }) => serial < manifest.serial),
     ...state.all("files").filter(({ name }) => name !== manifest.list),
     ...state.all("backup").filter(({ name }) => !kept.has(name)),
-    ...state.all("hooks").filter(({ serial }) => serial > manifest.serial),
+    ...[...state.all("hooks"), ...state.all("reset")].filter(({ serial }) => serial > manifest.serial),
   ];
   const deleting = state.delete(garbage.map(({ name }) => name));
   // Without a manifest, only the staging folder tells such files from a state whose manifest was lost.

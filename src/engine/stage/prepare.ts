@@ -4,6 +4,7 @@ import type { Session } from "../../session/session.ts";
 import { draftAhead } from "../../state/ahead.ts";
 import { deleteLocalBackups } from "../../state/backup-store.ts";
 import type { LogEntry } from "../../state/fields.ts";
+import type { Draft } from "../../state/folder.ts";
 import { backUp, newBackup } from "../backup/back-up.ts";
 import { chooseKept } from "../backup/choose.ts";
 import { checkAgain } from "../check/check-again.ts";
@@ -29,6 +30,7 @@ export interface Prepared extends DraftedJournal {
 /** What bundle mode puts on the host for the switch. */
 interface SwitchScript {
   prepare(plan: CheckedPlan, files: readonly Staged[], signal: AbortSignal | undefined): Promise<void>;
+  prepareNotes(serial: number): Promise<Draft[]>;
   close(): Promise<void>;
 }
 
@@ -47,10 +49,13 @@ export async function stageAndBackUp(
     session.emit({ type: "step", step: "stage" });
     const choosing = chooseKept(session, plan, entry.backup);
     const notes = hooks.notes(entry.id);
+    let owed: Draft[] | undefined;
     const [prepared, backup] = await together([
-      stageWithJournal(session, host, plan, entry, (files) =>
-        choosing.then(() => script.prepare(plan, files, session.signal)),
-      ),
+      stageWithJournal(session, host, plan, entry, async (files) => {
+        await choosing;
+        await script.prepare(plan, files, session.signal);
+        owed ??= await script.prepareNotes(serial);
+      }),
       choosing.then((files) => backUp(session, manifest, plan, entry.backup, files)),
       session.state.prepare(serial, notes),
       session.state.protect(),
@@ -60,7 +65,11 @@ export async function stageAndBackUp(
     if (!lock.isFresh) await lock.confirm();
     session.signal?.throwIfAborted();
     // One flight. If it finds a change, the journal is withdrawn.
-    await together([lock.confirm(), checkAgain(session, plan), prepared.publish([...backup, ...notes])]);
+    await together([
+      lock.confirm(),
+      checkAgain(session, plan),
+      prepared.publish([...backup, ...notes, ...(owed ?? [])]),
+    ]);
     await hooks.ready();
     session.signal?.throwIfAborted();
     return prepared;

@@ -6,6 +6,7 @@ import { type OpcodeCache, USUAL_CACHE } from "../../helper/opcode-cache.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import { cleanUp } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
+import type { Draft } from "../../state/folder.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "../check/checked-plan.ts";
 import type { ServedCode } from "../hooks/schedule.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
@@ -13,7 +14,7 @@ import type { Staged } from "../stage/modes-and-times.ts";
 import { type Burst, type BurstItem, burstOf, itemsOf, leftAfter, leftByLooking } from "./burst.ts";
 import { oldCodeWasChecked, reportOnCache, type ResetOutcome } from "./cache-report.ts";
 import { changesCode, mayChangeCode, mayRunPhp } from "./code-changes.ts";
-import { forgetOwedReset, isOwedForGood, isResetOwed, oweReset } from "./owed-reset.ts";
+import { forgetOwedReset, isOwedForGood, isResetOwed, oweReset, prepareOwedReset } from "./owed-reset.ts";
 
 /** The longest that a run waits for PHP to notice new files by itself: for a health check, and for nothing but its end. */
 const [LONGEST_FOR_CHECK, LONGEST_FOR_END] = [120, 5];
@@ -73,6 +74,12 @@ export class HostPhp implements ServedCode {
     await this.#startOver(items);
     this.#cache = await this.#ask((batch) => batch.greet(signal), signal);
     this.#obstacle ??= this.#batch?.handicap;
+  }
+
+  /** Gives what it has prepared for the journal's company: the note of a reset that looks like being missed. */
+  async prepareNotes(serial: number): Promise<Draft[]> {
+    const isAtRisk = this.#isWanted && this.#isOutdated && !this.#cache && this.#session.target.resetOpcache;
+    return isAtRisk ? prepareOwedReset(this.#session, serial) : [];
   }
 
   /** Has PHP do the burst, and gives what it left. */

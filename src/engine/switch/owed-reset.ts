@@ -1,6 +1,6 @@
 // A reset of PHP's opcode cache that a run could not make, and that the next one tries again.
 import type { Session } from "../../session/session.ts";
-import { draftOf } from "../../state/folder.ts";
+import { type Draft, draftOf } from "../../state/folder.ts";
 import { RESET_FORMAT } from "../../state/notes.ts";
 
 export function isResetOwed({ state }: Session): boolean {
@@ -11,6 +11,14 @@ export function isResetOwed({ state }: Session): boolean {
 export async function isOwedForGood({ state }: Session): Promise<boolean> {
   const notes = await Promise.all(state.all("reset").map(({ name }) => state.read(name, RESET_FORMAT)));
   return notes.some(({ isLasting }) => isLasting);
+}
+
+/** For a switch whose PHP does not answer: a note to put in force with the journal, unless there is one. */
+export async function prepareOwedReset(session: Session, serial: number): Promise<Draft[]> {
+  if (isResetOwed(session)) return [];
+  const drafts = [draftOf(RESET_FORMAT, serial, { isLasting: false })];
+  await session.state.prepare(serial, drafts);
+  return drafts;
 }
 
 export async function oweReset(session: Session, isLasting: boolean): Promise<void> {

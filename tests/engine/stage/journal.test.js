@@ -43,7 +43,19 @@ describe.each(["openssh", "proftpd"])("on %s", (name) => {
     expect([p.live(), p.state("")]).toEqual([{ "index.html": "edit" }, before]);
   });
 
-  test("so does a lock that was taken away, which leaves the staging folder to its new holder", async () => {
+  test("a reset that PHP does not answer is owed from the journal on, and withdrawn with it", async () => {
+    const p = project(server.newSite(), { kind: "git", bundle: true });
+    await p.release({ "index.html": "one" });
+    p.repo.commit({ "a.php": "<?php" });
+    await expect(deployMeddled(p, () => p.edit({ "index.html": "edit" }))).rejects.toThrow("changed on the host");
+    expect(p.state("reset")).toEqual([]);
+    const seen = [];
+    const onEvent = ({ step }) => step === "switch" && seen.push(...p.state("reset"));
+    await deploy(await optionsOf(p, { spec: "HEAD", force: true, onEvent }));
+    expect([seen.length, p.state("reset")]).toEqual([1, seen]);
+  });
+
+  test("a lock that was taken away withdraws it too, and leaves the staging folder to its new holder", async () => {
     const p = await deployed();
     const before = p.state("");
     const unlock = () => fs.rmSync(p.statePath("lock"), { recursive: true });
