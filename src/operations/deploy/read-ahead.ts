@@ -13,23 +13,28 @@ import { type DeployRequest, knownBase } from "./request.ts";
 /** Comparing larger trees would hold up the login, and their file list leaves time enough for it later. */
 const MANY_FILES = 10_000;
 
-/** Runs a deploy, while the change that it is likely to need is read, and uncommitted work is looked for. */
+/**
+ * Runs a deploy, while the change that it is likely to need is read, and uncommitted work is looked for. The deploy
+ * calls `onNewSite` if the host has no state, and then all of the site is read.
+ */
 export async function withHeadStart<T>(
   offline: OfflineSession,
   request: DeployRequest,
   isScheduled: boolean,
-  work: () => Promise<T>,
+  work: (onNewSite: (session: Session) => void) => Promise<T>,
 ): Promise<T> {
   const id = request.revision?.id ?? null;
   void revisionTree(offline.source, id, offline.target);
   // A scheduled run mostly has nothing to do, and nobody at work in its clone.
-  if (isScheduled) return work();
+  if (isScheduled) return work(() => {});
   const ended = new AbortController();
   const signal = AbortSignal.any([ended.signal, offline.signal ?? []].flat());
   const noting = inBackground(noteUncommitted(offline));
   if (id !== null) void inBackground(noting.then(() => readLikelyChange(offline, request, id, signal)));
   try {
-    const result = await work();
+    const result = await work((session) => {
+      if (!knownBase(request)) void inBackground(noting.then(() => readAll(session, id, signal)));
+    });
     await noting;
     return result;
   } finally {
@@ -40,6 +45,11 @@ export async function withHeadStart<T>(
 async function noteUncommitted({ source, notice }: OfflineSession): Promise<void> {
   const paths = await (await source.history()).uncommitted().catch(() => undefined);
   if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
+}
+
+async function readAll(session: Session, id: string | null, signal: AbortSignal): Promise<void> {
+  const site = await treeFor(session, id);
+  await session.source.load(site, [...site.entries.keys()], signal);
 }
 
 /** While a long file list is downloaded, or for deltas, starts to read what differs from the revision that the host runs. */

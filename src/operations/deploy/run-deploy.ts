@@ -34,10 +34,14 @@ export async function runDeploy(offline: OfflineSession, options: DeployOptions)
     checkBareUrl(offline, options);
     const request = await resolveRequest(offline, options.spec);
     Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
-    return await withHeadStart(offline, request, options.skipRolledBack === true, async () => {
+    return await withHeadStart(offline, request, options.skipRolledBack === true, async (onNewSite) => {
       for (const hook of options.dryRun ? [] : target.hooks.before) await runOneHook(offline, "before", hook, facts);
       const building = inBackground(extraOf(target));
-      return deployRevision(await offline.connect(), request, await building, facts, options);
+      const session = await offline.connect();
+      return deployRevision(session, request, await building, facts, {
+        ...options,
+        onNewSite: () => onNewSite(session),
+      });
     });
   } catch (error) {
     if (!options.dryRun) await runFailureHooks(offline, facts, error);
@@ -50,7 +54,7 @@ function deployRevision(
   request: DeployRequest,
   extra: Tree | undefined,
   facts: HookFacts,
-  options: DeployOptions,
+  options: DeployOptions & { onNewSite: () => void },
 ): Promise<Result> {
   const isScheduled = options.skipRolledBack === true;
   const wanted = { revision: facts.to, rules: rulesFingerprint(session, extra) };
