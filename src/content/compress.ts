@@ -11,22 +11,40 @@ const LEVEL = 4;
 
 const gzipBlock = promisify(gzip);
 
-/** Compresses on several cores. Each block is a gzip member of its own, and readers take them for one stream. */
-export async function* compressed(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+/**
+ * Compresses on several cores. Each block is a gzip member of its own, and readers take them for one stream. Contents
+ * in memory are taken without a wait, which tells on thousands of small ones.
+ */
+export async function* compressed(pieces: Iterable<Buffer | Content | AsyncIterable<Buffer>>): AsyncIterable<Buffer> {
   const running: Promise<Buffer>[] = [];
-  let held: Buffer[] = [];
+  const spare: Buffer[] = [];
+  let block: Buffer | undefined;
   let size = 0;
-  const start = (): void => {
-    running.push(inBackground(gzipBlock(Buffer.concat(held), { level: LEVEL, chunkSize: BLOCK_BYTES })));
-    [held, size] = [[], 0];
+  const start = (full: Buffer): void => {
+    const packing = gzipBlock(full.subarray(0, size), { level: LEVEL, chunkSize: Math.max(1024, size >> 1) });
+    running.push(inBackground(packing.finally(() => spare.push(full))));
+    [block, size] = [undefined, 0];
   };
-  for await (const chunk of chunks) {
-    held.push(chunk);
-    if ((size += chunk.length) >= BLOCK_BYTES) start();
-    if (running.length >= BLOCKS_AT_ONCE) yield await running.shift()!;
+  const take = (bytes: Buffer): void => {
+    for (let at = 0; at < bytes.length;) {
+      const copied = bytes.copy((block ??= spare.pop() ?? Buffer.allocUnsafe(BLOCK_BYTES)), size, at);
+      at += copied;
+      if ((size += copied) === BLOCK_BYTES) start(block);
+    }
+  };
+  for (const piece of pieces) {
+    const source = Buffer.isBuffer(piece) || !("open" in piece) ? piece : (piece.bytes ?? piece.open());
+    if (Buffer.isBuffer(source)) take(source);
+    else {
+      for await (const chunk of source) {
+        take(chunk);
+        while (running.length >= BLOCKS_AT_ONCE) yield await running.shift()!;
+      }
+    }
+    while (running.length >= BLOCKS_AT_ONCE) yield await running.shift()!;
   }
-  if (size > 0) start();
-  for (const block of running) yield await block;
+  if (block) start(block);
+  for (const packed of running) yield await packed;
 }
 
 /** Judged by its first megabyte. */

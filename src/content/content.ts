@@ -1,6 +1,8 @@
 /** Bytes of a known size that can be read again, so that a failed transfer can start over. */
 export interface Content {
   readonly size: number;
+  /** All of it, where that is in memory. */
+  readonly bytes?: Buffer;
   open(): AsyncIterable<Buffer>;
 }
 
@@ -12,7 +14,7 @@ export interface Seekable {
 
 export function contentOf(data: Buffer | string): Content {
   const bytes = typeof data === "string" ? Buffer.from(data) : data;
-  return { size: bytes.length, open: () => chunksOf(bytes) };
+  return { size: bytes.length, bytes, open: () => chunksOf(bytes) };
 }
 
 export async function* chunksOf(...chunks: Buffer[]): AsyncIterable<Buffer> {

@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from "node:crypto";
+import { createHash, hash as hashAtOnce, randomBytes } from "node:crypto";
 import { readSync } from "node:fs";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -24,7 +24,7 @@ interface Extent {
 }
 
 export function sha256(data: Buffer | string): string {
-  return createHash("sha256").update(data).digest("hex");
+  return hashAtOnce("sha256", data);
 }
 
 export async function digestOf(chunks: AsyncIterable<Buffer>): Promise<Digest> {

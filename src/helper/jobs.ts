@@ -26,6 +26,8 @@ export interface UnpackJob {
   /** The host's path of a folder in the state folder. */
   folder: string;
   files: readonly Packed[];
+  /** Counts the jobs that set out one after another, before the whole of the work is known. */
+  wave?: number;
   /** These files stand under their names, with their hashes confirmed. A delta whose base differs is left out. */
   onUnpacked(this: void, files: readonly Packed[]): void;
 }
@@ -48,7 +50,7 @@ export interface HashJob {
   onHashed(this: void, path: string, digest: Digest): void;
 }
 
-/** Splits files, in order, into groups within both limits. A file that is too large for any makes its own. */
+/** Splits files, in order, into groups. Each ends with the file that brings it to either limit. */
 export function inGroups<T>(
   files: readonly T[],
   sizeOf: (file: T) => number,
@@ -58,12 +60,12 @@ export function inGroups<T>(
   let bytes = 0;
   for (const file of files) {
     const last = groups.at(-1);
-    bytes += sizeOf(file);
-    if (last && last.length < most.files && bytes <= most.bytes) last.push(file);
+    if (last && last.length < most.files && bytes < most.bytes) last.push(file);
     else {
       groups.push([file]);
-      bytes = sizeOf(file);
+      bytes = 0;
     }
+    bytes += sizeOf(file);
   }
   return groups;
 }

@@ -1,9 +1,7 @@
 import { posix } from "node:path";
-import { inBackground, together, zip } from "../concurrency.ts";
+import { inBackground, together } from "../concurrency.ts";
 import { compresses } from "../content/compress.ts";
-import type { Content } from "../content/content.ts";
 import { foldersOf } from "../content/paths.ts";
-import type { Digest } from "../content/spool.ts";
 import { trackProgress } from "../session/progress.ts";
 import type { Session } from "../session/session.ts";
 import { unwrap } from "../transport/host-error.ts";
@@ -14,6 +12,7 @@ import { isWorthBundling } from "./gate.ts";
 import type { Delta, Packed, UnpackJob } from "./jobs.ts";
 import { unpackOverSsh } from "./over-ssh.ts";
 import { unpackOverPhp } from "./php/parts.ts";
+import { lookUpUnpacked, type Sendable } from "./unpacked.ts";
 import { tryOrFallBack } from "./ways.ts";
 
 /** PHP must get through a file in one call, and the host must have room for it twice. */
@@ -21,29 +20,19 @@ const LARGEST_FILE = 256 * 2 ** 20;
 /** A larger file that does not compress is better off as an ordinary upload, which can resume. */
 const LARGEST_UNCOMPRESSED = 8 * 2 ** 20;
 
-/** A file of the spool, and the host's path that it is to get. */
-interface Sendable {
-  from: string;
-  mode: number;
-  dueTime: number | undefined;
-  file: Digest;
-}
-
-interface BundleOptions<Staged> {
+interface BundleOptions<Staged> extends Pick<UnpackJob, "wave"> {
   baseOf?: (file: Staged) => Base | undefined;
-  /** It reports no progress, as the whole of the work is not yet known. */
-  isSilent?: boolean;
 }
 
 /**
  * Has the host unpack files into the staging folder, unless that would gain nothing. Gives those that arrived; the rest
- * are still to be uploaded.
+ * are still to be uploaded. A wave is bundled however few its files, and reports no progress.
  */
 export async function stageBundled<Staged extends Sendable>(
   session: Session,
   folder: string,
   all: readonly Staged[],
-  { baseOf, isSilent }: BundleOptions<Staged>,
+  { baseOf, wave }: BundleOptions<Staged>,
 ): Promise<[Staged, Stat][] | undefined> {
   const deltas = new Map<Staged, Delta>();
   let spared = 0;
@@ -56,14 +45,16 @@ export async function stageBundled<Staged extends Sendable>(
   }
   const files: Staged[] = [];
   for (const staged of all) {
-    if (deltas.has(staged) || (await gainsInArchive(session.spool.get(staged.file.hash)))) files.push(staged);
+    const { size, hash } = staged.file;
+    if (deltas.has(staged) || size <= LARGEST_UNCOMPRESSED) files.push(staged);
+    else if (size <= LARGEST_FILE && (await compresses(session.spool.get(hash)))) files.push(staged);
   }
-  if (!isWorthBundling(files.length, spared)) return undefined;
+  if (wave === undefined ? !isWorthBundling(files.length, spared) : files.length === 0) return undefined;
   if (deltas.size > 0) {
     session.emit({ type: "trace", line: `bundle: ${byteSize(spared)} spared by ${count(deltas.size, "delta")}` });
   }
   const sizes = files.map(({ file }) => file.size);
-  const track = isSilent ? undefined : trackProgress(session, "upload", sizes);
+  const track = wave === undefined ? trackProgress(session, "upload", sizes) : undefined;
   const waiting = new Map<Packed, Staged>();
   for (const staged of files) {
     const { from, mode, dueTime: time, file } = staged;
@@ -74,26 +65,15 @@ export async function stageBundled<Staged extends Sendable>(
     );
   }
 
-  // The manifest needs each time as the transport tells it. Asking also proves that both see the same folder.
-  const lookUp = async (arrived: Staged[]): Promise<[Staged, Stat][]> => {
-    const stats = unwrap(
-      await session.transport.stat(
-        arrived.map(({ from }) => from),
-        { isLikely: () => true },
-      ),
-    );
-    return zip(arrived, stats).flatMap(([file, stat]): [Staged, Stat][] =>
-      stat?.type === "file" && stat.size === file.file.size ? [[file, stat]] : [],
-    );
-  };
   const lookUps: Promise<[Staged, Stat][]>[] = [];
   const job = (): UnpackJob => ({
     folder,
     files: [...waiting.keys()],
+    wave,
     onUnpacked(group) {
       const arrived = group.flatMap((packed) => waiting.get(packed) ?? []);
       for (const packed of group) waiting.delete(packed);
-      lookUps.push(inBackground(lookUp(arrived)));
+      lookUps.push(inBackground(lookUpUnpacked(session, arrived, (staged) => deltas.has(staged))));
     },
   });
   const hasWorked = await tryOrFallBack(
@@ -111,10 +91,6 @@ export async function stageBundled<Staged extends Sendable>(
     );
   }
   return (await together(lookUps)).flat();
-}
-
-async function gainsInArchive(content: Content): Promise<boolean> {
-  return content.size <= LARGEST_UNCOMPRESSED || (content.size <= LARGEST_FILE && (await compresses(content)));
 }
 
 /** The script needs it before a first deploy has made it. */

@@ -12,10 +12,10 @@ export interface TarEntry {
 }
 
 /** A ustar archive of plain files. With names like these that takes no library, and no stream for each file. */
-export async function* tarOf(entries: Iterable<TarEntry>): AsyncIterable<Buffer> {
+export function* tarOf(entries: Iterable<TarEntry>): Iterable<Buffer | Content> {
   for (const entry of entries) {
     yield headerOf(entry);
-    yield* entry.content.open();
+    yield entry.content;
     yield ZEROS.subarray(0, (BLOCK - (entry.content.size % BLOCK)) % BLOCK);
   }
   yield ZEROS;
@@ -29,7 +29,8 @@ function headerOf({ name, mode, time = 0, content }: TarEntry): Buffer {
   header.write(name);
   header.write(fields, 100);
   header.write(magic, 257);
-  const checksum = Buffer.from(name + fields + magic).reduce((sum, byte) => sum + byte);
+  let checksum = 0;
+  for (let at = 0; at < 257 + magic.length; at++) checksum += header[at]!;
   header.write(octal(checksum, 6), 148);
   return header;
 }

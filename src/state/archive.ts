@@ -96,7 +96,7 @@ export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<B
     tar.finalize();
   };
   fill().catch((error: Error) => tar.destroy(error));
-  yield* compressed(tar as AsyncIterable<Buffer>);
+  yield* compressed([tar as AsyncIterable<Buffer>]);
 }
 
 /** Reads a backup into the spool. Contents are found by hash, so no member's name is ever used as a path. */

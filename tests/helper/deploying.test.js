@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { expectExactAndTidy, manyFiles, useHosting } from "./hosting.js";
+import { expectExactAndTidy, manyFiles, ownPhp, useHosting } from "./hosting.js";
 
 describe.each([
   ["proftpd", "php", {}],
@@ -64,5 +64,25 @@ describe.each([
   test("a shell that was started ahead and not needed makes way for a hook", async () => {
     const p = hosting.project({ siteUrl: undefined, hooks: { after: [{ remote: "echo $((6 * 7))" }] } });
     expect((await p.ok(p.repo.commit({ "a.txt": "a" }))).output).toContain("42");
+  });
+});
+
+describe("one unpacked file speaks for its like", () => {
+  const hosting = useHosting("openssh", { extraConfig: "ForceCommand internal-sftp" });
+  const files = { ...manyFiles("one"), "run.sh": { content: "#!/bin/sh\n", executable: true } };
+  const lookedUp = (output) => new Set(output.match(/(?<=LSTAT \S*stage-\S*\/)[0-9a-f]{32}$/gm)).size;
+
+  test("if it has got its time", async () => {
+    const p = hosting.project();
+    expect(lookedUp((await p.ok(p.repo.commit(files), "-v")).output)).toBe(2);
+    expect((await p.ok("verify", "-v")).output).not.toMatch(/OPEN \S*\.txt/);
+  });
+
+  test("and not where PHP may set neither time nor mode", async () => {
+    const p = hosting.project();
+    await ownPhp(p, { args: ["-d", "disable_functions=touch,chmod"] });
+    expect(lookedUp((await p.ok(p.repo.commit(files), "-v")).output)).toBe(25);
+    expect([p.mode("run.sh"), p.mode("d0/f0.txt")]).toEqual([0o755, 0o644]);
+    expect((await p.ok("verify", "-v")).output).not.toMatch(/OPEN \S*\.txt/);
   });
 });

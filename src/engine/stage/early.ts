@@ -20,14 +20,15 @@ import { dueTimeOf } from "./modes-and-times.ts";
 /** Fewer are read too soon for a head start to pay. */
 const FEWEST_FILES = 200;
 /** A plan that is this near is waited for, as it may be refused. */
-const PATIENCE_MS = 200;
-/** The first wave is small, so that the link has work soon. */
-const WAVE_BYTES = { first: 2 * 2 ** 20, later: 8 * 2 ** 20 };
+const PATIENCE_MS = 100;
+/** The first wave is small, so that the link has work soon. Each is twice the last. */
+const WAVE_BYTES = { first: 2 * 2 ** 20, most: 8 * 2 ** 20 };
 /** One travels, while the host checks the last and the next gets ready. */
-const WAVES_AT_ONCE = 3;
+const WAVES_AT_ONCE = 4;
 
-/** What the host shows of the new paths, and the mode that they are likely to get. */
+/** The staging folder, what the host shows of the new paths, and the mode that they are likely to get. */
 interface Sight {
+  folder: string;
   seen: ReadonlyMap<string, Stat>;
   usualMode: number;
 }
@@ -66,6 +67,7 @@ export class EarlySender implements Filling {
   readonly #stopper = new AbortController();
   readonly #turns = new Allowance(WAVES_AT_ONCE);
   readonly #waves: Promise<unknown>[] = [];
+  #looking: Promise<Sight> | undefined;
 
   constructor(session: Session, host: LockedHost) {
     this.#session = { ...session, signal: AbortSignal.any([this.#stopper.signal, session.signal ?? []].flat()) };
@@ -81,7 +83,8 @@ export class EarlySender implements Filling {
 
     // The host can copy these.
     const known = new Set(Array.from(before.values(), ({ hash }) => hash));
-    const looking = inBackground(this.#look([...fresh]));
+    const looking = (this.#looking = inBackground(this.#look([...fresh])));
+    this.#session.state.filling = this;
     let wave: ReadFile[] = [];
     let bytes = 0;
     const dueAt = performance.now() + PATIENCE_MS;
@@ -91,11 +94,8 @@ export class EarlySender implements Filling {
       if (secretIn(path, start) || isConfiguration(path, () => start)) return;
       const { kind = "file" } = site.entries.get(path) ?? {};
       wave.push({ path, kind, ...digest });
-      if (
-        (bytes += digest.size) < WAVE_BYTES[this.#waves.length === 0 ? "first" : "later"] ||
-        performance.now() < dueAt
-      )
-        return;
+      const full = Math.min(WAVE_BYTES.first * 2 ** this.#waves.length, WAVE_BYTES.most);
+      if ((bytes += digest.size) < full || performance.now() < dueAt) return;
       this.#send(wave, looking);
       [wave, bytes] = [[], 0];
     };
@@ -105,7 +105,7 @@ export class EarlySender implements Filling {
   }
 
   async done(): Promise<void> {
-    await Promise.all(this.#waves);
+    await Promise.allSettled([this.#looking, ...this.#waves]);
   }
 
   stop(): Promise<void> {
@@ -115,39 +115,34 @@ export class EarlySender implements Filling {
 
   async #look(paths: readonly string[]): Promise<Sight> {
     const { state, transport } = this.#session;
-    const [seen, [top]] = await together([
+    const [folder, seen, [top]] = await together([
+      state.stage(this.#host.manifest.serial + 1),
       look(this.#session, paths, { unknown: new Map() }),
       transport.stat([transport.root]),
     ]);
-    return { seen, usualMode: usualFileMode(state.sample?.mode, top?.ok ? top.value : undefined) };
+    return { folder, seen, usualMode: usualFileMode(state.sample?.mode, top?.ok ? top.value : undefined) };
   }
 
   #send(wave: readonly ReadFile[], looking: Promise<Sight>): void {
     const named = new Map(wave.map((file) => [stagedName(file.path, file), file]));
     // The check or staging meets any error again.
-    const sending = this.#unpack(named, looking).catch(() => undefined);
+    const sending = this.#unpack(named, looking, this.#waves.length).catch(() => undefined);
     this.#waves.push(sending);
-    this.#session.state.filling = this;
     for (const name of named.keys()) this.files.set(name, sending);
   }
 
   /** Leaves out a path that is taken on the host, since the file there may be right already. */
-  async #unpack(wave: ReadonlyMap<string, ReadFile>, looking: Promise<Sight>): Promise<Arrived> {
+  async #unpack(wave: ReadonlyMap<string, ReadFile>, looking: Promise<Sight>, n: number): Promise<Arrived> {
     const session = this.#session;
-    const { manifest, lock } = this.#host;
-    const [folder, { seen, usualMode }, { stageBundled }] = await together([
-      session.state.stage(manifest.serial + 1),
-      looking,
-      import("../../helper/stage.ts"),
-    ]);
-    const dueTime = dueTimeOf(lock, this.began);
+    const [{ folder, seen, usualMode }, { stageBundled }] = await together([looking, import("../../helper/stage.ts")]);
+    const dueTime = dueTimeOf(this.#host.lock, this.began);
     const files = [...wave].flatMap(([name, file]) =>
       seen.has(file.path)
         ? []
         : { name, from: joinPath(folder, name), file, mode: modeFor(file, usualMode, undefined), dueTime },
     );
     const [unpacked] = await together([
-      this.#turns.withOne(() => stageBundled(session, folder, files, { isSilent: true })),
+      this.#turns.withOne(() => stageBundled(session, folder, files, { wave: n })),
       session.state.protect(),
     ]);
     return new Map(unpacked?.map(([{ name }, stat]) => [name, stat]));

@@ -47,7 +47,7 @@ export async function unpackOverPhp(session: Session, { folder, files, onUnpacke
 
 export async function hashOverPhp(session: Session, { files, onHashed }: HashJob): Promise<void> {
   const bytesOf = await hostBytes(session);
-  const parts = inGroups(files, () => 0, { files: FILES_IN_PART, bytes: 0 }).map((group): Part => ({
+  const parts = inGroups(files, () => 0, { files: FILES_IN_PART, bytes: Infinity }).map((group): Part => ({
     lines: group.map(({ path }) => bytesOf(path).toString("hex")),
     contents: [],
     onResults(results) {
@@ -84,7 +84,8 @@ async function runParts(session: Session, job: PartsJob, folder: string, parts: 
   session.transport.expect(Math.min(UPLOADS_AT_ONCE, parts.length) + 1);
   let packing: Promise<unknown> = Promise.resolve();
   const queue = parts.map((part, n) => {
-    const packed = inBackground(packing.then(() => session.spool.add(watched(compressed(bytesOf(part)), signal))));
+    const pack = () => session.spool.add(watched(compressed([indexOf(part), ...part.contents]), signal));
+    const packed = inBackground(packing.then(pack));
     packing = packed;
     return { n, packed };
   });
@@ -132,9 +133,4 @@ async function runParts(session: Session, job: PartsJob, folder: string, parts: 
 
 function indexOf({ lines }: Part): Buffer {
   return Buffer.from(`hgdeploy-bundle 1\n${lines.join("\n")}\n`);
-}
-
-async function* bytesOf(part: Part): AsyncIterable<Buffer> {
-  yield indexOf(part);
-  for (const content of part.contents) yield* content.open();
 }

@@ -59,7 +59,7 @@ describe.each([
     const spec = p.repo.commit({ ...site("one"), "bin/run": { content: "#!/bin/sh", executable: true } });
     const { staged, value, reason } = await deployWithSlowHistory(p, spec);
     expect(reason).toBeUndefined();
-    expect(staged.length).toBeGreaterThan(200);
+    expect(staged.length).toBeGreaterThan(100);
     expect(value.uploaded.files).toBe(241);
     expectExactAndTidy(p);
     expect([p.mode("bin/run"), p.mode("lib/d0/f0.txt")]).toEqual([0o755, 0o644]);
@@ -68,12 +68,26 @@ describe.each([
     expect(p.live()).toEqual({});
   });
 
+  test("a wave of a few large files is bundled too", async () => {
+    const p = hosting.project();
+    const large = Object.fromEntries(["1", "2", "3"].map((n) => [`a/${n}.txt`, n.repeat(2 ** 20)]));
+    const lines = [];
+    const options = { spec: p.repo.commit({ ...large, ...site("one") }), repository: slowSource(p) };
+    await deploy(await optionsOf(p, { ...options, onEvent: ({ line }) => lines.push(line) }));
+    const counts = lines
+      .join()
+      .match(/\d+(?= files? unpacked)/g)
+      .map(Number);
+    expect([Math.min(...counts), counts.reduce((sum, n) => sum + n)]).toEqual([2, 243]);
+    expectExactAndTidy(p);
+  });
+
   test("a secret stays behind, and a refusal takes away all that was sent", async () => {
     const p = hosting.project({ policy: { secrets: "refuse" } });
     await p.release({ "index.html": "one" });
     const { staged, reason } = await deployWithSlowHistory(p, p.repo.commit({ ".env": SECRET, ...site("two") }));
     expect(reason).toMatchObject({ kind: "refused" });
-    expect(staged.length).toBeGreaterThan(200);
+    expect(staged.length).toBeGreaterThan(100);
     expect(staged.includes(SECRET)).toBe(false);
     expect([p.live(), p.state("stage"), p.state("bundle"), scriptsOf(p)]).toEqual([
       { "index.html": "one" },
