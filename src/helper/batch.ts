@@ -1,15 +1,19 @@
 import { posix } from "node:path";
-import { sha256 } from "../content/spool.ts";
 import type { Session } from "../session/session.ts";
 import { hostBytes } from "./host-bytes.ts";
+import type { Duplicate } from "./jobs.ts";
 import { type OpcodeCache, opcodeCacheOf } from "./opcode-cache.ts";
 import { batchCode, CACHE_SETTINGS } from "./php/batch-code.ts";
 import { Script } from "./php/script.ts";
 
-/** Paths are the host's. A look fails unless a file of that size is there. A link is a hard one, or else a copy. */
+/** The list for a large site takes tens of megabytes, so it is never in memory whole. */
+const LINES_AT_ONCE = 1000;
+
+/** Paths are the host's. A look fails unless a file of that size is there. */
 export type BatchItem =
   | { action: "look"; path: string; size: number }
-  | { action: "rename" | "link" | "copy"; from: string; to: string }
+  | { action: "rename"; from: string; to: string }
+  | Duplicate
   | { action: "remove"; path: string }
   | { action: "reset" };
 
@@ -37,13 +41,23 @@ export class Batch {
     const wayTo = (path: string): string =>
       path.startsWith(inside) ? path.slice(inside.length) : posix.relative(root, posix.join("/", path));
     const hex = (path: string): string => bytesOf(wayTo(path)).toString("hex");
-    const lines = items.map((item) => {
+    const lineOf = (item: BatchItem): string => {
       const paths = "from" in item ? [item.from, item.to] : "path" in item ? [item.path] : [];
       return `${[item.action, "size" in item ? item.size : "-", ...paths.map(hex)].join(" ")}\n`;
-    });
-    const batch = Buffer.from(`hgdeploy-batch 1\n${lines.join("")}`);
-    const files = items.length > 0 ? { batch } : undefined;
-    return new Batch(new Script(session, { job: batchCode(sha256(batch)), files, worksAsAnyUser: true }));
+    };
+    async function* list(): AsyncIterable<Buffer> {
+      yield Buffer.from("hgdeploy-batch 1\n");
+      for (let at = 0; at < items.length; at += LINES_AT_ONCE)
+        yield Buffer.from(
+          items
+            .slice(at, at + LINES_AT_ONCE)
+            .map(lineOf)
+            .join(""),
+        );
+    }
+    const { hash } = await session.spool.add(list());
+    const files = items.length > 0 ? { batch: session.spool.get(hash) } : undefined;
+    return new Batch(new Script(session, { job: batchCode(hash), files, worksAsAnyUser: true }));
   }
 
   /** Why PHP can only reset its caches here, if a call has shown that. */

@@ -86,3 +86,15 @@ describe("one unpacked file speaks for its like", () => {
     expect((await p.ok("verify", "-v")).output).not.toMatch(/OPEN \S*\.txt/);
   });
 });
+
+describe("a list of renames that is larger than PHP's memory", () => {
+  const hosting = useHosting("openssh");
+
+  test("is worked through in one call", async () => {
+    const p = hosting.project();
+    await ownPhp(p, { args: ["-d", "memory_limit=2M"] });
+    const { output } = await p.ok(p.repo.commit({ ...manyFiles("one", 2500), "index.php": "<?php" }), "-v");
+    expect(output.includes("bundle: switched by php")).toBe(true);
+    expectExactAndTidy(p);
+  });
+});

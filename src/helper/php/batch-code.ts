@@ -20,25 +20,23 @@ function report() {
   return $facts;
 }
 // A reset takes effect for all files at once, but leaves a cache on disk as it is.
-function resetCaches($items) {
+function resetCaches($list) {
   may('clearstatcache', true);
   if (may('opcache_reset') && !may('ini_get', 'opcache.file_cache')) return true;
-  foreach ($items as $item) foreach ($item['paths'] as $path) may('opcache_invalidate', $path, true);
-  return forgetSite() || $items && may('opcache_invalidate', __FILE__, true);
+  foreach (itemsIn($list) as $item) foreach ($item['paths'] as $path) may('opcache_invalidate', $path, true);
+  return forgetSite() || $list && may('opcache_invalidate', __FILE__, true);
 }
 
 // A line of the batch is "ACTION SIZE PATH…". Paths start at the site's folder, and are in hex.
-function readBatch($file) {
-  $text = (string) may('file_get_contents', $file);
-  $items = array();
-  foreach (hash('sha256', $text) === '${hash}' ? explode("\n", $text) : array() as $n => $line) {
-    if ($n === 0 || $line === '') continue;
-    $words = explode(' ', $line);
+function itemsIn($list) {
+  $lines = $list ? may('fopen', $list, 'rb') : false;
+  for ($n = 0; $lines && ($line = fgets($lines)) !== false; $n++) {
+    if ($n === 0) continue;
+    $words = explode(' ', substr($line, 0, -1));
     $item = array('action' => $words[0], 'size' => $words[1], 'paths' => array());
     foreach ($words as $i => $hex) if ($i > 1) $item['paths'][] = SITE . '/' . hex2bin($hex);
-    $items[] = $item;
+    yield $item;
   }
-  return $items;
 }
 // Never onto a file, which may be a hard link to the source.
 function copyOf($path, $to) {
@@ -62,16 +60,16 @@ function perform($item) {
 function work($call) {
   may('ignore_user_abort', true);
   $file = "$call->folder/" . ID . '.batch';
-  $items = $call->folder && field('step') !== 'report' ? may('hgdeploy\readBatch', $file) ?: array() : array();
+  $list = $call->folder && field('step') !== 'report' && may('hash_file', 'sha256', $file) === '${hash}' ? $file : null;
   $results = report();
   $isLast = field('last') === '1';
-  if (field('step') === 'reset') $results[] = resetCaches($items) ? 'y' : 'n';
+  if (field('step') === 'reset') $results[] = resetCaches($list) ? 'y' : 'n';
   if (field('step') === 'batch') {
-    $isLast = (bool) $items;
-    foreach ($items as $item) {
+    $isLast = false;
+    foreach (itemsIn($list) as $item) {
       $isReset = $item['action'] === 'reset';
       // The client calls the batch off by deleting it.
-      $isDone = $isReset ? resetCaches($items) : file_exists($file) && may('hgdeploy\perform', $item);
+      $isDone = $isReset ? resetCaches($list) : file_exists($file) && may('hgdeploy\perform', $item);
       $results[] = $isDone ? 'y' : 'n';
       if (!$isLast = $isDone || $isReset) break;
     }

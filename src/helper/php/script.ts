@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { posix } from "node:path";
 import { together } from "../../concurrency.ts";
-import { contentOf } from "../../content/content.ts";
+import { type Content, contentOf } from "../../content/content.ts";
 import { joinPath } from "../../content/paths.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Session } from "../../session/session.ts";
@@ -23,7 +23,7 @@ export interface ScriptSettings {
   /** The host's path of the folder that it works in. Default: one that comes and goes with it. */
   folder?: string;
   /** Files that it needs in there, by the ending of their names. */
-  files?: Record<string, Buffer>;
+  files?: Record<string, Content>;
   /** It is of use also where PHP can't write to that folder. */
   worksAsAnyUser?: boolean;
 }
@@ -84,9 +84,7 @@ export class Script {
     await together([
       this.#publish(note, await this.#text(folder, tokens.pop()!)),
       // The script checks these by their hashes.
-      ...files.map(([ending, bytes]) =>
-        transport.upload(this.pathIn(folder, ending), contentOf(bytes), { urgent: true }),
-      ),
+      ...files.map(([ending, content]) => transport.upload(this.pathIn(folder, ending), content, { urgent: true })),
     ]);
     return this.#upload;
   }
