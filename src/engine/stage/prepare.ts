@@ -28,7 +28,7 @@ export interface Prepared extends DraftedJournal {
 }
 
 /** What bundle mode puts on the host for the switch. */
-interface SwitchScript {
+interface ScriptAhead {
   prepare(plan: CheckedPlan, files: readonly Staged[], signal: AbortSignal | undefined): Promise<void>;
   prepareNotes(serial: number): Promise<Draft[]>;
   close(): Promise<void>;
@@ -40,7 +40,7 @@ export async function stageAndBackUp(
   host: LockedHost,
   plan: CheckedPlan,
   hooks: HookSchedule,
-  script: SwitchScript,
+  script: ScriptAhead,
 ): Promise<Prepared> {
   const { manifest, lock } = host;
   const serial = manifest.serial + 1;
