@@ -5,12 +5,12 @@ import { folderModeFor, rightsLost } from "../../plan/modes.ts";
 import type { Session } from "../../session/session.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import type { Adjustment, Stat } from "../../transport/transport.ts";
-import { some } from "../../wording.ts";
 import { putAway, unshare } from "../backup/put-away.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
 import { pruneFolders } from "../host/prune-folders.ts";
 import type { Prepared } from "../stage/prepare.ts";
 import { loadKept } from "../stage/revive.ts";
+import { warnOfDisowned } from "../stage/rights/lock-out.ts";
 import type { Staged } from "../stage/stage.ts";
 import { burstOf } from "./burst.ts";
 import type { HostPhp } from "./host-php.ts";
@@ -63,7 +63,8 @@ async function removeFoldersInTheWay(
 }
 
 /** The first one shows what the host makes of a folder. The others are looked at only if any needs a change. */
-async function makeFolders({ transport, livePath, warn }: Session, { newFolders, top }: CheckedPlan): Promise<void> {
+async function makeFolders(session: Session, { newFolders, top }: CheckedPlan): Promise<void> {
+  const { transport, livePath } = session;
   if (newFolders.length === 0) return;
   const paths = newFolders.map(({ path }) => livePath(path));
   // The look goes right behind the folders, and is repeated if it has overtaken them.
@@ -94,6 +95,5 @@ async function makeFolders({ transport, livePath, warn }: Session, { newFolders,
   const disowned = zip(changes, adjusted).flatMap(([{ folder }, outcome]) =>
     outcome.ok && rightsLost(folder.mode ?? 0, folder.ownership, outcome.value?.ownership) !== 0 ? folder.name : [],
   );
-  if (disowned.length > 0)
-    warn(`this account can't set the owner and group of ${some(disowned)}: check that the web server has access`);
+  warnOfDisowned(session, disowned);
 }

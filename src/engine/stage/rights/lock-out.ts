@@ -57,10 +57,17 @@ function cureFor(flaw: Flaw): string {
     : "Give their folder that group and the setgid bit.";
 }
 
-export function warnOfFlaws({ warn }: Session, flaws: readonly Flaw[]): void {
-  const disowned = flaws.filter(({ lost }) => lost !== 0);
-  if (disowned.length > 0)
-    warn(`this account can't set the owner and group of ${namesOf(disowned)}: check that the web server has access`);
+export function warnOfDisowned({ warn }: Session, paths: readonly string[]): void {
+  if (paths.length > 0)
+    warn(`this account can't set the owner and group of ${some(paths)}: check that the web server has access`);
+}
+
+export function warnOfFlaws(session: Session, flaws: readonly Flaw[]): void {
+  const { warn } = session;
+  warnOfDisowned(
+    session,
+    flaws.flatMap(({ file, lost }) => (lost === 0 ? [] : file.path)),
+  );
   const doubtful = flaws.filter(({ isInDoubt }) => isInDoubt);
   if (doubtful.length > 0)
     warn(`the host may be hiding the group that ${namesOf(doubtful)} had: check that the web server has access`);
