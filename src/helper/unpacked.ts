@@ -37,9 +37,10 @@ export async function lookUpUnpacked<Staged extends Sendable>(
   for (const staged of files) {
     const sample = samples.get(wayOf(staged))!;
     if (sample === staged) continue;
-    const stat = found.get(sample);
-    if (stat && stat.time === staged.dueTime)
-      found.set(staged, { ...stat, size: staged.file.size, identity: undefined });
+    // A spread would take five times the memory.
+    const { time, mode, ownership, device } = found.get(sample) ?? {};
+    if (time === staged.dueTime)
+      found.set(staged, { type: "file", size: staged.file.size, time, mode, ownership, device });
     else unlike.push(staged);
   }
   return [...found, ...(await ask(unlike))];

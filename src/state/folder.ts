@@ -24,12 +24,15 @@ export interface Draft {
 /** On a host that can't rename, a folder of this ending stands beside a file until all of it has arrived. */
 const PARTIAL = ".partial";
 
+/** What the host shows of files that travel together, by name, as far as they arrive. */
+export type Wave = Promise<ReadonlyMap<string, Stat> | undefined>;
+
 /** Files that set out for the staging folder before there was a plan. */
 export interface Filling {
   /** A time that the host's clock had reached by then. */
   began: number | undefined;
-  /** For each name, what the host shows of the files that travel with it, as far as they arrive. */
-  files: ReadonlyMap<string, Promise<ReadonlyMap<string, Stat> | undefined>>;
+  /** The wave of each name. Staging empties it, since a large site's takes much memory. */
+  files: Map<string, Wave>;
   done(): Promise<void>;
   stop(): Promise<void>;
 }

@@ -4,6 +4,7 @@ import { isWorthBundling, mayBundle } from "../../helper/gate.ts";
 import type { Before } from "../../plan/plan.ts";
 import { trackProgress } from "../../session/progress.ts";
 import type { Session } from "../../session/session.ts";
+import type { Wave } from "../../state/folder.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { recall } from "../host/recall.ts";
 import type { Staged } from "./modes-and-times.ts";
@@ -20,30 +21,33 @@ export async function stageInBundle(
   const { filling } = session.state;
   if (!filling) return stageAsDeltas(session, before, folder, files);
   session.state.filling = undefined;
-  const arrivalOf = ({ from }: Staged) => filling.files.get(posix.basename(from));
-  const underWay = files.filter((file) => arrivalOf(file) !== undefined);
-  const track = trackProgress(
-    session,
-    "upload",
-    underWay.map(({ file }) => file.size),
-  );
-  const arrivals = underWay.map(async (staged): Promise<Unpacked> => {
-    const stat = (await arrivalOf(staged))?.get(posix.basename(staged.from));
-    if (stat) track(stat.size).done();
-    return stat ? [[staged, stat]] : [];
+  const waves = new Map<Wave | undefined, Staged[]>();
+  for (const file of files) {
+    const wave = filling.files.get(posix.basename(file.from));
+    if (!waves.has(wave)) waves.set(wave, []);
+    waves.get(wave)?.push(file);
+  }
+  filling.files.clear();
+  const later = waves.get(undefined) ?? [];
+  waves.delete(undefined);
+  const sizes = [...waves.values()].flat().map(({ file }) => file.size);
+  const track = trackProgress(session, "upload", sizes);
+  const [early, left]: [Unpacked, Staged[]] = [[], []];
+  const arrivals = Array.from(waves, async ([wave, sent]) => {
+    const arrived = await wave;
+    for (const file of sent) {
+      const stat = arrived?.get(posix.basename(file.from));
+      if (stat) track(stat.size).done();
+      if (stat) early.push([file, stat]);
+      else left.push(file);
+    }
   });
-  const [early, others = []] = await together([
+  const [others = []] = await together([
+    stageAsDeltas(session, before, folder, later),
     together(arrivals),
-    stageAsDeltas(
-      session,
-      before,
-      folder,
-      files.filter((file) => !arrivalOf(file)),
-    ),
     filling.done(),
   ]);
-  const left = underWay.filter((_, i) => early[i]?.length === 0);
-  return [...early.flat(), ...others, ...((await stageAsDeltas(session, before, folder, left)) ?? [])];
+  return early.concat(others, (await stageAsDeltas(session, before, folder, left)) ?? []);
 }
 
 /** Each against the file that it replaces, if any. */

@@ -11,7 +11,7 @@ import { modeFor, usualFileMode } from "../../plan/modes.ts";
 import { isConfiguration, secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import { cleanUp } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
-import type { Filling } from "../../state/folder.ts";
+import type { Filling, Wave } from "../../state/folder.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { look } from "../host/inspect.ts";
 import { type HostState, isLocked, type LockedHost } from "../record/host-state.ts";
@@ -33,7 +33,6 @@ interface Sight {
   usualMode: number;
 }
 
-type Arrived = ReadonlyMap<string, Stat>;
 type ReadFile = Digest & { path: string; kind: FileKind };
 
 /** From path and content, so that staging recognises what was sent before it. */
@@ -61,12 +60,12 @@ export async function withEarlySender<T>(
 
 export class EarlySender implements Filling {
   readonly began: number | undefined;
-  readonly files = new Map<string, Promise<Arrived | undefined>>();
+  readonly files = new Map<string, Wave>();
   readonly #session: Session;
   readonly #host: LockedHost;
   readonly #stopper = new AbortController();
   readonly #turns = new Allowance(WAVES_AT_ONCE);
-  readonly #waves: Promise<unknown>[] = [];
+  readonly #waves: Promise<void>[] = [];
   #looking: Promise<Sight> | undefined;
 
   constructor(session: Session, host: LockedHost) {
@@ -127,12 +126,12 @@ export class EarlySender implements Filling {
     const named = new Map(wave.map((file) => [stagedName(file.path, file), file]));
     // The check or staging meets any error again.
     const sending = this.#unpack(named, looking, this.#waves.length).catch(() => undefined);
-    this.#waves.push(sending);
+    this.#waves.push(sending.then(() => {}));
     for (const name of named.keys()) this.files.set(name, sending);
   }
 
   /** Leaves out a path that is taken on the host, since the file there may be right already. */
-  async #unpack(wave: ReadonlyMap<string, ReadFile>, looking: Promise<Sight>, n: number): Promise<Arrived> {
+  async #unpack(wave: ReadonlyMap<string, ReadFile>, looking: Promise<Sight>, n: number): Wave {
     const session = this.#session;
     const [{ folder, seen, usualMode }, { stageBundled }] = await together([looking, import("../../helper/stage.ts")]);
     const dueTime = dueTimeOf(this.#host.lock, this.began);
