@@ -14,6 +14,9 @@ export const speedCase = (names) => ({
   steps: Object.entries(STEPS).flatMap(([name, step]) => (names.includes(name) ? { name, ...step } : [])),
 });
 
+/** As on a CI runner that keeps nothing between runs. */
+export const NO_CACHE = { history: wordpress, steps: [{ name: "release-no-cache", from: 0, to: 1, noCache: true }] };
+
 /** With `mbit`, on a link of that rate. */
 export const upgradeCase = (name, mbit) => ({ history: tinymce, mbit, steps: [{ name, from: 0, to: 1 }] });
 
@@ -40,6 +43,7 @@ export const SCALE = {
     firstOf("first-25000", Math.ceil(25_000 / shrink)),
     firstOf("first-100000", Math.ceil(100_000 / shrink)),
   ],
+  bundle: (shrink) => [{ ...firstOf("first-100000", Math.ceil(100_000 / shrink)), toolName: "hgdeploy-bundle" }],
   large: (shrink) => [
     {
       history: () => largeFile(Math.ceil(2000 / shrink)),

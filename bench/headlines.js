@@ -1,5 +1,5 @@
 // The rows of the short mode. Each is a claim, with all the runs that it takes to check it.
-import { DELETION, INSERTION, speedCase, upgradeCase } from "./cases.js";
+import { DELETION, INSERTION, NO_CACHE, speedCase, upgradeCase } from "./cases.js";
 
 /** Runs of a few seconds are made three times. */
 const RUNS = 3;
@@ -19,6 +19,7 @@ const besidePeers = (server) => [
 
 export const HEADLINES = {
   bundle: besideRsync(speedCase(["first", "release", "rollback"]), RUNS),
+  "no-cache": bundled(NO_CACHE, RUNS),
   upgrade: besideRsync(upgradeCase("upgrade"), RUNS),
   "upgrade-5mbit": besideRsync(upgradeCase("upgrade-5mbit", 5)),
   deletion: ["vsftpd", "openssh"].map((server) => on(server, "hgdeploy", DELETION)),

@@ -39,6 +39,7 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
         if (step.from !== undefined) tool.seed(host, history.revisions[step.from]);
         site.own();
       }
+      if (step.noCache) fs.rmSync(join(scratch, ".cache/hgdeploy"), { recursive: true });
       const revision = history.revisions[step.to];
       const command = step.rollback ? tool.rollBack(host) : tool.command(host, revision);
       const stopWatching = step.mixed && watchChanges(site.dir, revision.changed);

@@ -20,7 +20,7 @@ const MOST_MEGABYTES = [
   ["hgdeploy", "deletion-rollback", 0.2],
   ["hgdeploy-bundle", "insertion", 0.5],
 ];
-const OTHER_STEPS = ["upgrade", "upgrade-5mbit", "insertion", "deletion", "deletion-rollback"];
+const OTHER_STEPS = ["release-no-cache", "upgrade", "upgrade-5mbit", "insertion", "deletion", "deletion-rollback"];
 
 export const figure = (value) => value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0);
 export const megabytes = (bytes) => (bytes < 1e5 ? (bytes / 1e6).toFixed(3) : figure(bytes / 1e6));
@@ -116,6 +116,9 @@ export function report({ conditions, results }) {
         most: 4.4,
       }),
       ...judged([server, "peak memory for 100,000 files"], used("first-100000"), " MB", { most: 500 }),
+      ...judged([server, "the same in bundle mode"], of("hgdeploy-bundle", "first-100000")?.megabytes, " MB", {
+        most: 500,
+      }),
       ...judged([server, "a 2 GB file (loopback)"], took("large-file"), " s"),
       ...judged([server, "memory that it adds"], used("large-file") - used("small-file"), " MB", { most: 100 }),
     );
@@ -133,7 +136,7 @@ export function report({ conditions, results }) {
       costRows(results, Object.keys(STEPS)),
     ),
     ...table(
-      "tinymce, and a 30 MB file: seconds / MB",
+      "WordPress without a local cache, tinymce, and a 30 MB file: seconds / MB",
       ["Server", "Tool", ...OTHER_STEPS],
       costRows(results, OTHER_STEPS),
     ),
