@@ -6,7 +6,7 @@ import { trackProgress } from "../session/progress.ts";
 import type { Session } from "../session/session.ts";
 import { unwrap } from "../transport/host-error.ts";
 import type { Stat } from "../transport/stat.ts";
-import { byteSize, count, some } from "../wording.ts";
+import { byteSize, count } from "../wording.ts";
 import { type Base, smallerDelta } from "./deltas.ts";
 import { isWorthBundling } from "./gate.ts";
 import type { Delta, Packed, UnpackJob } from "./jobs.ts";
@@ -22,6 +22,8 @@ const LARGEST_UNCOMPRESSED = 8 * 2 ** 20;
 
 interface BundleOptions<Staged> extends Pick<UnpackJob, "wave"> {
   baseOf?: (file: Staged) => Base | undefined;
+  /** Hears of the files that the host could not make from their deltas. */
+  onMisfits?: (files: Staged[]) => void;
 }
 
 /**
@@ -32,7 +34,7 @@ export async function stageBundled<Staged extends Sendable>(
   session: Session,
   folder: string,
   all: readonly Staged[],
-  { baseOf, wave }: BundleOptions<Staged>,
+  { baseOf, onMisfits, wave }: BundleOptions<Staged>,
 ): Promise<[Staged, Stat][] | undefined> {
   const deltas = new Map<Staged, Delta>();
   let spared = 0;
@@ -84,12 +86,8 @@ export async function stageBundled<Staged extends Sendable>(
       php: () => makePublicDir(session).then(() => unpackOverPhp(session, job())),
     },
   );
-  const misfits = hasWorked ? [...waiting.keys()].flatMap(({ base }) => base ?? []) : [];
-  if (misfits.length > 0) {
-    session.warn(
-      `the host could not make ${some(misfits)} from a delta, so it is sent whole. The live file may have an edit that kept its size and time`,
-    );
-  }
+  const misfits = hasWorked ? [...waiting.values()].filter((staged) => deltas.has(staged)) : [];
+  if (misfits.length > 0) onMisfits?.(misfits);
   return (await together(lookUps)).flat();
 }
 

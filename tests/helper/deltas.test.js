@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startCuttingProxy } from "../support/cutting-proxy.js";
 import { tempDir } from "../support/disk.js";
+import { expectFiles } from "../engine/backup/sites.js";
 import { expectExactAndTidy, intercept, partsOf, useHosting } from "./hosting.js";
 
 const inserted = (bytes, text) => Buffer.concat([bytes.subarray(0, 70_000), Buffer.from(text), bytes.subarray(70_000)]);
@@ -13,6 +14,13 @@ const withoutPerl = tempDir();
 fs.chmodSync(withoutPerl, 0o755);
 for (const program of "sh gzip tar sed grep xargs sha256sum mkdir rm mv cp touch dd head tail".split(" ")) {
   fs.symlinkSync(`/usr/bin/${program}`, join(withoutPerl, program));
+}
+
+function editUnnoticed(p, name) {
+  const path = join(p.site.dir, name);
+  const { mtime } = fs.statSync(path);
+  fs.writeFileSync(path, "edit", { flag: "r+" });
+  fs.utimesSync(path, mtime, mtime);
 }
 
 describe.each([
@@ -63,18 +71,30 @@ describe.each([
     const p = hosting.project();
     const [a, b] = [randomBytes(400_000), randomBytes(400_000)];
     await p.release({ "a.bin": a, "b.bin": b });
-    const spoil = (name) => {
-      const path = join(p.site.dir, name);
-      const { mtime } = fs.statSync(path);
-      fs.writeFileSync(path, "edit", { flag: "r+" });
-      fs.utimesSync(path, mtime, mtime);
-    };
-    spoil("a.bin");
+    editUnnoticed(p, "a.bin");
     const { wholeUploads, output } = await release(p, { "a.bin": inserted(a, "1"), "b.bin": inserted(b, "1") });
     expect(wholeUploads).toBe(1);
-    expect(output).toMatch(/warning: the host could not make a\.bin from a delta/);
-    spoil("b.bin");
+    expect(output).toMatch(/warning: the host could not make a\.bin from a delta[^]*is lost, as backups are off/);
+    editUnnoticed(p, "b.bin");
     expect((await release(p, { "b.bin": inserted(b, "2") })).wholeUploads).toBe(1);
+  });
+
+  test.each([
+    ["a small backup", 300_000, {}],
+    ["a backup that keeps files on the host", 1_500_000, {}],
+    ["a local backup", 300_000, { backup: { store: "backups" } }],
+  ])("the edit that a delta gives away is in %s, and a rollback brings it back", async (_, size, settings) => {
+    const p = hosting.project(settings);
+    const [a, b] = [randomBytes(size), randomBytes(size)];
+    await p.release({ "a.bin": a, "b.bin": b });
+    editUnnoticed(p, "a.bin");
+    const before = p.live();
+    const { output } = await p.ok(p.repo.commit({ "a.bin": inserted(a, "1"), "b.bin": inserted(b, "1") }));
+    expectExactAndTidy(p);
+    expect(output).toMatch(/warning: a\.bin has an edit on the host.*goes into the backup/);
+    await p.ok("rollback");
+    expectFiles(p.live(), before);
+    expect((await p.exits(3, "HEAD")).stderr).toContain("a.bin");
   });
 
   test("a file that shares nothing with its old version starts nothing on the host", async () => {

@@ -6,6 +6,7 @@ import { trackProgress } from "../../session/progress.ts";
 import type { Session } from "../../session/session.ts";
 import type { Wave } from "../../state/folder.ts";
 import type { Stat } from "../../transport/stat.ts";
+import { some } from "../../wording.ts";
 import { recall } from "../host/recall.ts";
 import type { Staged } from "./modes-and-times.ts";
 
@@ -62,5 +63,9 @@ async function stageAsDeltas(
   if (!mayBundle(session) || !isWorthBundling(files.length, replacedBytes)) return undefined;
   const bases = files.flatMap((file) => baseOf(file) ?? []);
   const [{ stageBundled }] = await Promise.all([import("../../helper/stage.ts"), recall(session, before, bases)]);
-  return stageBundled(session, folder, files, { baseOf });
+  const onMisfits = (misfits: Staged[]): void => {
+    for (const file of misfits) file.isOldInDoubt = true;
+    session.warn(`the host could not make ${some(misfits.map(({ path }) => path))} from a delta, so it is sent whole`);
+  };
+  return stageBundled(session, folder, files, { baseOf, onMisfits });
 }

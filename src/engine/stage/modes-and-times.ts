@@ -26,6 +26,8 @@ export interface Staged extends Write {
   home: Home;
   /** The switch writes into the old file, since a new one would be less usable. */
   isOverwritten: boolean;
+  /** Its delta did not fit the live file, which may not be what size and time say. */
+  isOldInDoubt?: boolean;
 }
 
 /** A replaced file's time only moves forward, or browsers and proxies would take their copy for the newer one. */

@@ -7,6 +7,7 @@ import type { LogEntry } from "../../state/fields.ts";
 import type { Draft } from "../../state/folder.ts";
 import { backUp, newBackup } from "../backup/back-up.ts";
 import { chooseKept } from "../backup/choose.ts";
+import { findHiddenEdits } from "../backup/hidden-edits.ts";
 import { checkAgain } from "../check/check-again.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
 import type { HookSchedule } from "../hooks/schedule.ts";
@@ -50,7 +51,7 @@ export async function stageAndBackUp(
     const choosing = chooseKept(session, plan, entry.backup);
     const notes = hooks.notes(entry.id);
     let owed: Draft[] | undefined;
-    const [prepared, backup] = await together([
+    const [prepared, firstBackup] = await together([
       stageWithJournal(session, host, plan, entry, async (files) => {
         await choosing;
         await script.prepare(plan, files, session.signal);
@@ -60,6 +61,11 @@ export async function stageAndBackUp(
       session.state.prepare(serial, notes),
       session.state.protect(),
     ]);
+    let backup = firstBackup;
+    if (await findHiddenEdits(session, plan, prepared.files)) {
+      await session.state.discard(serial, backup);
+      backup = await backUp(session, manifest, plan, entry.backup, []);
+    }
     await hooks.beforeSwitch();
     await putUpMarker(session, serial);
     if (!lock.isFresh) await lock.confirm();
