@@ -3,6 +3,7 @@ import { posix } from "node:path";
 import type { Content } from "../../content/content.ts";
 import type { Digest } from "../../content/spool.ts";
 import { mayBundle } from "../../helper/gate.ts";
+import type { LiveFile } from "../../helper/jobs.ts";
 import type { Session } from "../../session/session.ts";
 import { HostError, isFault } from "../../transport/host-error.ts";
 import type { Range, UploadOptions } from "../../transport/transport.ts";
@@ -60,9 +61,27 @@ export async function uploadResuming(
   await transport.upload(path, content, options);
 }
 
+/** Judges files of the right size that an earlier run left. It may have resumed a large one, and not confirmed that. */
+export async function areLeftIntact(
+  session: Session,
+  files: readonly { from: string; file: Digest }[],
+): Promise<boolean[]> {
+  const hashes = await hashInBundleMode(
+    session,
+    files.map(({ from, file }) => ({ path: from, size: file.size })),
+  );
+  const verdicts = [];
+  for (const [i, { from, file }] of files.entries()) {
+    if (hashes[i] !== undefined) verdicts.push(hashes[i] === file.hash);
+    else verdicts.push(!isResumable(file) || (await isIntact(session, from, file)));
+  }
+  return verdicts;
+}
+
 /** Whether a file that may have come in pieces is right: by its hash where the host can tell, else by its seams. */
-export async function isIntact(session: Session, path: string, file: Digest, seams: number[] = []): Promise<boolean> {
-  const hash = (await session.transport.hash?.(path)) ?? (await hashInBundleMode(session, path, file));
+async function isIntact(session: Session, path: string, file: Digest, seams: number[] = []): Promise<boolean> {
+  const hash =
+    (await session.transport.hash?.(path)) ?? (await hashInBundleMode(session, [{ path, size: file.size }]))[0];
   if (hash !== undefined) return hash === file.hash;
   const ours = session.spool.seekable(file.hash);
   // A host that takes no notice of the offset spoils the start, and one that adds in the wrong place the end.
@@ -74,11 +93,14 @@ export async function isIntact(session: Session, path: string, file: Digest, sea
   return true;
 }
 
-async function hashInBundleMode(session: Session, hostPath: string, { size }: Digest): Promise<string | undefined> {
-  if (!mayBundle(session)) return undefined;
-  const path = posix.relative(posix.join("/", session.transport.root), posix.join("/", hostPath));
+/** The hash of each file, by its path on the host, as far as the helper tells it. */
+async function hashInBundleMode(session: Session, files: readonly LiveFile[]): Promise<(string | undefined)[]> {
+  if (files.length === 0 || !mayBundle(session)) return [];
+  const root = posix.join("/", session.transport.root);
+  const inSite = files.map(({ path, size }) => ({ path: posix.relative(root, posix.join("/", path)), size }));
   const { hashOnHost } = await import("../../helper/hash.ts");
-  return (await hashOnHost(session, [{ path, size }])).get(path)?.hash;
+  const digests = await hashOnHost(session, inSite);
+  return inSite.map(({ path }) => digests.get(path)?.hash);
 }
 
 /** Undefined where the host won't give a part of a file. */

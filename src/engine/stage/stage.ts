@@ -13,7 +13,7 @@ import { stagedName } from "./early.ts";
 import { groupIn, homesIn, surveyFolders } from "./live-folders.ts";
 import { dueTimeOf, setModesAndTimes, type Staged } from "./modes-and-times.ts";
 import { overwriteWhereHeld } from "./removable.ts";
-import { isIntact, isResumable } from "./resume.ts";
+import { areLeftIntact, isResumable } from "./resume.ts";
 import { loadKept, revive } from "./revive.ts";
 import { keepUsable } from "./rights/keep-usable.ts";
 import { makeLinks, upload } from "./send.ts";
@@ -114,16 +114,23 @@ async function fill(
   const begun = new Set<Staged>();
   const takeWhole = async (candidates: Staged[], areLeftOver = false): Promise<void> => {
     if (candidates.length === 0) return;
-    const parts = [];
+    const [parts, whole]: [string[], [Staged, Stat][]] = [[], []];
     for (const [file, stat] of zip(candidates, unwrap(await transport.stat(candidates.map(({ from }) => from))))) {
       if (!stat) continue;
       const size = stat.type === "file" ? stat.size : Infinity;
-      // The run that left it may have resumed it, and ended before it could confirm that.
-      const mayHaveSeams = areLeftOver && isResumable(file.file);
-      if (mayHaveSeams && size < file.file.size) begun.add(file);
-      else if (size === file.file.size && (!mayHaveSeams || (await isIntact(session, file.from, file.file)))) {
-        stats.set(file, stat);
-      } else parts.push(file.from);
+      if (size === file.file.size) whole.push([file, stat]);
+      else if (areLeftOver && isResumable(file.file) && size < file.file.size) begun.add(file);
+      else parts.push(file.from);
+    }
+    const areRight = areLeftOver
+      ? await areLeftIntact(
+          session,
+          whole.map(([file]) => file),
+        )
+      : undefined;
+    for (const [i, [file, stat]] of whole.entries()) {
+      if (areRight?.[i] === false) parts.push(file.from);
+      else stats.set(file, stat);
     }
     // Not every host lets a file be overwritten, least of all by another account.
     if (parts.length > 0) await transport.remove(parts);

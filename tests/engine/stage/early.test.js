@@ -122,7 +122,7 @@ describe.each([
     expect(p.state("")).toEqual([]);
   });
 
-  test("a stop keeps what has arrived for the next run", async () => {
+  test("a stop keeps what has arrived for the next run, which finds any damage to it", async () => {
     const p = hosting.project();
     const spec = p.repo.commit(site("one"));
     const stopper = new AbortController();
@@ -132,6 +132,8 @@ describe.each([
     ).rejects.toThrow("stopped");
     expect([p.live(), p.state("lock")]).toEqual([{}, []]);
     expect(fs.existsSync(join(p.site.dir, ".hgdeploy/.htaccess"))).toBe(true);
+    const staged = fs.readdirSync(p.statePath("stage")).find((file) => /^[0-9a-f]{32}$/.test(file));
+    fs.writeFileSync(join(p.statePath("stage"), staged), "damage", { flag: "r+" });
     expect((await p.json(spec)).uploaded.files).toBeLessThan(240);
     expectExactAndTidy(p);
   });
