@@ -4,6 +4,7 @@ import { pathsByAction } from "../engine/check/preview.ts";
 import { look } from "../engine/host/inspect.ts";
 import { readState } from "../engine/lock.ts";
 import { planFor } from "../engine/plan-and-check.ts";
+import { isResetOwed } from "../engine/switch/owed-reset.ts";
 import { messageOf } from "../errors.ts";
 import type { Fate, Revision } from "../history/history.ts";
 import { AmbiguousRevision } from "../history/revision-errors.ts";
@@ -47,6 +48,8 @@ export interface StatusResult {
   lockedBy: string[];
   /** Whether "after" hooks are still owed. */
   hooksPending: boolean;
+  /** Whether a reset of PHP's opcode cache is still owed. */
+  resetPending: boolean;
   /** The revisions that `sync` leaves alone, oldest first. */
   takenBack: TakenBack[];
   added: string[];
@@ -94,6 +97,7 @@ export function status(options: StatusOptions): Promise<StatusResult> {
       unfinished: manifest.release.unfinished ?? null,
       lockedBy: session.state.names.flatMap((name) => parseTicket(name) ?? []).map(describeHolder),
       hooksPending: session.state.all("hooks").some(({ serial }) => serial <= manifest.serial),
+      resetPending: isResetOwed(session),
       takenBack: [...manifest.takenBack],
       ...pathsByAction(pending),
       outgoing: isKnown && isClear ? await history.only(to, from, MAX_REVISIONS) : [],

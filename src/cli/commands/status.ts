@@ -67,6 +67,11 @@ async function printStatus(terminal: Terminal, result: StatusResult): Promise<vo
     terminal.out(["yellow", `${shortId(to)} was taken back by ${taken.who} (${taken.by}), so "sync" leaves it alone`]);
   if (result.hooksPending)
     terminal.out(["yellow", 'its "after" hooks have not all succeeded; the next deploy runs them']);
+  if (result.resetPending)
+    terminal.out([
+      "yellow",
+      "PHP's opcode cache was not reset, so old code may run; the next deploy in bundle mode tries again",
+    ]);
 
   if (result.ambiguity) {
     const { message, items, hint } = result.ambiguity;

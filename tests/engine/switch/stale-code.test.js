@@ -65,8 +65,10 @@ describe("with timestamps off", () => {
     p.change({ siteUrl: undefined });
     await p.release({ "a.php": page("two") });
     expect(await p.get()).toBe("one");
+    expect((await p.ok("status")).stdout).toContain("opcode cache was not reset");
     p.change({});
     await p.ok("HEAD");
+    expect(await p.json("status")).toMatchObject({ resetPending: false });
     expect([await p.get(), p.state("reset")]).toEqual(["two", []]);
   });
 
