@@ -1,7 +1,11 @@
 export const SYSTEM_NAMES = { hg: "Mercurial", git: "git" } as const;
 
+export function grouped(n: number): string {
+  return String(n).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
 export function count(n: number, noun: string): string {
-  return `${String(n).replace(/\B(?=(\d{3})+$)/g, ",")} ${noun}${n === 1 ? "" : "s"}`;
+  return `${grouped(n)} ${noun}${n === 1 ? "" : "s"}`;
 }
 
 export function shortId(id: string | null): string {

@@ -1,6 +1,6 @@
 // The safety checks. Each looks at a plan, and gives its refusal if it has one.
 import { foldersOf } from "../content/paths.ts";
-import { count, shortId, SYSTEM_NAMES } from "../wording.ts";
+import { count, grouped, shortId, SYSTEM_NAMES } from "../wording.ts";
 import { isManaged, managedPaths } from "./files.ts";
 import { describeMap } from "./layout.ts";
 import type { Plan } from "./plan.ts";
@@ -165,7 +165,7 @@ function massDelete({ tree, before, steps, lingering }: Plan): Refusal | undefin
   if (removed <= total / 2) return undefined;
   return {
     kind: "deletes",
-    message: `this would delete ${removed} of the site's ${count(total, "file")}`,
+    message: `this would delete ${grouped(removed)} of the site's ${count(total, "file")}`,
     items: [],
     hint: tree.isWhole ? 'Check the revision and "root". --dry-run lists the files.' : "--dry-run lists the files.",
   };

@@ -103,6 +103,11 @@ describe("over SFTP, a deploy says why it falls back, and is exact", () => {
     test("naming both", () => expectFallBack(hosting.project({ siteUrl: undefined }), 'no shell.*no "siteUrl"'));
   });
 
+  describe("with one session at a time", () => {
+    const hosting = useHosting("openssh", { extraConfig: "MaxSessions 1" });
+    test("naming that", () => expectFallBack(hosting.project({ siteUrl: undefined }), "no session for a shell"));
+  });
+
   describe("with a shell", () => {
     const bin = tempDir();
     fs.chmodSync(bin, 0o755);

@@ -39,6 +39,13 @@ export function noShell(words: string): HostError {
   );
 }
 
+function noCommand(words: string): HostError {
+  const isLimit = words.includes("Channel open failure");
+  return isLimit
+    ? new HostError("unsupported", "the host allows no session for a shell beside that of SFTP")
+    : noShell(words);
+}
+
 export interface LoggedIn {
   wire: Wire;
   client: Client;
@@ -61,7 +68,7 @@ export function connectionOf({ wire, client, software }: LoggedIn, startsAtOnce 
       if (!startsAtOnce) channel.input.write(greeting);
       return channel;
     },
-    startCommand: (command) => start((opened) => client.exec(command, opened), noShell),
+    startCommand: (command) => start((opened) => client.exec(command, opened), noCommand),
   };
 }
 
