@@ -28,8 +28,8 @@ export function mayBundle({ target, state }: Session): boolean {
 }
 
 /** Has the host's shell wait for a script, so that starting it later takes no round trip. */
-export function expectBundle(session: Session): void {
-  if (mayBundle(session)) session.transport.expectCommand?.(SHELL_COMMAND);
+export function expectBundle(session: Session, count = 1): void {
+  if (mayBundle(session)) session.transport.expectCommand?.(SHELL_COMMAND, count);
 }
 
 /** For a run that has just got the lock, whatever its "bundle" setting: removes scripts that a crash left. */

@@ -26,8 +26,8 @@ export interface UnpackJob {
   /** The host's path of a folder in the state folder. */
   folder: string;
   files: readonly Packed[];
-  /** Counts the jobs that set out one after another, before the whole of the work is known. */
-  wave?: number;
+  /** It is one of the jobs that set out one after another, before the whole of the work is known. */
+  isWave?: boolean;
   /** These files stand under their names, with their hashes confirmed. A delta whose base differs is left out. */
   onUnpacked(this: void, files: readonly Packed[]): void;
 }

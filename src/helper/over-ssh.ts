@@ -13,12 +13,9 @@ import { type TarEntry, tarOf } from "./tar.ts";
 import { Declined } from "./ways.ts";
 
 const [SMALLEST_SHARE, LARGEST_SHARE] = [16 * 2 ** 20, 256 * 2 ** 20];
-/** From here on, compressing an archive a second time takes SSH longer than a second login. */
-const FEWEST_BULK_BYTES = 6 * 2 ** 20;
-/** Before this one, that login and its slow start would leave the link idle for longer. */
-const FIRST_BULK_WAVE = 8;
 const FILES_IN_SHARE = 20_000;
 const COMMANDS_AT_ONCE = 3;
+const COMMANDS_AHEAD = 2;
 const HASHED_AT_ONCE = { files: 20_000, bytes: 2 ** 30 };
 const SILENCE_MS = 300_000;
 
@@ -74,22 +71,21 @@ const DUPLICATING = [
 ];
 
 /** A large archive goes to several commands, so that the host checks one share while others travel. */
-export async function unpackOverSsh(session: Session, { folder, files, wave, onUnpacked }: UnpackJob): Promise<void> {
-  const sizeOf = (some: readonly Packed[]): number => some.reduce((sum, { content }) => sum + content.size, 0);
-  const bytes = Math.min(LARGEST_SHARE, Math.max(SMALLEST_SHARE, sizeOf(files) * 0.4));
+export async function unpackOverSsh(session: Session, { folder, files, isWave, onUnpacked }: UnpackJob): Promise<void> {
+  const total = files.reduce((sum, { content }) => sum + content.size, 0);
+  const bytes = Math.min(LARGEST_SHARE, Math.max(SMALLEST_SHARE, total * 0.4));
   const shares = inGroups(files, ({ content }) => content.size, { files: FILES_IN_SHARE, bytes });
   const bytesOf = await hostBytes(session);
   const pathOf = (base: string): Buffer => bytesOf(session.livePath(base));
   const unpack = async (share: Packed[]): Promise<void> => {
     const areDated = share.every(({ time }) => time !== undefined);
     const steps = unpacking(`unpacking-${randomBytes(8).toString("hex")}`, areDated);
-    const isBulk = wave === undefined ? sizeOf(share) >= FEWEST_BULK_BYTES : wave >= FIRST_BULK_WAVE;
     async function* archive(): AsyncIterable<Buffer> {
-      // The next command starts now, or it would queue behind this archive.
-      if (wave !== undefined && wave + 1 < FIRST_BULK_WAVE) expectBundle(session);
+      // The next commands start now, or they would queue behind this archive.
+      if (isWave) expectBundle(session, COMMANDS_AHEAD);
       yield* compressed(tarOf(entriesOf(share, pathOf)));
     }
-    const output = await runScript(session, folder, steps, archive(), isBulk);
+    const output = await runScript(session, folder, steps, archive());
     const failed = new Set(output.match(/(?<= \*)\w+$/gm));
     if (!output.includes(SUMS_HEAD) || share.some(({ name, base }) => base === undefined && failed.has(name))) {
       throw new Declined("the archive arrived damaged");
@@ -156,7 +152,6 @@ async function runScript(
   folder: string,
   steps: string[],
   input: AsyncIterable<Buffer>,
-  isBulk = false,
 ): Promise<string> {
   const script = [
     `fail() { echo "$1" >&2; exit 1; }`,
@@ -171,7 +166,7 @@ async function runScript(
   }
   // A command's input is read once, and its size is not asked for.
   const { exitCode, stdout, stderr } = await session.transport
-    .exec(SHELL_COMMAND, { input: { size: Infinity, open }, timeoutMs: SILENCE_MS, isBulk })
+    .exec(SHELL_COMMAND, { input: { size: Infinity, open }, timeoutMs: SILENCE_MS })
     .catch((error: unknown) => {
       // Some hosts end a session that runs too long or too hot, and still take uploads.
       throw isFault(error, "connection") ? new Declined(`the host's shell was cut off: ${error.message}`) : error;

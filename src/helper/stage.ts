@@ -20,7 +20,7 @@ const LARGEST_FILE = 256 * 2 ** 20;
 /** A larger file that does not compress is better off as an ordinary upload, which can resume. */
 const LARGEST_UNCOMPRESSED = 8 * 2 ** 20;
 
-interface BundleOptions<Staged> extends Pick<UnpackJob, "wave"> {
+interface BundleOptions<Staged> extends Pick<UnpackJob, "isWave"> {
   baseOf?: (file: Staged) => Base | undefined;
   /** Hears of the files that the host could not make from their deltas. */
   onMisfits?: (files: Staged[]) => void;
@@ -34,7 +34,7 @@ export async function stageBundled<Staged extends Sendable>(
   session: Session,
   folder: string,
   all: readonly Staged[],
-  { baseOf, onMisfits, wave }: BundleOptions<Staged>,
+  { baseOf, onMisfits, isWave }: BundleOptions<Staged>,
 ): Promise<[Staged, Stat][] | undefined> {
   const deltas = new Map<Staged, Delta>();
   let spared = 0;
@@ -51,12 +51,12 @@ export async function stageBundled<Staged extends Sendable>(
     if (deltas.has(staged) || size <= LARGEST_UNCOMPRESSED) files.push(staged);
     else if (size <= LARGEST_FILE && (await compresses(session.spool.get(hash)))) files.push(staged);
   }
-  if (wave === undefined ? !isWorthBundling(files.length, spared) : files.length === 0) return undefined;
+  if (isWave ? files.length === 0 : !isWorthBundling(files.length, spared)) return undefined;
   if (deltas.size > 0) {
     session.emit({ type: "trace", line: `bundle: ${byteSize(spared)} spared by ${count(deltas.size, "delta")}` });
   }
   const sizes = files.map(({ file }) => file.size);
-  const track = wave === undefined ? trackProgress(session, "upload", sizes) : undefined;
+  const track = isWave ? undefined : trackProgress(session, "upload", sizes);
   const waiting = new Map<Packed, Staged>();
   for (const staged of files) {
     const { from, mode, dueTime: time, file } = staged;
@@ -71,7 +71,7 @@ export async function stageBundled<Staged extends Sendable>(
   const job = (): UnpackJob => ({
     folder,
     files: [...waiting.keys()],
-    wave,
+    isWave,
     onUnpacked(group) {
       const arrived = group.flatMap((packed) => waiting.get(packed) ?? []);
       for (const packed of group) waiting.delete(packed);

@@ -63,8 +63,6 @@ export interface Range {
 
 export interface ExecOptions {
   input?: Content;
-  /** The input is large, and compressed already. */
-  isBulk?: boolean;
   timeoutMs: number;
 }
 
@@ -132,8 +130,8 @@ export interface Transport {
 
   /** Runs a shell command on the host; "unsupported" without one. Never retried once it may have started. */
   exec(command: string, options: ExecOptions): Promise<ExecResult>;
-  /** Gets a command ready that `exec` is likely to be given soon. It does not begin until then. */
-  expectCommand?(command: string): void;
+  /** Gets a command ready that `exec` is likely to be given soon, so many times. It does not begin until then. */
+  expectCommand?(command: string, count: number): void;
   /** Sends a raw FTP command and gives the reply; rejects on a 4xx or 5xx one. Never retried once sent. */
   raw(command: string, timeoutMs: number): Promise<string>;
 

@@ -145,7 +145,8 @@ describe("a host that", () => {
 
   test("renews its session keys often loses no byte", async () => {
     const { host, at } = await hostWith("RekeyLimit 256K");
-    const bytes = Buffer.from(randomBytes(2_000_000).toString("hex"));
+    const pieces = Array.from({ length: 40 }, (_, i) => randomBytes(50_000).toString(i % 2 ? "hex" : "latin1"));
+    const bytes = Buffer.from(pieces.join(""), "latin1");
     await host.upload(at("file"), contentOf(bytes));
     expect((await host.download(at("file"), collect)).equals(bytes)).toBe(true);
   });
@@ -178,12 +179,12 @@ describe("the link carries", () => {
     expect(proxy.steps).toBeLessThan(5);
   });
 
-  test("a large file that does not compress on a second connection", async () => {
+  test("a large file that does not compress, on the same connection", async () => {
     const lines = [];
     const { host, site, at } = await connect(server.newSite(), {}, { trace: (line) => lines.push(line) });
     const bytes = randomBytes(64 * 1024 * 1024 + 1);
     await host.upload(at("video"), contentOf(bytes));
-    expect(lines.join().match(/compression [\w@.]+/g)).toEqual(["compression zlib@openssh.com", "compression none"]);
+    expect(lines.join().match(/compression [\w@.]+/g)).toEqual(["compression zlib@openssh.com"]);
     unwrap(await host.copy([{ from: at("video"), to: at("copy") }]));
     expect(fs.readFileSync(join(site.dir, "copy")).equals(bytes)).toBe(true);
   });
@@ -195,6 +196,16 @@ describe("a command", () => {
   const sftpServer = join(tempDir(), "sftp-server");
   fs.chmodSync(dirname(sftpServer), 0o755);
   fs.copyFileSync(unpacked("openssh-sftp-server", "usr/lib/openssh/sftp-server"), sftpServer);
+
+  test.each([2, 3, 10])("runs, however many wait for it on a host that allows %i sessions", async (most) => {
+    const { host } = await hostWith(`MaxSessions ${most}`);
+    const run = async (command, text) =>
+      String((await host.exec(command, { input: contentOf(text), timeoutMs })).stdout);
+    host.expectCommand("cat", 3);
+    expect(await Promise.all(["a", "b", "c", "d"].map((text) => run("cat", text)))).toEqual(["a", "b", "c", "d"]);
+    host.expectCommand("cat", 3);
+    expect(await run("tr a b", "a")).toBe("b");
+  });
 
   test("gets its input, and gives its output and exit code", async () => {
     const { host } = await connect(server.newSite());

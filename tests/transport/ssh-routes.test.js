@@ -177,6 +177,18 @@ describe("the system's ssh", () => {
     ).toMatch(/^Accepted publickey(?:,Starting session: command){2,}$/);
   });
 
+  test("carries a large file that does not compress on a second connection", async () => {
+    const host = await open(section("web", web), { sshCommand });
+    const logged = web.log().length;
+    await host.upload(`${host.root}/video`, contentOf(randomBytes(64 * 2 ** 20)));
+    expect(
+      web
+        .log()
+        .slice(logged)
+        .match(/Accepted publickey/g),
+    ).toHaveLength(1);
+  });
+
   test("takes the user, the port, the key and the known hosts from the target", async () => {
     const { privateKey, knownHosts } = web.ssh;
     await carriesFiles(await open("", { url: web.newSite().url, privateKey, knownHosts, sshCommand }));

@@ -125,13 +125,13 @@ export class EarlySender implements Filling {
   #send(wave: readonly ReadFile[], looking: Promise<Sight>): void {
     const named = new Map(wave.map((file) => [stagedName(file.path, file), file]));
     // The check or staging meets any error again.
-    const sending = this.#unpack(named, looking, this.#waves.length).catch(() => undefined);
+    const sending = this.#unpack(named, looking).catch(() => undefined);
     this.#waves.push(sending.then(() => {}));
     for (const name of named.keys()) this.files.set(name, sending);
   }
 
   /** Leaves out a path that is taken on the host, since the file there may be right already. */
-  async #unpack(wave: ReadonlyMap<string, ReadFile>, looking: Promise<Sight>, n: number): Wave {
+  async #unpack(wave: ReadonlyMap<string, ReadFile>, looking: Promise<Sight>): Wave {
     const session = this.#session;
     const [{ folder, seen, usualMode }, { stageBundled }] = await together([looking, import("../../helper/stage.ts")]);
     const dueTime = dueTimeOf(this.#host.lock, this.began);
@@ -141,7 +141,7 @@ export class EarlySender implements Filling {
         : { name, from: joinPath(folder, name), file, mode: modeFor(file, usualMode, undefined), dueTime },
     );
     const [unpacked] = await together([
-      this.#turns.withOne(() => stageBundled(session, folder, files, { wave: n })),
+      this.#turns.withOne(() => stageBundled(session, folder, files, { isWave: true })),
       session.state.protect(),
     ]);
     return new Map(unpacked?.map(([{ name }, stat]) => [name, stat]));

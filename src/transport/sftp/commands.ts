@@ -15,29 +15,30 @@ interface Prepared {
 /** Commands for the host's shell, over the connection that SFTP uses. */
 export class Commands {
   readonly #settings: SftpSettings;
-  readonly #session: (isBulk: boolean) => Promise<Session>;
+  readonly #session: () => Promise<Session>;
   readonly #retry: Retry;
   readonly #underWay = new Set<Promise<ExecResult>>();
   #ended = 0;
-  #spare: { command: string; preparing: Promise<Prepared> } | undefined;
+  /** Commands that wait for their start, oldest first. */
+  readonly #spares: { command: string; preparing: Promise<Prepared> }[] = [];
+  #hasShell = false;
 
-  constructor(settings: SftpSettings, retry: Retry, session: (isBulk: boolean) => Promise<Session>) {
+  constructor(settings: SftpSettings, retry: Retry, session: () => Promise<Session>) {
     this.#settings = settings;
     this.#session = session;
     this.#retry = retry;
   }
 
   /** Saves two round trips. Not with the system's ssh, which would log in for it, perhaps with a question. */
-  expect(command: string): void {
-    if (!this.#settings.sshCommand) this.#spare ??= { command, preparing: inBackground(this.#prepare(command, false)) };
+  expect(command: string, count: number): void {
+    while (!this.#settings.sshCommand && this.#spares.length < count)
+      this.#spares.push({ command, preparing: inBackground(this.#prepare(command)) });
   }
 
   /** A host may allow few commands at a time, and tells that only by a refusal. */
   async run(command: string, options: ExecOptions): Promise<ExecResult> {
-    // The system's ssh compresses no command's input.
-    const isBulk = options.isBulk === true && !this.#settings.sshCommand;
     for (let ended = 0; ;) {
-      const attempt = this.#attempt(command, options, isBulk);
+      const attempt = this.#attempt(command, options);
       this.#underWay.add(attempt);
       try {
         return await attempt.finally(() => this.#underWay.delete(attempt));
@@ -48,33 +49,35 @@ export class Commands {
       }
       ended = this.#ended;
       // OpenSSH counts a command until a round trip after its end.
-      await (await this.#session(isBulk)).send("REALPATH", ".");
+      await (await this.#session()).send("REALPATH", ".");
     }
   }
 
-  async #attempt(command: string, options: ExecOptions, isBulk: boolean): Promise<ExecResult> {
+  async #attempt(command: string, options: ExecOptions): Promise<ExecResult> {
     const { connection, channel } =
-      (await this.#takeSpare(command)) ?? (await this.#retry.run(() => this.#prepare(command, isBulk)));
+      (await this.#takeSpare(command)) ?? (await this.#retry.run(() => this.#prepare(command)));
     return runCommand(connection, channel, options).finally(() => this.#ended++);
   }
 
-  /** One for another command is ended. */
+  /** Those for another command are ended. One that was refused may only have been one too many. */
   async #takeSpare(command: string): Promise<Prepared | undefined> {
-    const spare = this.#spare;
-    this.#spare = undefined;
-    const prepared = await spare?.preparing.catch((error: unknown) => {
-      if (isFault(error, "unsupported")) throw error;
-    });
-    if (!prepared || prepared.connection.wire.error || !prepared.channel.input.writable) return undefined;
-    if (spare?.command === command) return prepared;
-    prepared.channel.input.end();
-    await prepared.connection.wire.step((resolve) => void prepared.channel.ended.then(resolve)).catch(() => {});
-    this.#ended++;
+    for (let spare; (spare = this.#spares.shift());) {
+      const prepared = await spare.preparing.catch((error: unknown) => {
+        if (isFault(error, "unsupported") && !this.#hasShell) throw error;
+      });
+      if (!prepared || prepared.connection.wire.error || !prepared.channel.input.writable) continue;
+      if (spare.command === command) return prepared;
+      prepared.channel.input.end();
+      await prepared.connection.wire.step((resolve) => void prepared.channel.ended.then(resolve)).catch(() => {});
+      this.#ended++;
+    }
     return undefined;
   }
 
-  async #prepare(command: string, isBulk: boolean): Promise<Prepared> {
-    const { connection, encoding } = await this.#session(isBulk);
-    return { connection, channel: await prepareCommand(connection, command, encoding, this.#settings.timeoutMs) };
+  async #prepare(command: string): Promise<Prepared> {
+    const { connection, encoding } = await this.#session();
+    const channel = await prepareCommand(connection, command, encoding, this.#settings.timeoutMs);
+    this.#hasShell = true;
+    return { connection, channel };
   }
 }

@@ -57,7 +57,7 @@ export class SftpTransport implements Transport {
     this.#sessions = sessions;
     this.#bulkSessions = sessions.uncompressed();
     this.#retry = retry;
-    this.#commands = new Commands(settings, retry, (isBulk) => (isBulk ? this.#bulkSession() : sessions.get()));
+    this.#commands = new Commands(settings, retry, () => sessions.get());
     this.#encoding = first.encoding;
     const said = new Set<string>();
     this.#notice = (message) => {
@@ -167,8 +167,8 @@ export class SftpTransport implements Transport {
     return this.#commands.run(command, options);
   }
 
-  expectCommand(command: string): void {
-    this.#commands.expect(command);
+  expectCommand(command: string, count: number): void {
+    this.#commands.expect(command, count);
   }
 
   async raw(): Promise<never> {
@@ -204,15 +204,11 @@ export class SftpTransport implements Transport {
     }, urgent);
   }
 
-  /** SSH compresses all or nothing, and on video or archives deflate is slower than a fast link. */
+  /** The system's ssh compresses all or nothing, and on video or archives deflate is slower than a fast link. */
   async #sessionFor(content: Content): Promise<Session> {
-    return content.size < BULK_SIZE || (await compresses(content)) ? this.#sessions.get() : this.#bulkSession();
-  }
-
-  /** Where there may be a second connection. */
-  async #bulkSession(): Promise<Session> {
-    const { connections, client } = this.#settings;
-    if (connections === 1 || client === "standard") return this.#sessions.get();
+    const { connections, sshCommand } = this.#settings;
+    if (!sshCommand || connections === 1 || content.size < BULK_SIZE || (await compresses(content)))
+      return this.#sessions.get();
     return this.#bulkSessions.get().catch((error: unknown) => {
       if (isPassing(error)) this.#bulkSessions.close();
       return this.#sessions.get();
