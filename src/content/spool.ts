@@ -1,5 +1,5 @@
 import { createHash, hash as hashAtOnce, randomBytes } from "node:crypto";
-import { readSync } from "node:fs";
+import { readSync, writevSync } from "node:fs";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -13,10 +13,12 @@ export interface Digest {
 }
 
 const MEMORY_BYTES = 64 * 2 ** 20;
-/** What holding a buffer costs beyond its bytes. */
-const BUFFER_OVERHEAD = 1024;
+/** Counted for each buffer. It is more than that costs, since a site of very many files needs its memory elsewhere. */
+const BUFFER_OVERHEAD = 4096;
 const LARGEST_IN_MEMORY = 2 * 2 ** 20;
 const READ_BYTES = 256 * 2 ** 10;
+/** Up to this size, handing a read or write to another thread takes longer than doing it. */
+const LARGEST_AT_ONCE = 64 * 2 ** 10;
 
 interface Extent {
   at: number;
@@ -121,8 +123,10 @@ export class Spool {
     if (last && last.at + last.length === at) last.length += length;
     else extents.push({ at, length });
     try {
-      const { bytesWritten } = await (await (this.#file ??= this.#open())).writev(chunks, at);
-      if (bytesWritten < length) throw new Error("the disk is full");
+      const file = await (this.#file ??= this.#open());
+      const written =
+        length <= LARGEST_AT_ONCE ? writevSync(file.fd, chunks, at) : (await file.writev(chunks, at)).bytesWritten;
+      if (written < length) throw new Error("the disk is full");
     } catch (error) {
       throw new HgdeployError("failed", `cannot write a temporary file in ${tmpdir()}: ${messageOf(error)}`, {
         hint: "Free some space there, or name another folder in TMPDIR.",
@@ -146,7 +150,9 @@ export class Spool {
       const file = await (this.#file ??= this.#open());
       for (let done = 0; done < length;) {
         const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, length - done));
-        const { bytesRead } = await file.read(buffer, 0, buffer.length, at + done);
+        const place = [buffer, 0, buffer.length, at + done] as const;
+        const bytesRead =
+          length <= LARGEST_AT_ONCE ? readSync(file.fd, ...place) : (await file.read(...place)).bytesRead;
         if (bytesRead === 0) throw new HgdeployError("failed", `a temporary file in ${tmpdir()} was cut short`);
         done += bytesRead;
         yield buffer.subarray(0, bytesRead);

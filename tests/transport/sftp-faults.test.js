@@ -179,12 +179,12 @@ describe("the link carries", () => {
     expect(proxy.steps).toBeLessThan(5);
   });
 
-  test("a large file that does not compress, on the same connection", async () => {
+  test("a large file that does not compress on a second connection", async () => {
     const lines = [];
     const { host, site, at } = await connect(server.newSite(), {}, { trace: (line) => lines.push(line) });
     const bytes = randomBytes(64 * 1024 * 1024 + 1);
     await host.upload(at("video"), contentOf(bytes));
-    expect(lines.join().match(/compression [\w@.]+/g)).toEqual(["compression zlib@openssh.com"]);
+    expect(lines.join().match(/compression [\w@.]+/g)).toEqual(["compression zlib@openssh.com", "compression none"]);
     unwrap(await host.copy([{ from: at("video"), to: at("copy") }]));
     expect(fs.readFileSync(join(site.dir, "copy")).equals(bytes)).toBe(true);
   });

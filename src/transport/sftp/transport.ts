@@ -204,10 +204,10 @@ export class SftpTransport implements Transport {
     }, urgent);
   }
 
-  /** The system's ssh compresses all or nothing, and on video or archives deflate is slower than a fast link. */
+  /** Even stored blocks cost both ends some copies, and the system's ssh deflates all, which is slower than a fast link. */
   async #sessionFor(content: Content): Promise<Session> {
-    const { connections, sshCommand } = this.#settings;
-    if (!sshCommand || connections === 1 || content.size < BULK_SIZE || (await compresses(content)))
+    const { connections, client } = this.#settings;
+    if (connections === 1 || client === "standard" || content.size < BULK_SIZE || (await compresses(content)))
       return this.#sessions.get();
     return this.#bulkSessions.get().catch((error: unknown) => {
       if (isPassing(error)) this.#bulkSessions.close();
