@@ -4,8 +4,9 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startCuttingProxy } from "../support/cutting-proxy.js";
 import { tempDir } from "../support/disk.js";
+import { deploy } from "../../src/index.ts";
 import { expectFiles } from "../engine/backup/sites.js";
-import { expectExactAndTidy, intercept, partsOf, useHosting } from "./hosting.js";
+import { expectExactAndTidy, intercept, optionsOf, partsOf, useHosting } from "./hosting.js";
 
 const inserted = (bytes, text) => Buffer.concat([bytes.subarray(0, 70_000), Buffer.from(text), bytes.subarray(70_000)]);
 const WHOLE_UPLOAD = /(?:STOR|OPEN) .*\/[0-9a-f]{32}\b(?!\/)/g;
@@ -95,6 +96,21 @@ describe.each([
     await p.ok("rollback");
     expectFiles(p.live(), before);
     expect((await p.exits(3, "HEAD")).stderr).toContain("a.bin");
+  });
+
+  test("that edit is found again by the run after a stop, which has no need of a delta", async () => {
+    const p = hosting.project({ backup: { store: "backups" } });
+    const a = randomBytes(400_000);
+    await p.release({ "a.bin": a });
+    editUnnoticed(p, "a.bin");
+    const before = p.live();
+    const spec = p.repo.commit({ "a.bin": inserted(a, "1") });
+    const stopper = new AbortController();
+    const stopped = deploy(await optionsOf(p, { spec, signal: stopper.signal, gate: async () => stopper.abort() }));
+    await expect(stopped).rejects.toThrow("stopped");
+    expect((await p.ok(spec)).output).toMatch(/has an edit on the host[^]*sent 0 files|sent 0 files[^]*has an edit/);
+    await p.ok("rollback");
+    expectFiles(p.live(), before);
   });
 
   test("a file that shares nothing with its old version starts nothing on the host", async () => {

@@ -26,7 +26,7 @@ export interface Staged extends Write {
   home: Home;
   /** The switch writes into the old file, since a new one would be less usable. */
   isOverwritten: boolean;
-  /** Its delta did not fit the live file, which may not be what size and time say. */
+  /** The live file may not be what size and time say, as when its delta did not fit. */
   isOldInDoubt?: boolean;
 }
 

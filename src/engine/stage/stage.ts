@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { together, zip } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
+import { mayBundle } from "../../helper/gate.ts";
 import type { Session } from "../../session/session.ts";
 import type { Lock } from "../../state/lock.ts";
 import { unwrap } from "../../transport/host-error.ts";
@@ -136,6 +137,9 @@ async function fill(
     if (parts.length > 0) await transport.remove(parts);
   };
   if (state.isStageReused) await takeWhole(unstaged(), true);
+  // The run that left them may have sent them whole because their deltas did not fit.
+  for (const file of mayBundle(session) ? [...stats.keys(), ...begun] : [])
+    file.isOldInDoubt = file.old?.type === "file";
   const unbegun = (): Staged[] => unstaged().filter((file) => !begun.has(file));
   await takeWhole(await copyOnHost(session, unbegun()));
 
