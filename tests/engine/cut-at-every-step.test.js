@@ -168,7 +168,12 @@ describe.each(["proftpd", "openssh"])("on %s", (name) => {
       trace = "";
       return tryDeploy(site, ({ line }) => (trace += line));
     };
-    await cutEverywhere({ newSite }, (...where) => cut(...where, traced), { fewestMixed: 1 });
+    // The site is mixed for a step or two, whose numbers vary from run to run. So the first cut waits for the switch.
+    const cutInSwitch = (site) =>
+      tryDeploy(site, ({ step }) => step === "switch" && proxy.cutAt(2, { deliver: true, stayDead: true }));
+    const cutAt = (site, step, deliver) =>
+      step === 1 ? cut(site, Infinity, false, cutInSwitch) : cut(site, step - 1, deliver, traced);
+    await cutEverywhere({ newSite }, cutAt, { fewestMixed: 1 });
     expect(trace).toMatch(/spared by 1 delta.*unpacked by/s);
   });
 

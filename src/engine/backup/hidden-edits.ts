@@ -3,12 +3,15 @@ import type { Session } from "../../session/session.ts";
 import { some } from "../../wording.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
 import { identify } from "../host/inspect.ts";
-import type { Staged } from "../stage/modes-and-times.ts";
 
 /** Corrects what the plan says of the files that it replaces. True if the backup has to be made again. */
-export async function findHiddenEdits(session: Session, plan: CheckedPlan, files: readonly Staged[]): Promise<boolean> {
-  const questions = files.flatMap(({ path, isOldInDoubt }) => {
-    const stat = isOldInDoubt && plan.seen.get(path);
+export async function findHiddenEdits(
+  session: Session,
+  plan: CheckedPlan,
+  doubted: readonly string[],
+): Promise<boolean> {
+  const questions = doubted.flatMap((path) => {
+    const stat = plan.seen.get(path);
     return stat ? [{ path, stat, known: [] }] : [];
   });
   const found = await identify(session, questions, { keep: false });

@@ -62,7 +62,8 @@ export async function stageAndBackUp(
       session.state.protect(),
     ]);
     let backup = firstBackup;
-    if (await findHiddenEdits(session, plan, prepared.files)) {
+    const doubted = prepared.files.flatMap(({ path, isOldInDoubt }) => (isOldInDoubt ? path : []));
+    if (await findHiddenEdits(session, plan, doubted)) {
       await session.state.discard(serial, backup);
       backup = await backUp(session, manifest, plan, entry.backup, []);
     }
