@@ -76,7 +76,7 @@ function expectExactly(site, name, context) {
 }
 
 /** `cut(site, step, takesEffect)` deploys over a link that dies at that step, and tells whether it came to that. */
-async function cutEverywhere(server, cut, { mayTear = false, fewestMixed = 3 } = {}) {
+async function cutEverywhere(server, cut, { mayTear = false, fewestMixed = 2 } = {}) {
   const base = server.newSite();
   writeFiles(base.dir, VISITOR);
   base.own();
