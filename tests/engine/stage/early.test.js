@@ -14,7 +14,7 @@ const SECRET = "DB_PASSWORD=hunter2-hunter2\n";
 
 /** Enough for several waves. */
 function site(text, top = "lib") {
-  const content = (i) => createHash("sha256").update(`${text} ${i}`).digest("hex").repeat(800);
+  const content = (i) => createHash("sha256").update(`${text} ${i}`).digest("hex").repeat(1024);
   return Object.fromEntries(Array.from({ length: 240 }, (_, i) => [`${top}/d${i % 5}/f${i}.txt`, content(i)]));
 }
 
@@ -33,12 +33,12 @@ function slowSource(p, arrival) {
   return source;
 }
 
-/** Gives the outcome, and what was staged when two waves had arrived and there was no plan yet. */
+/** Gives the outcome, and what was staged when three waves had arrived and there was no plan yet. */
 async function deployWithSlowHistory(p, spec) {
   const lines = [];
   let staged = [];
   const repository = slowSource(p, async () => {
-    await until(() => lines.filter((line) => line.includes("unpacked")).length === 2);
+    await until(() => lines.filter((line) => line.includes("unpacked")).length === 3);
     staged = Object.values(snapshot(p.statePath("stage")));
   });
   const onEvent = ({ line = "" }) => lines.push(line);
@@ -59,7 +59,7 @@ describe.each([
     const spec = p.repo.commit({ ...site("one"), "bin/run": { content: "#!/bin/sh", executable: true } });
     const { staged, value, reason } = await deployWithSlowHistory(p, spec);
     expect(reason).toBeUndefined();
-    expect(staged.length).toBeGreaterThan(100);
+    expect(staged.length).toBeGreaterThan(200);
     expect(value.uploaded.files).toBe(241);
     expectExactAndTidy(p);
     expect([p.mode("bin/run"), p.mode("lib/d0/f0.txt")]).toEqual([0o755, 0o644]);
@@ -87,7 +87,7 @@ describe.each([
     await p.release({ "index.html": "one" });
     const { staged, reason } = await deployWithSlowHistory(p, p.repo.commit({ ".env": SECRET, ...site("two") }));
     expect(reason).toMatchObject({ kind: "refused" });
-    expect(staged.length).toBeGreaterThan(100);
+    expect(staged.length).toBeGreaterThan(200);
     expect(staged.includes(SECRET)).toBe(false);
     expect([p.live(), p.state("stage"), p.state("bundle"), scriptsOf(p)]).toEqual([
       { "index.html": "one" },
