@@ -10,6 +10,7 @@ export async function findHiddenEdits(
   plan: CheckedPlan,
   doubted: readonly string[],
 ): Promise<boolean> {
+  if (doubted.length === 0) return false;
   const questions = doubted.flatMap((path) => {
     const stat = plan.seen.get(path);
     return stat ? [{ path, stat, known: [] }] : [];
