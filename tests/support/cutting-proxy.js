@@ -29,7 +29,9 @@ export async function startCuttingProxy(serverPort) {
       if (!isDue || plan.deliver) server.write(chunk);
       if (!isDue) return;
       plan.nextAt = proxy.bytes + plan.every;
-      proxy.cut(plan);
+      if (!plan.settle) return proxy.cut(plan);
+      client.pause();
+      void plan.settle().finally(() => proxy.cut());
     });
   });
 
@@ -50,10 +52,13 @@ export async function startCuttingProxy(serverPort) {
       proxy.reset();
       plan = { step, deliver, stayDead };
     },
-    /** Cuts whenever clients have sent so many more bytes. */
-    cutEvery(bytes) {
+    /**
+     * Cuts whenever clients have sent so many more bytes. A server drops what it has yet to work off, which is more on
+     * a busy machine. With `settle`, the client is held up and the cut waits for that promise.
+     */
+    cutEvery(bytes, settle) {
       proxy.reset();
-      plan = { every: bytes, nextAt: bytes };
+      plan = { every: bytes, nextAt: bytes, settle };
     },
     /** Cuts every connection now. `stayDead`: new ones are reset too, until `reset`. */
     cut({ stayDead = false } = {}) {

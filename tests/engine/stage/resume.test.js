@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { basename, join } from "node:path";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { unpacked } from "../../../scripts/setup/locations.js";
 import { deploy } from "../../../src/index.ts";
 import { optionsOf } from "../../helper/hosting.js";
@@ -132,9 +132,10 @@ describe("on a link that drops more often than there are retries", () => {
 
   test("a large file gets through, and little of it travels twice", async () => {
     const p = withVideo(proxy.through(server.newSite()), { retries: 2 });
-    proxy.cutEvery(2.7e6);
+    const hasStored = () => expect(fs.statSync(stagedVideo(p)).size).toBeGreaterThan(0.9 * proxy.bytes);
+    proxy.cutEvery(2.7e6, () => vi.waitFor(hasStored, { timeout: 30_000 }));
     await deployVideo(p);
     expect(proxy.cuts).toBeGreaterThan(3);
-    expect(proxy.bytes).toBeLessThan(1.5 * VIDEO.length);
+    expect(proxy.bytes).toBeLessThan(1.2 * VIDEO.length);
   });
 });
