@@ -21,15 +21,14 @@ async function stopped(starting) {
   return server;
 }
 
-/** `mayRetry` matches the notices that are no fault. */
-async function carriesFiles(server, settings, mayRetry) {
+async function carriesFiles(server, settings) {
   const site = await openSite(server, {}, settings);
   const files = { empty: "", small: "1", large: randomBytes(300_000).toString("hex") };
   await Promise.all(Object.entries(files).map(([name, text]) => site.transport.upload(site.at(name), contentOf(text))));
   expect(snapshot(site.dir)).toEqual(files);
   expect(await Promise.all(Object.keys(files).map(site.read))).toEqual(Object.values(files));
   expect(await site.names()).toEqual(["empty", "large", "small"]);
-  expect(site.notices.filter((notice) => !mayRetry?.test(notice))).toEqual([]);
+  expect(site.notices).toEqual([]);
   return site;
 }
 
@@ -42,9 +41,7 @@ describe.each(["vsftpd", "proftpd-tls"])("%s", (name) => {
     const proxy = await stopped(startProxy(kind, { login: { user: "me", password: "s3cret" } }));
     let transfers = 0;
     for (const client of CLIENTS) {
-      // On a busy machine, ProFTPD at times refuses the TLS connection for an empty file that comes through microsocks.
-      const mayRetry = kind === "microsocks" ? /\/empty: 425 .*trying again/ : undefined;
-      const { trace } = await carriesFiles(server, { client, proxy: proxy.settings, retries: 5 }, mayRetry);
+      const { trace } = await carriesFiles(server, { client, proxy: proxy.settings });
       transfers += trace.filter((line) => /^> (?:STOR|RETR)/.test(line)).length;
     }
     const ports = Array.from(proxy.log().matchAll(/(?:connected to|CONNECT) 127\.0\.0\.1:(\d+)/g), ([, port]) => +port);

@@ -88,6 +88,8 @@ export async function protect(
     async secure(plain, link) {
       const data = link.cover(wrap(plain));
       await socketEvent(data, "secureConnect", timeoutMs, "the TLS handshake of the data connection");
+      // Node ends a socket after its writes, but not after the handshake's last record, which an empty upload would lose.
+      data.write(Buffer.alloc(0));
       if (data.isSessionReused()) return data;
       const shown = data.getPeerCertificate();
       if (shown.fingerprint256 !== certificate.fingerprint256) verify(host, settings, data, shown);
