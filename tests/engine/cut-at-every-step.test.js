@@ -13,6 +13,7 @@ import { startPhp } from "../support/servers.js";
 
 const SEED = 20_261;
 const VISITOR = { "shared/visitor.jpg": "jpg" };
+const SWITCH_STEPS = 3;
 const MINUTES = 60_000;
 
 /** A backup keeps such a file on the host, where the host has a way. */
@@ -76,7 +77,7 @@ function expectExactly(site, name, context) {
 }
 
 /** `cut(site, step, takesEffect)` deploys over a link that dies at that step, and tells whether it came to that. */
-async function cutEverywhere(server, cut, { mayTear = false, fewestMixed = 2 } = {}) {
+async function cutEverywhere(server, cut, { mayTear = false, fewestMixed = 3 } = {}) {
   const base = server.newSite();
   writeFiles(base.dir, VISITOR);
   base.own();
@@ -86,11 +87,11 @@ async function cutEverywhere(server, cut, { mayTear = false, fewestMixed = 2 } =
     seed: SEED,
     numRuns: 1000,
   });
-  let mixed = 0;
+  let [cuts, mixed] = [0, 0];
   for (const [i, { takesEffect, next }] of choices.entries()) {
     const site = copyOf(base, server);
     if (!(await cut(site, i + 1, takesEffect))) break;
-    const context = `after a cut at step ${i + 1}`;
+    const context = `after cut ${++cuts}`;
     const live = snapshot(site.dir);
     for (const path of Object.keys(live)) if (/^hgdeploy-\w+\.php$/.test(path)) delete live[path];
     expect(live, context).toMatchObject(VISITOR);
@@ -114,6 +115,7 @@ async function cutEverywhere(server, cut, { mayTear = false, fewestMixed = 2 } =
     await rollback(await withoutHistory(site));
     expectExactly(site, "old", `rerun and rollback ${context}`);
   }
+  expect(cuts).toBeGreaterThan(10);
   expect(mixed).toBeGreaterThanOrEqual(fewestMixed);
 }
 
@@ -149,11 +151,16 @@ describe.each(["proftpd", "openssh"])("on %s", (name) => {
     await proxy.drained();
     return proxy.cuts > 0;
   };
+  // The site is mixed for a few steps, whose numbers vary from run to run. So the first cuts count from the switch.
+  const cutInSwitch = (at) => (site) =>
+    tryDeploy(site, ({ step }) => step === "switch" && proxy.cutAt(at, { deliver: true, stayDead: true }));
+  const switchFirst = (run) => (site, step, deliver) =>
+    step <= SWITCH_STEPS ? cut(site, Infinity, false, cutInSwitch(step)) : cut(site, step - SWITCH_STEPS, deliver, run);
 
   test(
     "after a cut at any step, no file is torn, and a rerun and a rollback end exact",
     { timeout: 15 * MINUTES },
-    () => cutEverywhere(server, cut),
+    () => cutEverywhere(server, switchFirst(tryDeploy)),
   );
 
   test("so it is with deltas, in bundle mode", { timeout: 15 * MINUTES }, async () => {
@@ -168,12 +175,7 @@ describe.each(["proftpd", "openssh"])("on %s", (name) => {
       trace = "";
       return tryDeploy(site, ({ line }) => (trace += line));
     };
-    // The site is mixed for a step or two, whose numbers vary from run to run. So the first cut waits for the switch.
-    const cutInSwitch = (site) =>
-      tryDeploy(site, ({ step }) => step === "switch" && proxy.cutAt(2, { deliver: true, stayDead: true }));
-    const cutAt = (site, step, deliver) =>
-      step === 1 ? cut(site, Infinity, false, cutInSwitch) : cut(site, step - 1, deliver, traced);
-    await cutEverywhere({ newSite }, cutAt, { fewestMixed: 1 });
+    await cutEverywhere({ newSite }, switchFirst(traced), { fewestMixed: 2 });
     expect(trace).toMatch(/spared by 1 delta.*unpacked by/s);
   });
 
