@@ -29,6 +29,7 @@ export class HostPhp implements ServedCode {
   readonly #changesCode: boolean;
   readonly #replacesFiles: boolean;
   readonly #isWanted: boolean;
+  readonly #wasOwed: boolean;
   /** Whether the plan, a hook or an earlier run may have outdated what PHP has compiled. */
   #isOutdated: boolean;
   #reset: ResetOutcome | "due" = "off";
@@ -49,7 +50,8 @@ export class HostPhp implements ServedCode {
     const { bundle, hooks } = session.target;
     const isDeploy = plan.tree.operation === "deploy";
     const followsHook = isDeploy && touchesFiles(plan) && [...hooks.before, ...hooks.beforeSwitch].some(mayChangeCode);
-    this.#isOutdated = this.#changesCode || (followsHook && this.#mayRunPhp) || (bundle && isResetOwed(session));
+    this.#wasOwed = bundle && isResetOwed(session);
+    this.#isOutdated = this.#changesCode || (followsHook && this.#mayRunPhp) || this.#wasOwed;
     this.#isWanted = bundle && (this.#isOutdated || (!isDeploy && touchesFiles(plan)) || isRecovering);
     if (this.#changesCode) this.#changedAt = performance.now();
     this.#noteChange();
@@ -171,6 +173,8 @@ export class HostPhp implements ServedCode {
     if (this.#reset === "due" && state.all("maintenance").length === 0) this.#reset = "unanswered";
     if (!target.bundle || !this.#isOutdated || this.#reset === "due" || this.#reset === this.#reported) return;
     this.#reported = this.#reset;
+    if (this.#reset === "done" && this.#wasOwed)
+      this.#session.notice("made the reset of PHP's opcode cache that an earlier run had missed");
     const obstacle = this.#reset === "done" && !this.#replacesFiles ? undefined : this.#script.obstacle;
     reportOnCache(this.#session, this.#reset, this.#script.cache, obstacle);
   }

@@ -67,7 +67,8 @@ describe("with timestamps off", () => {
     expect(await p.get()).toBe("one");
     expect((await p.ok("status")).stdout).toContain("opcode cache was not reset");
     p.change({});
-    await p.ok("HEAD");
+    expect((await p.ok("HEAD")).stderr).toContain("that an earlier run had missed");
+    expect((await p.ok("HEAD")).stderr).not.toContain("missed");
     expect(await p.json("status")).toMatchObject({ resetPending: false });
     expect([await p.get(), p.state("reset")]).toEqual(["two", []]);
   });
