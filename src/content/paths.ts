@@ -1,4 +1,5 @@
 // Site paths are relative and separated by "/", on every client system.
+import { posix } from "node:path";
 
 /** Whether a path stays below the folder that it is relative to. A backslash separates on Windows hosts. */
 export function isSafePath(path: string): boolean {
@@ -8,6 +9,14 @@ export function isSafePath(path: string): boolean {
 export function joinPath(folder: string, path: string): string {
   if (folder === "" || path === "") return folder || path;
   return folder.endsWith("/") ? folder + path : `${folder}/${path}`;
+}
+
+/** The way from a folder on the host to a path there, which may lead through "..". It is "" for the folder itself. */
+export function wayBetween(folder: string, path: string): string {
+  // The short cut counts for a large site.
+  const inside = folder.endsWith("/") ? folder : `${folder}/`;
+  const rest = path.startsWith(inside) ? path.slice(inside.length) : "";
+  return isSafePath(rest) ? rest : posix.relative(posix.join("/", folder), posix.join("/", path));
 }
 
 /** The folder that holds a path; "" at the top. */

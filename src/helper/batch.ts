@@ -1,4 +1,4 @@
-import { posix } from "node:path";
+import { wayBetween } from "../content/paths.ts";
 import type { Session } from "../session/session.ts";
 import { hostBytes } from "./host-bytes.ts";
 import type { Duplicate } from "./jobs.ts";
@@ -36,11 +36,7 @@ export class Batch {
   /** Sends nothing yet. It must be closed. */
   static async of(session: Session, items: readonly BatchItem[]): Promise<Batch> {
     const bytesOf = await hostBytes(session);
-    const root = posix.join("/", session.transport.root);
-    const inside = `${session.transport.root.replace(/\/$/, "")}/`;
-    const wayTo = (path: string): string =>
-      path.startsWith(inside) ? path.slice(inside.length) : posix.relative(root, posix.join("/", path));
-    const hex = (path: string): string => bytesOf(wayTo(path)).toString("hex");
+    const hex = (path: string): string => bytesOf(wayBetween(session.transport.root, path)).toString("hex");
     const lineOf = (item: BatchItem): string => {
       const paths = "from" in item ? [item.from, item.to] : "path" in item ? [item.path] : [];
       return `${[item.action, "size" in item ? item.size : "-", ...paths.map(hex)].join(" ")}\n`;

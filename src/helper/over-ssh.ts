@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { posix } from "node:path";
 import { eachAtOnce } from "../concurrency.ts";
 import { compressed } from "../content/compress.ts";
 import { chunksOf, contentOf } from "../content/content.ts";
+import { wayBetween } from "../content/paths.ts";
 import { watched } from "../session/progress.ts";
 import type { Session } from "../session/session.ts";
 import { isFault } from "../transport/host-error.ts";
@@ -140,7 +140,7 @@ export async function duplicateOverSsh<Item extends Duplicate>(
   const bytesOf = await hostBytes(session);
   const items = all.filter(({ from, to }) => !(from + to).includes("\n"));
   const lines = items.map(({ action, from, to }) => {
-    return bytesOf(`${action}\n./${posix.relative(root, from)}\n./${posix.relative(root, to)}\n`);
+    return bytesOf(`${action}\n./${wayBetween(root, from)}\n./${wayBetween(root, to)}\n`);
   });
   const done = new Set((await runScript(session, root, DUPLICATING, chunksOf(Buffer.concat(lines)))).split("\n"));
   return items.filter((_, i) => done.has(String(i + 1)));

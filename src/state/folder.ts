@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { together, zip } from "../concurrency.ts";
 import { stateDirInSite } from "../config/state-dir.ts";
 import { type Content, contentOf } from "../content/content.ts";
-import { joinPath } from "../content/paths.ts";
+import { joinPath, wayBetween } from "../content/paths.ts";
 import { HgdeployError } from "../errors.ts";
 import { isFault, type Outcome, unwrap } from "../transport/host-error.ts";
 import type { ListEntry, Stat } from "../transport/stat.ts";
@@ -84,7 +84,7 @@ export class StateFolder {
 
   /** The way from here to the site. The manifest keeps it, so that two sites can't share one state folder. */
   get wayToSite(): string {
-    return posix.relative(posix.join("/", this.path), posix.join("/", this.transport.root));
+    return wayBetween(this.path, this.transport.root);
   }
 
   /** Its path within the site; undefined if it lies outside. */

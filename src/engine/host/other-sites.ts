@@ -1,7 +1,7 @@
 // Whose state is this? A host may hold several sites, side by side or inside each other, and a state folder may move.
 import { posix } from "node:path";
 import { together, zip } from "../../concurrency.ts";
-import { isSafePath, isWithin, joinPath } from "../../content/paths.ts";
+import { isSafePath, isWithin, joinPath, wayBetween } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
 import { isManaged } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
@@ -33,9 +33,8 @@ export async function siteOfState({ transport }: Session, stateDir: string): Pro
   const state = new StateFolder(transport, stateDir);
   const manifest = await orNothing(state.list().then(() => readManifest(state)));
   if (!manifest?.site) return undefined;
-  if (manifest.site.folder === transport.root) return { folder: "", manifest };
-  const folder = posix.relative(posix.join("/", transport.root), posix.join("/", state.path, manifest.site.way));
-  return { folder, manifest };
+  const { folder, way } = manifest.site;
+  return { folder: folder === transport.root ? "" : wayBetween(transport.root, posix.join(state.path, way)), manifest };
 }
 
 /** Refuses a manifest that describes another site. One that was moved, or whose site was, is known by its files. */

@@ -23,7 +23,7 @@ const FEWEST_FILES = 200;
 const PATIENCE_MS = 100;
 /** The first wave is small, so that the link has work soon. Each is twice the last. */
 const WAVE_BYTES = { first: 2 * 2 ** 20, most: 8 * 2 ** 20 };
-/** One travels, while the host checks the last and the next gets ready. */
+/** While one travels, the host checks an earlier one and later ones get ready. */
 const WAVES_AT_ONCE = 4;
 
 /** The staging folder, what the host shows of the new paths, and the mode that they are likely to get. */

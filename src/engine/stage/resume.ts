@@ -1,6 +1,6 @@
 // A large upload goes on where it was cut. Only a name in the staging folder allows that: it stands for one content.
-import { posix } from "node:path";
 import type { Content } from "../../content/content.ts";
+import { wayBetween } from "../../content/paths.ts";
 import type { Digest } from "../../content/spool.ts";
 import { mayBundle } from "../../helper/gate.ts";
 import type { LiveFile } from "../../helper/jobs.ts";
@@ -47,7 +47,9 @@ export async function uploadResuming(
     const first = starts.length;
     try {
       await transport.upload(path, content, { ...options, resumeAt });
-      if (!starts.at(-1) || (await isIntact(session, path, file, starts))) return;
+      if (!starts.at(-1)) return;
+      const [hash] = await hashInBundleMode(session, [{ path, size: file.size }]);
+      if (await isIntact(session, path, file, { hash, seams: starts })) return;
       break;
     } catch (error) {
       if (starts.at(-1) && isRefusal(error)) break;
@@ -72,16 +74,20 @@ export async function areLeftIntact(
   );
   const verdicts = [];
   for (const [i, { from, file }] of files.entries()) {
-    if (hashes[i] !== undefined) verdicts.push(hashes[i] === file.hash);
-    else verdicts.push(!isResumable(file) || (await isIntact(session, from, file)));
+    const isTakenBySize = hashes[i] === undefined && !isResumable(file);
+    verdicts.push(isTakenBySize || (await isIntact(session, from, file, { hash: hashes[i], seams: [] })));
   }
   return verdicts;
 }
 
-/** Whether a file that may have come in pieces is right: by its hash where the host can tell, else by its seams. */
-async function isIntact(session: Session, path: string, file: Digest, seams: number[] = []): Promise<boolean> {
-  const hash =
-    (await session.transport.hash?.(path)) ?? (await hashInBundleMode(session, [{ path, size: file.size }]))[0];
+/** Whether a file that may have come in pieces is right: by the helper's `hash` or the server's, else by its seams. */
+async function isIntact(
+  session: Session,
+  path: string,
+  file: Digest,
+  { hash, seams }: { hash: string | undefined; seams: readonly number[] },
+): Promise<boolean> {
+  hash ??= await session.transport.hash?.(path);
   if (hash !== undefined) return hash === file.hash;
   const ours = session.spool.seekable(file.hash);
   // A host that takes no notice of the offset spoils the start, and one that adds in the wrong place the end.
@@ -96,8 +102,7 @@ async function isIntact(session: Session, path: string, file: Digest, seams: num
 /** The hash of each file, by its path on the host, as far as the helper tells it. */
 async function hashInBundleMode(session: Session, files: readonly LiveFile[]): Promise<(string | undefined)[]> {
   if (files.length === 0 || !mayBundle(session)) return [];
-  const root = posix.join("/", session.transport.root);
-  const inSite = files.map(({ path, size }) => ({ path: posix.relative(root, posix.join("/", path)), size }));
+  const inSite = files.map(({ path, size }) => ({ path: wayBetween(session.transport.root, path), size }));
   const { hashOnHost } = await import("../../helper/hash.ts");
   const digests = await hashOnHost(session, inSite);
   return inSite.map(({ path }) => digests.get(path)?.hash);

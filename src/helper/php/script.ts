@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { posix } from "node:path";
 import { together } from "../../concurrency.ts";
 import { type Content, contentOf } from "../../content/content.ts";
-import { joinPath } from "../../content/paths.ts";
+import { joinPath, wayBetween } from "../../content/paths.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Session } from "../../session/session.ts";
 import { isFault, unwrap } from "../../transport/host-error.ts";
@@ -133,8 +133,7 @@ export class Script {
   async #text(folder: string, tokenHash: string): Promise<Buffer> {
     const { transport, state, livePath, target } = this.#session;
     const bytesOf = await hostBytes(this.#session);
-    const here = posix.join("/", livePath(target.publicDir));
-    const wayTo = (path: string): Buffer => bytesOf(posix.relative(here, posix.join("/", path)) || ".");
+    const wayTo = (path: string): Buffer => bytesOf(wayBetween(livePath(target.publicDir), path) || ".");
     const ways = { wayToSite: wayTo(transport.root), wayToState: wayTo(state.path) };
     const folderHash = sha256(posix.basename(folder));
     return Buffer.from(framed(this.#settings.job, { id: this.#id, tokenHash, folderHash, ...ways }));
