@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { beforeEach, describe, expect, test } from "vitest";
 import { project, useServer } from "../support/cli.js";
+import { tempDir } from "../support/disk.js";
 import { startScriptedFtp } from "../support/scripted-ftp.js";
 
 const OLD = { "index.php": "one", "lib/a.php": "a", "old/b.php": "b" };
@@ -58,6 +59,30 @@ describe("a scripted host", () => {
     expect(stderr).toMatch(/cannot upload [\w./ ]+: 552[^]*live site is unchanged\. Free/);
     expect(p.live()).toEqual(OLD);
     expect([p.state("stage"), p.state("lock"), p.state("backup").length]).toEqual([[], [], 1]);
+  });
+
+  test.each(["cache/a", "cache"])("that loses %s while it is listed is verified and backed up", async (gone) => {
+    const p = await deployed(server);
+    server.on("CWD MLSD LIST", ({ path }) => {
+      if (path?.endsWith("cache/a")) fs.rmSync(join(p.site.dir, gone), { recursive: true, force: true });
+    });
+    for (const command of [["verify"], ["backup", join(tempDir(), "site.tar.gz")]]) {
+      p.edit({ "cache/a/page": "cached" });
+      await p.ok(...command);
+      expect(p.exists(gone)).toBe(false);
+    }
+  });
+
+  test("that lists a folder and then denies that it exists gets no backup without it", async () => {
+    const p = await deployed(server);
+    p.edit({ "uploads/a/photo": "jpg" });
+    const [there, away] = [join(p.site.dir, "uploads/a"), join(p.site.dir, "../away")];
+    let listings = 0;
+    server.on("MLSD LIST", ({ path }) => {
+      if (path.endsWith("uploads") && ++listings === 2) fs.renameSync(away, there);
+      if (path.endsWith("uploads/a")) fs.renameSync(there, away);
+    });
+    expect((await p.exits(1, "backup", join(tempDir(), "site.tar.gz"))).stderr).toMatch(/cannot list .*uploads\/a/);
   });
 
   test("that refuses the backup switches nothing", async () => {

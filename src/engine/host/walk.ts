@@ -1,5 +1,5 @@
 import { eachAtOnce } from "../../concurrency.ts";
-import { isSafePath, isWithin, joinPath } from "../../content/paths.ts";
+import { isSafePath, isWithin, joinPath, parentOf } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
 import { HostError, isFault } from "../../transport/host-error.ts";
 import type { ListEntry, Stat } from "../../transport/stat.ts";
@@ -30,14 +30,18 @@ export async function walk(
     onGap(error);
     return error.entries ?? [];
   };
+  const entriesOf = (folder: string): Promise<ListEntry[]> =>
+    session.transport.list(session.livePath(folder)).catch(async (error: unknown) => {
+      if (!(await hasVanished(session, top, folder, error))) return passGap(error);
+      found.delete(folder);
+      return [];
+    });
   for (let level = [top], depth = 0; level.length > 0; depth++) {
     const next: string[] = [];
     session.transport.expect(level.length);
     await eachAtOnce(level, session.transport.window, async (folder) => {
       session.signal?.throwIfAborted();
-      for (const { name, type, size, time, mode, ownership } of await session.transport
-        .list(session.livePath(folder))
-        .catch(passGap)) {
+      for (const { name, type, size, time, mode, ownership } of await entriesOf(folder)) {
         const path = joinPath(folder, name);
         // Bundle mode's script and staged files come and go, and are no part of the site.
         if (/^hgdeploy-[0-9a-f]{32}\.(?:php|calls)$/.test(name) || isBesideName(name) || isLeftOut?.(path)) continue;
@@ -62,6 +66,16 @@ export async function walk(
     await refuseHiddenDotfiles(session, (path) => found.has(path) || isLeftOut?.(path) === true).catch(passGap);
   if (sitePath !== undefined && isWithin(top, sitePath)) found.delete(sitePath);
   return found;
+}
+
+/** Folders come and go on a live site. One that is missing but still listed has a name that the host garbles. */
+async function hasVanished(session: Session, top: string, folder: string, error: unknown): Promise<boolean> {
+  if (folder === top || !isFault(error, "missing")) return false;
+  const parent = parentOf(folder);
+  return session.transport.list(session.livePath(parent)).then(
+    (entries) => entries.every(({ name }) => joinPath(parent, name) !== folder),
+    (above: unknown) => hasVanished(session, top, parent, above),
+  );
 }
 
 /** No listing says that it leaves out dotfiles, so the likeliest ones are asked for by name. */
