@@ -71,6 +71,8 @@ async function treeToRestore(
     if (lacking.length > 0)
       session.warn(`not in the backup, and so left as on the host: ${some(lacking.map(([path]) => path))}`);
   }
+  if (tops.length === 0 && backup.scope !== "site")
+    session.notice('this is the backup of one deploy, so what that added stays; "rollback" takes a deploy back whole');
   return requireHonestPaths(session, {
     operation: "restore",
     release: { ...(isDated ? backup.release : manifest.release), rules: null },

@@ -57,13 +57,13 @@ export function hasBackup(state: StateFolder, store: BackupStore, entry: LogEntr
   return entry.backup.store === "host" ? state.has(entry.backup.name) : file !== undefined && existsSync(file);
 }
 
-/** `first` is the oldest entry that the user wants undone. */
+/** `hint` says what to do if there is none. */
 export async function fetchBackup(
   state: StateFolder,
   store: BackupStore,
   entry: LogEntry,
   spool: Spool,
-  first = entry,
+  hint = '"hgdeploy log" shows which backups remain.',
 ): Promise<Backup> {
   const { backup, id } = entry;
   const file = localFile(entry, store);
@@ -78,9 +78,7 @@ export async function fetchBackup(
     off: "none was made",
     unneeded: "none was made",
   }[backup.store];
-  throw new HgdeployError("failed", `there is no backup of deploy ${id}: ${why}`, {
-    hint: withoutBackup(first),
-  });
+  throw new HgdeployError("failed", `there is no backup of deploy ${id}: ${why}`, { hint });
 }
 
 /** What to do when a deploy's backup is of no use. */

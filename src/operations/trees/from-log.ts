@@ -34,7 +34,7 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
   const { state, target, spool } = session;
   const saved = entries.filter(({ backup }) => backup.store !== "unneeded");
   const backups = await together(
-    saved.map((entry) => fetchBackup(state, target.backup.store, entry, spool, entries[0])),
+    saved.map((entry) => fetchBackup(state, target.backup.store, entry, spool, withoutBackup(entries[0]))),
   );
   if (backups.length === 0)
     session.notice(`${entries[0].operation} ${entries[0].id} changed no file; give an earlier id to go further back`);

@@ -212,7 +212,7 @@ describe("kept files", () => {
     await p.release(old);
     await p.release({ swap: null, "swap/in": "in" });
     await p.ok("backup", "--id", "2", file);
-    await p.ok("restore", file);
+    expect((await p.ok("restore", file)).stderr).toContain("backup of one deploy");
     expectFiles(p.live(), old);
     await p.ok("HEAD");
     expect(p.live()).toEqual({ "swap/in": "in" });
