@@ -7,7 +7,7 @@ const BLOCK_BYTES = 2 ** 20;
 /** Leaves one of Node's four worker threads for files. */
 const BLOCKS_AT_ONCE = 3;
 /** Beyond this level, the time spent outweighs the bytes saved on all but slow links. */
-const LEVEL = 4;
+const LEVEL = 5;
 
 const gzipBlock = promisify(gzip);
 

@@ -15,7 +15,8 @@ import { Declined } from "./ways.ts";
 const [SMALLEST_SHARE, LARGEST_SHARE] = [16 * 2 ** 20, 256 * 2 ** 20];
 const FILES_IN_SHARE = 20_000;
 const COMMANDS_AT_ONCE = 3;
-const COMMANDS_AHEAD = 2;
+/** As many as there are waves at once. With those and SFTP, that stays below OpenSSH's usual limit of 10 sessions. */
+const COMMANDS_AHEAD = 4;
 const HASHED_AT_ONCE = { files: 20_000, bytes: 2 ** 30 };
 const SILENCE_MS = 300_000;
 

@@ -22,7 +22,7 @@ const FEWEST_FILES = 200;
 /** A plan that is this near is waited for, as it may be refused. */
 const PATIENCE_MS = 100;
 /** The first wave is small, so that the link has work soon. Each is twice the last. */
-const WAVE_BYTES = { first: 2 * 2 ** 20, most: 8 * 2 ** 20 };
+const WAVE_BYTES = { first: 2 * 2 ** 20, most: 16 * 2 ** 20 };
 /** While one travels, the host checks an earlier one and later ones get ready. */
 const WAVES_AT_ONCE = 4;
 
