@@ -48,7 +48,7 @@ export async function uploadResuming(
     try {
       await transport.upload(path, content, { ...options, resumeAt });
       if (!starts.at(-1)) return;
-      const [hash] = await hashInBundleMode(session, [{ path, size: file.size }]);
+      const hash = (await transport.hash?.(path)) ?? (await hashInBundleMode(session, [{ path, size: file.size }]))[0];
       if (await isIntact(session, path, file, { hash, seams: starts })) return;
       break;
     } catch (error) {
@@ -74,20 +74,22 @@ export async function areLeftIntact(
   );
   const verdicts = [];
   for (const [i, { from, file }] of files.entries()) {
-    const isTakenBySize = hashes[i] === undefined && !isResumable(file);
-    verdicts.push(isTakenBySize || (await isIntact(session, from, file, { hash: hashes[i], seams: [] })));
+    if (hashes[i] === undefined && !isResumable(file)) verdicts.push(true);
+    else {
+      const hash = hashes[i] ?? (await session.transport.hash?.(from));
+      verdicts.push(await isIntact(session, from, file, { hash, seams: [] }));
+    }
   }
   return verdicts;
 }
 
-/** Whether a file that may have come in pieces is right: by the helper's `hash` or the server's, else by its seams. */
+/** Whether a file that may have come in pieces is right: by its `hash` where the host told that, else by its seams. */
 async function isIntact(
   session: Session,
   path: string,
   file: Digest,
   { hash, seams }: { hash: string | undefined; seams: readonly number[] },
 ): Promise<boolean> {
-  hash ??= await session.transport.hash?.(path);
   if (hash !== undefined) return hash === file.hash;
   const ours = session.spool.seekable(file.hash);
   // A host that takes no notice of the offset spoils the start, and one that adds in the wrong place the end.
