@@ -57,13 +57,15 @@ export function hasBackup(state: StateFolder, store: BackupStore, entry: LogEntr
   return entry.backup.store === "host" ? state.has(entry.backup.name) : file !== undefined && existsSync(file);
 }
 
+const SEE_LOG = '"hgdeploy log" shows which backups remain.';
+
 /** `hint` says what to do if there is none. */
 export async function fetchBackup(
   state: StateFolder,
   store: BackupStore,
   entry: LogEntry,
   spool: Spool,
-  hint = '"hgdeploy log" shows which backups remain.',
+  hint = SEE_LOG,
 ): Promise<Backup> {
   const { backup, id } = entry;
   const file = localFile(entry, store);
@@ -84,7 +86,7 @@ export async function fetchBackup(
 /** What to do when a deploy's backup is of no use. */
 export function withoutBackup({ operation, from }: LogEntry): string {
   const canHistoryHelp = from !== null && operation !== "clean" && operation !== "repair";
-  return `Nothing was changed. ${canHistoryHelp ? `To go back by history, run "hgdeploy ${from.slice(0, 12)}" in a clone that has it.` : '"hgdeploy log" shows which backups remain.'}`;
+  return `Nothing was changed. ${canHistoryHelp ? `To go back by history, run "hgdeploy ${from.slice(0, 12)}" in a clone that has it.` : SEE_LOG}`;
 }
 
 /** The names of the newest backups. That of an interrupted deploy stays with the one that finished its job. */
