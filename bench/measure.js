@@ -1,4 +1,4 @@
-import { spawn, spawnSync } from "node:child_process";
+import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
 import { tmpdir } from "node:os";
@@ -42,6 +42,7 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
       if (step.noCache) fs.rmSync(join(scratch, ".cache/hgdeploy"), { recursive: true });
       const revision = history.revisions[step.to];
       const command = step.rollback ? tool.rollBack(host) : tool.command(host, revision);
+      readIntoMemory(tool.source?.(host) ?? revision.tree);
       const stopWatching = step.mixed && watchChanges(site.dir, revision.changed);
       const { output, ...result } = await timed(command, link, host, step.memory);
       if (stopWatching) result.mixed = stopWatching();
@@ -55,6 +56,14 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
     await Promise.all([server.stop(), php?.stop()]);
     fs.rmSync(scratch, { recursive: true });
   }
+}
+
+/**
+ * A system may drop files from memory that go unread for a minute. A long run would then find its source on the disk
+ * each time, and a short one in memory.
+ */
+function readIntoMemory(folder) {
+  execFileSync("sh", ["-c", "find . -type f -exec cat {} + >/dev/null"], { cwd: folder });
 }
 
 export async function timed(command, link, { env, scratch }, withMemory) {

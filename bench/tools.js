@@ -1,5 +1,6 @@
 // How each tool is run. `command` gives what is timed; `seed` puts a revision on the host's disk, untimed, just as
-// the tool would have left it. Over SSH all log in with the same key, and all compress where they can.
+// the tool would have left it; `source` is the folder that it reads, if not the revision's tree. Over SSH all log in
+// with the same key, and all compress where they can.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
@@ -33,6 +34,7 @@ function remoteTarget({ site, server, siteUrl }, { bundle, client }) {
 
 const hgdeploy = (settings) => ({
   needsPhp: settings.bundle,
+  source: ({ history }) => join(history.dir, history.kind, `.${history.kind}`),
   command: (host, revision) => hgdeployCommand(host, revision[host.history.kind], remoteTarget(host, settings)),
   rollBack: (host) => hgdeployCommand(host, "rollback", remoteTarget(host, settings)),
   seed(host, revision) {
