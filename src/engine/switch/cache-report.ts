@@ -4,13 +4,21 @@ import type { Session } from "../../session/session.ts";
 
 export type ResetOutcome = "done" | "off" | "forbidden" | "unanswered";
 
-/** Says what bundle mode left undone for a change of code. `obstacle` is what kept PHP from doing all of it. */
+interface Circumstances {
+  cache: OpcodeCache | undefined;
+  /** What kept PHP from doing all of the switch. */
+  obstacle: string | undefined;
+  /** An earlier run missed its reset. */
+  wasOwed: boolean;
+}
+
+/** Says what bundle mode left undone for a change of code, or made up for. */
 export function reportOnCache(
   { notice, warn }: Session,
   reset: ResetOutcome,
-  cache: OpcodeCache | undefined,
-  obstacle: string | undefined,
+  { cache, obstacle, wasOwed }: Circumstances,
 ): void {
+  if (reset === "done" && wasOwed) notice("made the reset of PHP's opcode cache that an earlier run had missed");
   if (reset === "done" || cache?.staleSeconds === 0) {
     if (obstacle === undefined) return;
     return notice(

@@ -173,9 +173,7 @@ export class HostPhp implements ServedCode {
     if (this.#reset === "due" && state.all("maintenance").length === 0) this.#reset = "unanswered";
     if (!target.bundle || !this.#isOutdated || this.#reset === "due" || this.#reset === this.#reported) return;
     this.#reported = this.#reset;
-    if (this.#reset === "done" && this.#wasOwed)
-      this.#session.notice("made the reset of PHP's opcode cache that an earlier run had missed");
     const obstacle = this.#reset === "done" && !this.#replacesFiles ? undefined : this.#script.obstacle;
-    reportOnCache(this.#session, this.#reset, this.#script.cache, obstacle);
+    reportOnCache(this.#session, this.#reset, { cache: this.#script.cache, obstacle, wasOwed: this.#wasOwed });
   }
 }
