@@ -11,7 +11,7 @@ const SERVERS = ["vsftpd", "proftpd-core", "proftpd-mod-crypto", "pure-ftpd", "o
 const RARE_SERVERS = ["inetutils-ftpd", "dropbear-bin", "putty-tools", "microsocks", "tinyproxy-bin"];
 const WEB_SERVERS = ["apache2-bin", "nginx", "php-fpm", "libapache2-mod-php"];
 const PYTHON_SERVERS = ["python3-pyftpdlib", "python3-openssl", "python3-aioftp", "python3-twisted"];
-const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount"];
+const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount", "zstd"];
 const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
 
 const PURPOSES = {

@@ -11,40 +11,42 @@ const LEVEL = 5;
 
 const gzipBlock = promisify(gzip);
 
-/**
- * Compresses on several cores. Each block is a gzip member of its own, and readers take them for one stream. Contents
- * in memory are taken without a wait, which tells on thousands of small ones.
- */
-export async function* compressed(pieces: Iterable<Buffer | Content | AsyncIterable<Buffer>>): AsyncIterable<Buffer> {
+export type Pieces = Iterable<Buffer | Content | AsyncIterable<Buffer>>;
+
+/** Compresses on several cores. Each block is a gzip member of its own, and readers take them for one stream. */
+export async function* compressed(pieces: Pieces): AsyncIterable<Buffer> {
   const running: Promise<Buffer>[] = [];
   const spare: Buffer[] = [];
+  for await (const block of inBlocks(pieces, () => spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK_BYTES))) {
+    const packing = gzipBlock(block, { level: LEVEL, chunkSize: Math.max(1024, block.length >> 1) });
+    running.push(inBackground(packing.finally(() => spare.push(Buffer.from(block.buffer)))));
+    if (running.length >= BLOCKS_AT_ONCE) yield await running.shift()!;
+  }
+  for (const packed of running) yield await packed;
+}
+
+/**
+ * Fills one buffer after another with the pieces. Contents in memory are taken without a wait, which tells on
+ * thousands of small ones.
+ */
+export async function* inBlocks(pieces: Pieces, nextBuffer: () => Buffer): AsyncIterable<Buffer> {
   let block: Buffer | undefined;
   let size = 0;
-  const start = (full: Buffer): void => {
-    const packing = gzipBlock(full.subarray(0, size), { level: LEVEL, chunkSize: Math.max(1024, size >> 1) });
-    running.push(inBackground(packing.finally(() => spare.push(full))));
-    [block, size] = [undefined, 0];
-  };
-  const take = (bytes: Buffer): void => {
+  function* filledBy(bytes: Buffer): Iterable<Buffer> {
     for (let at = 0; at < bytes.length;) {
-      const copied = bytes.copy((block ??= spare.pop() ?? Buffer.allocUnsafe(BLOCK_BYTES)), size, at);
+      const copied = bytes.copy((block ??= nextBuffer()), size, at);
       at += copied;
-      if ((size += copied) === BLOCK_BYTES) start(block);
+      if ((size += copied) < block.length) return;
+      yield block;
+      [block, size] = [undefined, 0];
     }
-  };
+  }
   for (const piece of pieces) {
     const source = Buffer.isBuffer(piece) || !("open" in piece) ? piece : (piece.bytes ?? piece.open());
-    if (Buffer.isBuffer(source)) take(source);
-    else {
-      for await (const chunk of source) {
-        take(chunk);
-        while (running.length >= BLOCKS_AT_ONCE) yield await running.shift()!;
-      }
-    }
-    while (running.length >= BLOCKS_AT_ONCE) yield await running.shift()!;
+    if (Buffer.isBuffer(source)) for (const full of filledBy(source)) yield full;
+    else for await (const chunk of source) yield* filledBy(chunk);
   }
-  if (block) start(block);
-  for (const packed of running) yield await packed;
+  if (block) yield block.subarray(0, size);
 }
 
 /** Judged by its first megabyte. */

@@ -1,7 +1,7 @@
 import type { Session } from "../session/session.ts";
 import { Batch } from "./batch.ts";
 import type { Duplicate } from "./jobs.ts";
-import { duplicateOverSsh } from "./over-ssh.ts";
+import { duplicateOverSsh } from "./shell/duplicate.ts";
 import { tryWays } from "./ways.ts";
 
 /** Has the host link or copy files to free names, with their mode and time. Gives those for which it did. */

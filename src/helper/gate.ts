@@ -9,6 +9,12 @@ export const FEWEST_HASHED_BYTES = 4e6;
 /** Deltas that spare this much gain even on a single file. */
 const FEWEST_SPARED_BYTES = 250_000;
 
+/**
+ * While one wave travels, the host checks an earlier one and later ones get ready. With as many shells standing by,
+ * and SFTP, that stays below OpenSSH's usual limit of 10 sessions.
+ */
+export const WAVES_AT_ONCE = 4;
+
 export function isWorthBundling(files: number, sparedBytes: number): boolean {
   return files >= FEWEST_FILES || sparedBytes >= FEWEST_SPARED_BYTES;
 }

@@ -3,7 +3,7 @@ import type { Session } from "../session/session.ts";
 import { count } from "../wording.ts";
 import type { HashJob, LiveFile } from "./jobs.ts";
 import { hashOverPhp } from "./php/parts.ts";
-import { hashOverSsh } from "./over-ssh.ts";
+import { hashOverSsh } from "./shell/hash.ts";
 import { tryOrFallBack } from "./ways.ts";
 
 /** PHP must get through a file in one call. */

@@ -5,7 +5,7 @@ import type { Session } from "../session/session.ts";
 import { unwrap } from "../transport/host-error.ts";
 import type { UnpackJob } from "./jobs.ts";
 import { inOwnFolder, unpackOverPhp } from "./php/parts.ts";
-import { unpackOverSsh } from "./over-ssh.ts";
+import { unpackOverSsh } from "./shell/unpack.ts";
 import { Declined, tryWays } from "./ways.ts";
 
 const SAMPLE = "hgdeploy-probe 1\n";

@@ -10,7 +10,7 @@ import { byteSize, count } from "../wording.ts";
 import { type Base, smallerDelta } from "./deltas.ts";
 import { isWorthBundling } from "./gate.ts";
 import type { Delta, Packed, UnpackJob } from "./jobs.ts";
-import { unpackOverSsh } from "./over-ssh.ts";
+import { unpackOverSsh } from "./shell/unpack.ts";
 import { unpackOverPhp } from "./php/parts.ts";
 import { lookUpUnpacked, type Sendable } from "./unpacked.ts";
 import { tryOrFallBack } from "./ways.ts";

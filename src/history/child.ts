@@ -11,7 +11,7 @@ function stopAll(): void {
 }
 
 /**
- * An hg or git process. It runs in a process group of its own, so that Ctrl-C does not take it from a switch
+ * A process such as hg or git. It runs in a process group of its own, so that Ctrl-C does not take it from a switch
  * that must still finish. It ends with us: on our exit by a signal from us, and if we are killed by its closed pipes.
  */
 export class Child {

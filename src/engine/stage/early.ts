@@ -5,7 +5,7 @@ import { inBackground, together } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
 import { type Digest, sha256 } from "../../content/spool.ts";
 import type { FileKind, Tree } from "../../content/tree.ts";
-import { mayBundle } from "../../helper/gate.ts";
+import { mayBundle, WAVES_AT_ONCE } from "../../helper/gate.ts";
 import type { Files } from "../../plan/files.ts";
 import { modeFor, usualFileMode } from "../../plan/modes.ts";
 import { isConfiguration, secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
@@ -23,8 +23,6 @@ const FEWEST_FILES = 200;
 const PATIENCE_MS = 100;
 /** The first wave is small, so that the link has work soon. Each is twice the last. */
 const WAVE_BYTES = { first: 2 * 2 ** 20, most: 16 * 2 ** 20 };
-/** While one travels, the host checks an earlier one and later ones get ready. */
-const WAVES_AT_ONCE = 4;
 
 /** The staging folder, what the host shows of the new paths, and the mode that they are likely to get. */
 interface Sight {

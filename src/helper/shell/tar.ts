@@ -1,4 +1,4 @@
-import type { Content } from "../content/content.ts";
+import type { Content } from "../../content/content.ts";
 
 const BLOCK = 512;
 const ZEROS = Buffer.alloc(2 * BLOCK);
