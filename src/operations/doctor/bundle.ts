@@ -1,4 +1,4 @@
-import { posix } from "node:path";
+import { wayBetween } from "../../content/paths.ts";
 import { probeBundle } from "../../helper/probe.ts";
 import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
@@ -24,7 +24,7 @@ export async function checkBundle(
     return note(skipped("bundle", "there is no folder to try it in", cure));
   }
   const isStandIn = place.guarded !== session.state.path;
-  const state = isStandIn ? new StateFolder(transport, posix.relative(transport.root, place.guarded)) : session.state;
+  const state = isStandIn ? new StateFolder(transport, wayBetween(transport.root, place.guarded)) : session.state;
   const probing = { ...session, state, warn: session.notice };
   note(await checkUnpacking(probing));
   note(await checkOpcodeCache(probing));

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { foldersOf, joinPath } from "../../content/paths.ts";
+import { foldersOf, joinPath, wayBetween } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
 import { failure, failureFrom, type Finding, ok, warning } from "./finding.ts";
 import type { Scratch, StateScratch } from "./scratch.ts";
@@ -48,9 +48,9 @@ async function cureFor(session: Session, siteUrl: string, scratch: Scratch): Pro
   const isWritable = parent !== undefined && (await scratch.inSite(parent).then(Boolean, () => false));
   if (!isWritable) return `${deny}. The account has no folder that is surely not served.`;
   // Sites that share the parent must not share their state.
-  const site = posix.relative(parent, transport.root).replaceAll("/", "-");
+  const site = wayBetween(parent, transport.root).replaceAll("/", "-");
   const place = joinPath(parent, site === "" ? ".hgdeploy" : `hgdeploy-state-${site}`);
-  return `${deny}, or move ${state.path} to ${place} and set "stateDir": "${posix.relative(transport.root, place)}".`;
+  return `${deny}, or move ${state.path} to ${place} and set "stateDir": "${wayBetween(transport.root, place)}".`;
 }
 
 /** The nearest folder above all that "siteUrl" reaches, and above any that looks like another site's. */

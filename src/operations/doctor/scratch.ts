@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { posix } from "node:path";
 import { contentOf } from "../../content/content.ts";
-import { joinPath } from "../../content/paths.ts";
+import { joinPath, wayBetween } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
 import { messageOf } from "../../errors.ts";
 import { folderModeFor } from "../../plan/modes.ts";
@@ -46,7 +46,7 @@ export class Scratch {
       return { guarded: state.path, folder: await this.#make(state.pathOf(`doctor-${this.token}`)) };
     const parent = await nearestFolder(this.#session, posix.dirname(state.path));
     const folder = await this.#make(joinPath(parent, `${posix.basename(state.path)}-doctor-${this.token}`));
-    await new StateFolder(transport, posix.relative(transport.root, folder)).protect();
+    await new StateFolder(transport, wayBetween(transport.root, folder)).protect();
     return { guarded: folder, folder };
   }
 

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { posix } from "node:path";
+import { wayBetween } from "../../content/paths.ts";
 import { HgdeployError, messageOf, systemCode } from "../../errors.ts";
 import type { Session } from "../../session/session.ts";
 import { WebClient } from "../../transport/net/web-client.ts";
@@ -27,7 +27,7 @@ export interface Visitor {
 export function visitorOf({ target, transport, signal }: Session, siteUrl: string, scratch: Scratch): Visitor {
   const client = new WebClient(target.host);
   const ask: Visitor["ask"] = (served, path, ending = "") => {
-    const names = posix.relative(served, path).split("/");
+    const names = wayBetween(served, path).split("/");
     return fetchUrl(client, new URL(names.map(encodeURIComponent).join("/") + ending, siteUrl), signal);
   };
   return {
