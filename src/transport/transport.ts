@@ -64,6 +64,8 @@ export interface Range {
 export interface ExecOptions {
   input?: Content;
   timeoutMs: number;
+  /** What it prints last. It is then over, even if a job that the login shell started keeps its output open. */
+  lastWords?: string;
 }
 
 export interface ExecResult {

@@ -1,7 +1,9 @@
+import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { tempDir } from "../support/disk.js";
 import { expectExactAndTidy, manyFiles, ownPhp, useHosting } from "./hosting.js";
 
 describe.each([
@@ -95,6 +97,28 @@ describe("a list of renames that is larger than PHP's memory", () => {
     await ownPhp(p, { args: ["-d", "memory_limit=2M"] });
     const { output } = await p.ok(p.repo.commit({ ...manyFiles("one", 2500), "index.php": "<?php" }), "-v");
     expect(output.includes("bundle: switched by php")).toBe(true);
+    expectExactAndTidy(p);
+  });
+});
+
+describe("a job that the account's shell starts, and that keeps its output open", () => {
+  const bin = tempDir();
+  fs.chmodSync(bin, 0o755);
+  const hosting = useHosting("openssh", { extraConfig: `SetEnv PATH=${bin}:/usr/bin:/bin` });
+  const install = (name, script) => fs.writeFileSync(join(bin, name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+
+  test("holds up neither a script that works nor one that fails", async () => {
+    const pipe = join(bin, "pipe");
+    execFileSync("mkfifo", ["-m", "666", pipe]);
+    const held = fs.openSync(pipe, "r+");
+    onTestFinished(() => fs.closeSync(held));
+    install("sh", `cat ${pipe} & exec /bin/sh "$@"`);
+
+    const p = hosting.project({ siteUrl: undefined });
+    expect((await p.ok(p.repo.commit(manyFiles("one")), "-v")).output).toContain("24 files unpacked by ssh");
+    expectExactAndTidy(p);
+    install("tar", "exit 1");
+    expect((await p.ok(p.repo.commit(manyFiles("two")))).output).toMatch(/falls back .*tar failed/);
     expectExactAndTidy(p);
   });
 });

@@ -6,7 +6,8 @@ import { escaped, hostBytes } from "../host-bytes.ts";
 import { Declined } from "../ways.ts";
 
 const SILENCE_MS = 300_000;
-const DONE = "hgdeploy: done\n";
+/** The exit status of the steps follows it. */
+const ENDED = "\nhgdeploy: ended with ";
 
 /** Steps that end a script where a program is missing, and set `$sum` to one that hashes. */
 export const needs = (...programs: string[]): string[] => [
@@ -26,25 +27,24 @@ export async function runScript(
     `export LC_ALL=C CDPATH= TAR_OPTIONS=`,
     `cd "$(printf '${escaped((await hostBytes(session))(folder))}/')" 2>/dev/null || fail "it sees other folders than SFTP does"`,
     ...steps,
-    `echo "${DONE.trim()}"`,
   ];
   async function* open(): AsyncIterable<Buffer> {
-    yield Buffer.from(`${script.join("; ")}\n`);
+    // In a subshell, so that its traps have run by the last words.
+    yield Buffer.from(`(${script.join("; ")}; exit 0); printf '\\n%s %s\\n' "${ENDED.trim()}" $?\n`);
     yield* watched(input, session.signal);
   }
   // A command's input is read once, and its size is not asked for.
-  const { exitCode, stdout, stderr } = await session.transport
-    .exec(SHELL_COMMAND, { input: { size: Infinity, open }, timeoutMs: SILENCE_MS })
+  const { stdout, stderr } = await session.transport
+    .exec(SHELL_COMMAND, { input: { size: Infinity, open }, timeoutMs: SILENCE_MS, lastWords: ENDED })
     .catch((error: unknown) => {
       // Some hosts end a session that runs too long or too hot, and still take uploads.
       throw isFault(error, "connection") ? new Declined(`the host's shell was cut off: ${error.message}`) : error;
     });
-  const output = stdout.toString("latin1");
-  if (exitCode === 0 && output.includes(DONE)) return output;
+  const [output = "", rest = ""] = stdout.toString("latin1").split(ENDED);
+  const status = /^\d+/.exec(rest)?.[0];
+  if (status === "0") return output;
   // The first lines have the cause, and the last the step that failed.
   const lines = stderr.toString().trim().split("\n");
   const words = [...lines.slice(0, 2), ...lines.slice(2).slice(-1)].join(", ").slice(0, 300);
-  throw new Declined(
-    `the host's shell failed: ${words || (exitCode === null ? "it was killed" : `status ${exitCode}`)}`,
-  );
+  throw new Declined(`the host's shell failed: ${words || (status ? `status ${status}` : "it was killed")}`);
 }

@@ -35,7 +35,7 @@ export function noSftp({ address }: Wire, words: string): HostError {
 export function noShell(words: string): HostError {
   return new HostError(
     "unsupported",
-    `the account has no shell${words && `: ${printable(words.trim().slice(0, 200))}`}`,
+    `the account has no shell${words && `: ${printable(words.trim().replace(/\r?\n/g, ", ").slice(0, 200))}`}`,
   );
 }
 

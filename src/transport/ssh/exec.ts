@@ -9,6 +9,8 @@ import { type Channel, type Connection, noShell } from "./connection.ts";
 const GATE = `sh -c 'echo hgdeploy-"ready"; read go' || exit 1`;
 const READY = "hgdeploy-ready\n";
 const SHELL_START_MS = 5000;
+/** How long a command that has said its last words may take to end by itself. */
+const ENDING_MS = 1000;
 const MAX_OUTPUT = 64 * 1024 * 1024;
 
 /** Gives the channel of a command that has not begun yet. */
@@ -60,6 +62,7 @@ export async function runCommand({ wire }: Connection, channel: Channel, options
   const [stdout, stderr]: [Buffer[], Buffer[]] = [[], []];
   let timer: NodeJS.Timeout | undefined;
   let forget: (() => void) | undefined;
+  let ending: NodeJS.Timeout | undefined;
   let isOver = false;
   try {
     const exitCode = await new Promise<number | null>((resolve, reject) => {
@@ -74,6 +77,11 @@ export async function runCommand({ wire }: Connection, channel: Channel, options
       channel.output.on("data", keepIn(stdout));
       channel.errors.on("data", keepIn(stderr));
       channel.ended.then(resolve, reject);
+      const cutOff = () => {
+        channel.stop();
+        resolve(null);
+      };
+      if (options.lastWords) whenPrinted(channel, options.lastWords, () => (ending = setTimeout(cutOff, ENDING_MS)));
       const goesOn = () => {
         if (isOver) return false;
         timer?.refresh();
@@ -89,8 +97,19 @@ export async function runCommand({ wire }: Connection, channel: Channel, options
   } finally {
     isOver = true;
     clearTimeout(timer);
+    clearTimeout(ending);
     forget?.();
   }
+}
+
+function whenPrinted({ output }: Channel, words: string, then: () => void): void {
+  let tail = "";
+  output.on("data", function onOutput(chunk: Buffer) {
+    tail = tail.slice(-words.length) + chunk.toString("latin1");
+    if (!tail.includes(words)) return;
+    output.off("data", onOutput);
+    then();
+  });
 }
 
 async function feed({ input }: Channel, content: Content | undefined, goesOn: () => boolean): Promise<void> {
