@@ -44,6 +44,11 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
       `deploy ${last.id} only brought back what the host ran before the interrupted rollback ${first.id}; to go further back, run "hgdeploy rollback ${first.undid}"`,
     );
   }
+  if (id === undefined && first.interrupted && !last.interrupted && last.operation !== first.operation) {
+    session.notice(
+      `this takes back the interrupted ${first.operation} ${first.id} too; "hgdeploy rollback ${last.id}" takes back only ${last.operation} ${last.id}`,
+    );
+  }
   return tree;
 }
 

@@ -5,13 +5,14 @@ import type { RecordChanges } from "../../plan/files.ts";
 import type { Release } from "../../plan/release.ts";
 import type { WantedTree } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
-import type { Backup, BackupFile } from "../../state/archive.ts";
+import type { Backup } from "../../state/archive.ts";
 import { fetchBackup, withoutBackup } from "../../state/backup-store.ts";
 import type { LogEntry } from "../../state/fields.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
 import { requireHonestPaths, wantedFrom } from "./from-backup.ts";
 import { gather, keptIn, lostFiles } from "./kept-content.ts";
+import { oldFilesIn } from "./old-files.ts";
 
 /** An entry of the log, and all after it. */
 export type LogTail = readonly [LogEntry, ...LogEntry[]];
@@ -29,7 +30,7 @@ export function withItsAttempts(log: readonly LogEntry[], entry: LogEntry): LogT
   return [log[at] ?? entry, ...log.slice(at + 1)];
 }
 
-/** The site as it was before those entries. For each path, the oldest backup that has it tells what was there. */
+/** The site as it was before those entries. */
 export async function treeBeforeEntry(session: Session, manifest: Manifest, entries: LogTail): Promise<WantedTree> {
   const { state, target, spool } = session;
   const saved = entries.filter(({ backup }) => backup.store !== "unneeded");
@@ -39,12 +40,10 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
   if (backups.length === 0)
     session.notice(`${entries[0].operation} ${entries[0].id} changed no file; give an earlier id to go further back`);
 
-  const olds = new Map<string, BackupFile | null>();
+  const olds = oldFilesIn(session, zip(saved, backups));
   const records: RecordChanges = new Map();
   const named = new Set<string>();
   for (const [{ operation }, backup] of zip(saved, backups).toReversed()) {
-    for (const file of backup.files) olds.set(file.path, file);
-    for (const path of backup.absent) olds.set(path, null);
     for (const [path, record] of fromRows(backup.records)) records.set(path, record);
     // In format 1, a restore obeyed no rule.
     const touched = operation === "restore" ? [...backup.files.map(({ path }) => path), ...backup.absent] : [];
