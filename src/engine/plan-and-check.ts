@@ -55,6 +55,7 @@ export async function planAndCheck(
       ...unexpectedPlan(preview.planId, options.expectPlan),
       ...refusalsOf(plan, {
         ...plan.found,
+        isOnHost: (path) => plan.seen.has(path),
         settings: settingsOf(session.target),
         refusesSecrets: session.target.secrets.mode === "refuse",
         otherState: await host.otherState,

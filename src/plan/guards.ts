@@ -31,6 +31,7 @@ export interface Findings {
   secrets: Secret[];
   /** What can't be done on this host. */
   blocked: Refusal[];
+  isOnHost(this: void, path: string): boolean;
   /** Another state folder that describes this site. */
   otherState: string | undefined;
   /** The paths to be changed that a site inside this one manages, with that site's folder. */
@@ -156,8 +157,12 @@ function policy({ tree, release }: Plan, { settings }: Findings): Refusal | unde
   };
 }
 
-function massDelete({ tree, before, steps, lingering }: Plan): Refusal | undefined {
-  const removals = steps.filter(({ action, path }) => action === "remove" && !before.files.get(path)?.until);
+function massDelete({ tree, before, steps, lingering }: Plan, { isOnHost }: Findings): Refusal | undefined {
+  const removals = steps.filter(({ action, path }) => {
+    const old = before.files.get(path);
+    // A rollback names all that its deploys added, also what a later one has removed.
+    return action === "remove" && !old?.until && (isManaged(old) || isOnHost(path));
+  });
   const removed = removals.length + lingering.length;
   if (removed <= MASS_DELETE) return undefined;
   const others = removals.filter(({ path }) => !isManaged(before.files.get(path))).length;
