@@ -100,11 +100,14 @@ export async function* packBackup(backup: Backup, spool: Spool): AsyncIterable<B
 }
 
 /** Reads a backup into the spool. Contents are found by hash, so no member's name is ever used as a path. */
-export async function unpackBackup(chunks: AsyncIterable<Buffer>, spool: Spool, where: string): Promise<Backup> {
+export async function unpackBackup(
+  chunks: AsyncIterable<Buffer>,
+  spool: Spool,
+  where: string,
+  hint = "Nothing was changed. Use another backup.",
+): Promise<Backup> {
   const damaged = (reason: string): HgdeployError =>
-    new HgdeployError("failed", `cannot read ${where}: ${reason}`, {
-      hint: "Nothing was changed. Use another backup.",
-    });
+    new HgdeployError("failed", `cannot read ${where}: ${reason}`, { hint });
   const tar = extract();
   const piping = inBackground(pipeline(chunks, createGunzip(), tar as unknown as NodeJS.WritableStream));
   let backup: Backup | undefined;

@@ -31,11 +31,11 @@ export async function writeBackupFile(file: string, chunks: AsyncIterable<Buffer
   }
 }
 
-export async function readBackupFile(file: string, spool: Spool): Promise<Backup> {
+export async function readBackupFile(file: string, spool: Spool, hint?: string): Promise<Backup> {
   if (!existsSync(file)) {
     throw new HgdeployError("usage", `there is no file ${file}`, { hint: 'Name one that "hgdeploy backup" wrote.' });
   }
-  const backup = await unpackBackup(createReadStream(file), spool, file);
+  const backup = await unpackBackup(createReadStream(file), spool, file, hint);
   // If it was copied from a host's state folder, its kept files may have come along.
   const beside = backup.files.flatMap(({ kept }) => (kept ? join(dirname(file), kept.at) : []));
   for (const path of beside.filter(existsSync)) await spool.add(createReadStream(path));
@@ -59,7 +59,7 @@ export function hasBackup(state: StateFolder, store: BackupStore, entry: LogEntr
 
 const SEE_LOG = '"hgdeploy log" shows which backups remain.';
 
-/** `hint` says what to do if there is none. */
+/** `hint` says what to do if there is none, or it is damaged. */
 export async function fetchBackup(
   state: StateFolder,
   store: BackupStore,
@@ -70,12 +70,12 @@ export async function fetchBackup(
   const { backup, id } = entry;
   const file = localFile(entry, store);
   if (hasBackup(state, store, entry) && "name" in backup) {
-    if (file !== undefined) return readBackupFile(file, spool);
+    if (file !== undefined) return readBackupFile(file, spool, hint);
     const { hash } = await state.transport.download(state.pathOf(backup.name), (chunks) => spool.add(chunks));
-    return unpackBackup(spool.get(hash).open(), spool, `the backup of deploy ${id}`);
+    return unpackBackup(spool.get(hash).open(), spool, `the backup of deploy ${id}`, hint);
   }
   const why = {
-    host: 'it was pruned (see "backup.keep")',
+    host: 'it was pruned (see "backup.keep") or deleted',
     local: 'it was pruned, or is in the local "backup.store" of another machine',
     off: "none was made",
     unneeded: "none was made",

@@ -1,6 +1,7 @@
 // One thing goes wrong, and then the user does the next ordinary thing.
 import fs from "node:fs";
 import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
 import { beforeEach, describe, expect, test } from "vitest";
 import { advised, project, until, useServer } from "../support/cli.js";
 import { snapshot, writeFiles } from "../support/disk.js";
@@ -56,6 +57,68 @@ describe("a rollback", () => {
     expect(p.live()).toEqual(TWO);
     expect((await p.ok("rollback", "4", "--dry-run")).stderr).toContain("left half-way by rollback 3");
     await p.ok(...advised(stderr));
+    expect(p.live()).toEqual(ONE);
+  });
+
+  test("of a killed deploy and the one that finished it brings back the edits made between them", async () => {
+    const p = await deployed([{ ...ONE, "z.php": "1" }], { backup: { keep: 1 }, pipelining: false });
+    const revision = p.repo.commit({ ...TWO, "z.php": "22", "new/x.php": "22", "new/y.php": "22" });
+    await killedAt(/^RNTO .*\/new\/y\.php$/, p, revision);
+    const edits = { "b.php": "hotfix", "new/y.php": "by hand" };
+    p.edit(edits);
+    await p.ok(revision, "--allow", "conflicts");
+    expect((await p.ok("rollback")).stderr).toContain("b.php, new/y.php, which deploy 3 replaced, comes back");
+    expect(p.live()).toEqual({ ...ONE, "z.php": "1", ...edits });
+    await p.exits(3, revision);
+  });
+
+  test("puts a folder back rather than an edit of the file that a killed deploy put in its place", async () => {
+    const before = { ...ONE, "lib/x": "1" };
+    const p = await deployed([before], { pipelining: false });
+    p.repo.commit({ lib: null });
+    const revision = p.repo.commit({ ...TWO, lib: "file" });
+    await killedAt(/^RNTO .*\/b\.php$/, p, revision);
+    p.edit({ lib: "hotfix" });
+    await p.ok(revision, "--allow", "conflicts");
+    expect((await p.ok("rollback")).stderr).toContain("lib, which deploy 3 replaced, does not come back");
+    expect(p.live()).toEqual(before);
+  });
+
+  test("of two deploys names an edit that was made between them, and says how to get it", async () => {
+    const p = await deployed([ONE, TWO]);
+    p.edit({ "b.php": "hotfix" });
+    await p.release({ "a.php": "333", "b.php": "333" }, "--force");
+    const { stderr } = await p.ok("rollback", "2");
+    expect(stderr).toContain("version of b.php, which deploy 3 replaced, does not come back");
+    expect(p.live()).toEqual(ONE);
+    const file = join(p.folder, "edit.tar.gz");
+    await p.ok(...advised(stderr, "backup"), file);
+    expect(String(gunzipSync(fs.readFileSync(file)))).toContain("hotfix");
+  });
+
+  test("of a clean says that it takes a killed deploy along, and how to avoid that", async () => {
+    const p = await deployed([ONE]);
+    await killedAt(/^RNTO .*\/b\.php$/, p, p.repo.commit(TWO));
+    p.edit({ junk: "x" });
+    const before = p.live();
+    await p.ok("clean", "junk");
+    const { stderr } = await p.ok("rollback", "--dry-run");
+    expect(stderr).toContain("takes back the interrupted deploy 2 too");
+    await p.ok(...advised(stderr, "rollback"));
+    expect(p.live()).toEqual(before);
+  });
+
+  test("counts no file as deleted that a later deploy has removed", async () => {
+    const p = await deployed([ONE, Object.fromEntries(Array.from({ length: 21 }, (_, i) => [`many/${i}`, "x"]))]);
+    await p.release({ ...TWO, many: null }, "--allow", "deletes");
+    await p.ok("rollback", "2");
+    expect(p.live()).toEqual(ONE);
+  });
+
+  test("whose backup is damaged says how to go back by history", async () => {
+    const p = await deployed([ONE, TWO]);
+    fs.truncateSync(join(p.site.dir, ".hgdeploy", p.state("backup-2")[0]), 30);
+    await p.ok(...advised((await p.exits(1, "rollback")).stderr));
     expect(p.live()).toEqual(ONE);
   });
 

@@ -65,7 +65,10 @@ async function stageAsDeltas(
   const [{ stageBundled }] = await Promise.all([import("../../helper/stage.ts"), recall(session, before, bases)]);
   const onMisfits = (misfits: Staged[]): void => {
     for (const file of misfits) file.isOldInDoubt = true;
-    session.warn(`the host could not make ${some(misfits.map(({ path }) => path))} from a delta, so it is sent whole`);
+    const paths = misfits.map(({ path }) => path);
+    session.warn(
+      `the host could not make ${some(paths)} from a delta, so ${paths.length === 1 ? "it" : "each"} is sent whole`,
+    );
   };
   return stageBundled(session, folder, files, { baseOf, onMisfits });
 }

@@ -21,5 +21,5 @@ function cureFor(error: unknown, { writes }: CheckedPlan): string {
   }
   if (error.fault === "denied") return isBackup ? ` If the host won't take the backup, ${LOCAL_BACKUPS}.` : "";
   const bytes = writes.reduce((sum, { file, old }) => sum + file.size + (old?.size ?? 0), 0);
-  return ` Free up to ${byteSize(bytes)} on the host, or ${LOCAL_BACKUPS}.`;
+  return ` Free up to ${byteSize(bytes)} on the host, or ${LOCAL_BACKUPS}. If it has room, it may limit the number of files.`;
 }

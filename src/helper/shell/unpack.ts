@@ -68,7 +68,7 @@ export async function unpackOverSsh(session: Session, { folder, files, isWave, o
     const output = await runScript(session, folder, steps, archive());
     const failed = new Set(output.match(/(?<= \*)\w+$/gm));
     if (!output.includes(SUMS_HEAD) || share.some(({ name, base }) => base === undefined && failed.has(name))) {
-      throw new Declined("the archive arrived damaged");
+      throw new Declined("the archive arrived damaged, or the host had no room for it");
     }
     onUnpacked(share.filter(({ name }) => !failed.has(name)));
   };

@@ -20,7 +20,7 @@ export function keptIn(backups: readonly Backup[]): KeptFile[] {
 
 export function lostFiles(items: string[], hint: string): HgdeployError {
   const message =
-    "these files are no longer whole in the backup, and history here lacks them. Each was changed or deleted on the host: there, or in the site after a rollback had put it back";
+    "these files are no longer whole in the backup, and history here lacks them. Each was changed or deleted on the host: there, or in the site after a rollback had put it back or a deploy was killed";
   return new HgdeployError("failed", message, { items, hint });
 }
 
