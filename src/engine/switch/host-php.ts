@@ -58,7 +58,10 @@ export class HostPhp implements ServedCode {
   }
 
   async prepare(plan: CheckedPlan, files: readonly Staged[], signal: AbortSignal | undefined): Promise<void> {
-    if (this.#isWanted) await this.#script.prepare(itemsOf(this.#session, plan, burstOf(plan, files)), signal);
+    if (!this.#isWanted) return;
+    // A large site's list takes tens of megabytes, and without an address there is no PHP to read it.
+    const items = this.#session.target.siteUrl === undefined ? [] : itemsOf(this.#session, plan, burstOf(plan, files));
+    await this.#script.prepare(items, signal);
   }
 
   /** Gives what is to come into force with the journal: the note of a reset that is likely to be missed. */
