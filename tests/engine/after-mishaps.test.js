@@ -72,6 +72,20 @@ describe("a rollback", () => {
     await p.exits(3, revision);
   });
 
+  test("names the older of two edits of one file, around a killed deploy, as not coming back", async () => {
+    const p = await deployed([ONE], { pipelining: false });
+    const revision = p.repo.commit(TWO);
+    p.edit({ "a.php": "first fix" });
+    await killedAt(/^RNTO .*\/b\.php$/, p, revision, "--force");
+    p.edit({ "a.php": "the second fix" });
+    await p.ok(revision, "--force");
+    expect((await p.ok("rollback")).stderr.match(/a\.php, which .*? back/g)).toEqual([
+      "a.php, which deploy 2 replaced, does not come back",
+      "a.php, which deploy 3 replaced, comes back",
+    ]);
+    expect(p.live()).toEqual({ ...ONE, "a.php": "the second fix" });
+  });
+
   test("puts a folder back rather than an edit of the file that a killed deploy put in its place", async () => {
     const before = { ...ONE, "lib/x": "1" };
     const p = await deployed([before], { pipelining: false });

@@ -10,42 +10,57 @@ import { some } from "../../wording.ts";
 /** Null where there was no file. */
 type OldFiles = Map<string, BackupFile | null>;
 
+/** A file that an entry replaced, and that hgdeploy had not put there. */
+interface Edit extends Pick<BackupFile, "path" | "hash"> {
+  /** It took the place of what an older backup has. */
+  isPreferred: boolean;
+}
+
 /**
  * The oldest backup that has a path tells what was there. But an interrupted run and the one that finishes its job
- * count as one, so an edit that was made between them is what they replaced. Says what becomes of each edit.
+ * count as one, so an edit that was made between them is what they replaced.
  */
-export function oldFilesIn({ notice, warn }: Session, saved: readonly [LogEntry, Backup][]): OldFiles {
+export function oldFilesIn(session: Session, saved: readonly [LogEntry, Backup][]): OldFiles {
   const olds: OldFiles = new Map();
+  const edits = new Map<LogEntry, Edit[]>();
   const written = new Set<string>();
   /** The paths that only the latest interrupted runs have. */
   const unsettled = new Set<string>();
-  for (const [{ operation, id, interrupted }, backup] of saved) {
+  const take = (path: string, old: BackupFile | null): void => {
+    olds.set(path, old);
+    unsettled.add(path);
+  };
+  for (const [entry, backup] of saved) {
     const records = fromRows(backup.records);
     const hasRoom = roomAmong(olds, saved[0]?.[1].folders ?? []);
-    const [back, left]: [string[], string[]] = [[], []];
-    const add = (path: string, old: BackupFile | null): void => {
-      olds.set(path, old);
-      unsettled.add(path);
-    };
+    const own: Edit[] = [];
     for (const file of backup.files) {
       const { path, hash } = file;
-      if (!olds.has(path)) add(path, file);
-      if (hash === olds.get(path)?.hash || hash === records.get(path)?.hash || written.has(`${hash} ${path}`)) continue;
-      const isBack = unsettled.has(path) && hasRoom(path);
-      if (isBack) add(path, file);
-      (isBack ? back : left).push(path);
+      const isEdit = hash !== records.get(path)?.hash && !written.has(`${hash} ${path}`);
+      const isPreferred = isEdit && unsettled.has(path) && hash !== olds.get(path)?.hash && hasRoom(path);
+      if (isPreferred || !olds.has(path)) take(path, file);
+      if (isEdit) own.push({ path, hash, isPreferred });
     }
-    for (const path of backup.absent) if (!olds.has(path)) add(path, null);
+    edits.set(entry, own);
+    for (const path of backup.absent) if (!olds.has(path)) take(path, null);
     for (const { path, hash } of backup.written) written.add(`${hash} ${path}`);
-    if (!interrupted) unsettled.clear();
-
-    const edit = (paths: string[]): string =>
-      `the host's own version of ${some(paths)}, which ${operation} ${id} replaced,`;
-    if (back.length > 0) notice(`${edit(back)} comes back`);
-    if (left.length > 0)
-      warn(`${edit(left)} does not come back; "hgdeploy backup --id ${id}" fetches it until that backup is pruned`);
+    if (!entry.interrupted) unsettled.clear();
   }
+  for (const [entry, own] of edits) sayWhatBecomesOf(session, entry, own, olds);
   return olds;
+}
+
+function sayWhatBecomesOf({ notice, warn }: Session, { operation, id }: LogEntry, edits: Edit[], olds: OldFiles): void {
+  const isBack = ({ path, hash }: Edit): boolean => olds.get(path)?.hash === hash;
+  const [back, left] = [
+    edits.filter((edit) => edit.isPreferred && isBack(edit)),
+    edits.filter((edit) => !isBack(edit)),
+  ];
+  const named = (these: Edit[]): string =>
+    `the host's own version of ${some(these.map(({ path }) => path))}, which ${operation} ${id} replaced,`;
+  if (back.length > 0) notice(`${named(back)} comes back`);
+  if (left.length > 0)
+    warn(`${named(left)} does not come back; "hgdeploy backup --id ${id}" fetches it until that backup is pruned`);
 }
 
 /** A file can't come back where a folder does, or below another file. */
