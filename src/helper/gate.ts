@@ -15,8 +15,14 @@ const FEWEST_SPARED_BYTES = 250_000;
  */
 export const WAVES_AT_ONCE = 4;
 
-export function isWorthBundling(files: number, sparedBytes: number): boolean {
-  return files >= FEWEST_FILES || sparedBytes >= FEWEST_SPARED_BYTES;
+/** Whether a file or delta is too large for the archive, and so travels apart from it. */
+export function isParcel({ size }: { size: number }): boolean {
+  return size > 8 * 2 ** 20;
+}
+
+/** A parcel always is: the run after an interrupted one must send it in the same way, though it be all that is left. */
+export function isWorthBundling(files: readonly { file: { size: number } }[], sparedBytes: number): boolean {
+  return files.length >= FEWEST_FILES || sparedBytes >= FEWEST_SPARED_BYTES || files.some(({ file }) => isParcel(file));
 }
 
 // The script is the first line of the input: other accounts can read a command line, and the login shell may be any.

@@ -1,7 +1,8 @@
 // What the host is asked to do, whichever way it is reached.
-import type { Content } from "../content/content.ts";
-import type { Digest } from "../content/spool.ts";
+import { type Content, contentOf } from "../content/content.ts";
+import { type Digest, sha256 } from "../content/spool.ts";
 import type { Transfer } from "../session/progress.ts";
+import type { Session } from "../session/session.ts";
 
 export interface Delta {
   /** The path in the site of the live file that it is made against. */
@@ -19,8 +20,20 @@ export interface Packed {
   /** The file's bytes, or with `base` those of its delta. */
   content: Content;
   base?: string;
+  /** A gzip file in the folder that holds those bytes instead, and how many they are. `content` is then empty. */
+  parcel?: { name: string; size: number };
   progress?: Transfer;
 }
+
+const SAMPLE_TEXT = "hgdeploy-probe 1\n";
+
+/** Shows whether the host can unpack at all. */
+export const SAMPLE: Packed = {
+  name: sha256(SAMPLE_TEXT).slice(0, 32),
+  hash: sha256(SAMPLE_TEXT),
+  mode: 0o644,
+  content: contentOf(SAMPLE_TEXT),
+};
 
 export interface UnpackJob {
   /** The host's path of a folder in the state folder. */
@@ -31,6 +44,8 @@ export interface UnpackJob {
   /** These files stand under their names, with their hashes confirmed. A delta whose base differs is left out. */
   onUnpacked(this: void, files: readonly Packed[]): void;
 }
+
+export type Unpack = (session: Session, job: UnpackJob) => Promise<void>;
 
 /** Paths are the host's. A link is a hard one, or else a copy. */
 export interface Duplicate {

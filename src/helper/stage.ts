@@ -8,17 +8,16 @@ import { unwrap } from "../transport/host-error.ts";
 import type { Stat } from "../transport/stat.ts";
 import { byteSize, count } from "../wording.ts";
 import { type Base, smallerDelta } from "./deltas.ts";
-import { isWorthBundling } from "./gate.ts";
+import { isParcel, isWorthBundling } from "./gate.ts";
 import type { Delta, Packed, UnpackJob } from "./jobs.ts";
-import { unpackOverSsh } from "./shell/unpack.ts";
+import { unpackWithParcels } from "./parcels.ts";
 import { unpackOverPhp } from "./php/parts.ts";
+import { unpackOverSsh } from "./shell/unpack.ts";
 import { lookUpUnpacked, type Sendable } from "./unpacked.ts";
 import { tryOrFallBack } from "./ways.ts";
 
 /** PHP must get through a file in one call, and the host must have room for it twice. */
 const LARGEST_FILE = 256 * 2 ** 20;
-/** A larger file that does not compress is better off as an ordinary upload, which can resume. */
-const LARGEST_UNCOMPRESSED = 8 * 2 ** 20;
 
 interface BundleOptions<Staged> extends Pick<UnpackJob, "isWave"> {
   baseOf?: (file: Staged) => Base | undefined;
@@ -48,10 +47,11 @@ export async function stageBundled<Staged extends Sendable>(
   const files: Staged[] = [];
   for (const staged of all) {
     const { size, hash } = staged.file;
-    if (deltas.has(staged) || size <= LARGEST_UNCOMPRESSED) files.push(staged);
+    if (deltas.has(staged) || !isParcel(staged.file)) files.push(staged);
+    // A parcel that is no smaller than its file gains nothing on an ordinary upload.
     else if (size <= LARGEST_FILE && (await compresses(session.spool.get(hash)))) files.push(staged);
   }
-  if (isWave ? files.length === 0 : !isWorthBundling(files.length, spared)) return undefined;
+  if (isWave ? files.length === 0 : !isWorthBundling(files, spared)) return undefined;
   if (deltas.size > 0) {
     session.emit({ type: "trace", line: `bundle: ${byteSize(spared)} spared by ${count(deltas.size, "delta")}` });
   }
@@ -82,8 +82,8 @@ export async function stageBundled<Staged extends Sendable>(
     session,
     { done: `${count(files.length, "file")} unpacked`, instead: "ordinary uploads" },
     {
-      ssh: () => unpackOverSsh(session, job()),
-      php: () => makePublicDir(session).then(() => unpackOverPhp(session, job())),
+      ssh: () => unpackWithParcels(session, job(), unpackOverSsh),
+      php: () => makePublicDir(session).then(() => unpackWithParcels(session, job(), unpackOverPhp)),
     },
   );
   const misfits = hasWorked ? [...waiting.values()].filter((staged) => deltas.has(staged)) : [];

@@ -63,6 +63,11 @@ export function isFault(error: unknown, ...faults: HostFault[]): error is HostEr
   return error instanceof HostError && faults.includes(error.fault);
 }
 
+/** The host was reached and has room, but won't do it. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof HostError && !isFault(error, "connection", "quota");
+}
+
 /** The values of a batch, or its first error thrown. */
 export function unwrap<T>(outcomes: readonly Outcome<T>[]): T[] {
   return outcomes.map((outcome) => {

@@ -60,7 +60,7 @@ async function stageAsDeltas(
 ): Promise<Unpacked | undefined> {
   const baseOf = ({ path, old }: Staged) => (old?.type === "file" ? { path, hash: old.hash } : undefined);
   const replacedBytes = files.reduce((sum, staged) => sum + (baseOf(staged) ? staged.file.size : 0), 0);
-  if (!mayBundle(session) || !isWorthBundling(files.length, replacedBytes)) return undefined;
+  if (!mayBundle(session) || !isWorthBundling(files, replacedBytes)) return undefined;
   const bases = files.flatMap((file) => baseOf(file) ?? []);
   const [{ stageBundled }] = await Promise.all([import("../../helper/stage.ts"), recall(session, before, bases)]);
   const onMisfits = (misfits: Staged[]): void => {

@@ -1,12 +1,13 @@
 import { collect } from "../../content/content.ts";
 import { nameFromBytes } from "../../content/names.ts";
 import { trackProgress, watched } from "../../session/progress.ts";
+import { resuming } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
 import { type Upload, uploadEachConfirmed } from "../../state/confirmed-upload.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { areTimesForeseen, type Staged } from "./modes-and-times.ts";
-import { isResumable, uploadResuming } from "./resume.ts";
+import { isResumedIntact } from "./intact.ts";
 
 const SMALL_BETWEEN = 6;
 
@@ -41,7 +42,7 @@ export async function upload(
       onProgress: progress?.moved,
     };
     const oldSize = isLive ? staged.old?.size : undefined;
-    const mayResume = begun && attempt === 1 && isResumable(staged.file);
+    const isIntact = (seams: readonly number[]) => isResumedIntact(session, staged, seams);
     return {
       path: staged.from,
       label: staged.path,
@@ -50,9 +51,7 @@ export async function upload(
       oldSize,
       removeFirst,
       insistsOnTime,
-      send: mayResume
-        ? (...what) => uploadResuming(session, { file: staged.file, isBegun: begun.has(staged) }, ...what)
-        : undefined,
+      send: begun && attempt === 1 ? resuming(session, { isBegun: begun.has(staged), isIntact }) : undefined,
       onSent: progress?.done,
     };
   };

@@ -37,7 +37,8 @@ function work($call) {
 }
 
 const UNPACK = String.raw`
-// A line of the index is "SIZE NAME MODE TIME SHA-256 BASE". A delta has a base, in hex. The bytes follow the index.
+// A line of the index is "SIZE NAME MODE TIME SHA-256 BASE". A delta has a base, in hex. The bytes follow the index,
+// unless the line goes on with "PARCEL SIZE".
 function pass($line, $part) {
   fseek($part, (int) $line, SEEK_CUR);
 }
@@ -58,7 +59,8 @@ function patch($part, $file, $left, $path) {
   }
 }
 function take($line, $part, $folder, $now) {
-  list($size, $name, $mode, $time, $hash, $base) = explode(' ', $line);
+  list($size, $name, $mode, $time, $hash, $base, $parcel, $parcelSize) = explode(' ', "$line  ");
+  if ($parcel !== '') ($part = fopen("compress.zlib://$folder/$parcel", 'rb')) && ($size = $parcelSize) or quit('damaged');
   $file = fopen($temporary = "$folder/" . ID . '.tmp', 'xb') or quit('unwritable');
   if ($base === '') pour($part, $file, (int) $size);
   else patch($part, $file, (int) $size, SITE . '/' . hex2bin($base));

@@ -4,6 +4,7 @@ import { compressed } from "../../content/compress.ts";
 import type { Content } from "../../content/content.ts";
 import { sha256 } from "../../content/spool.ts";
 import { watched } from "../../session/progress.ts";
+import { resuming } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
 import { uploadConfirmed } from "../../state/confirmed-upload.ts";
 import { hostBytes } from "../host-bytes.ts";
@@ -32,10 +33,11 @@ export async function unpackOverPhp(session: Session, { folder, files, onUnpacke
   const total = files.reduce((sum, { content }) => sum + content.size, 0);
   const bytes = Math.min(LARGEST_PART, Math.max(SMALLEST_PART, total / 8));
   const bytesOf = await hostBytes(session);
-  const lineOf = ({ content, name, mode, time = 0, hash, base }: Packed): string =>
-    [content.size, name, mode.toString(8), time, hash, base === undefined ? "" : bytesOf(base).toString("hex")].join(
-      " ",
-    );
+  const lineOf = ({ content, name, mode, time = 0, hash, base, parcel }: Packed): string => {
+    const hexBase = base === undefined ? "" : bytesOf(base).toString("hex");
+    const fields = [content.size, name, mode.toString(8), time, hash, hexBase];
+    return (parcel ? [...fields, parcel.name, parcel.size] : fields).join(" ");
+  };
   const parts = inGroups(files, ({ content }) => content.size, { files: FILES_IN_PART, bytes }).map((group): Part => ({
     lines: group.map(lineOf),
     contents: group.map(({ content }) => content),
@@ -95,7 +97,7 @@ async function runParts(session: Session, job: PartsJob, folder: string, parts: 
     begun.add(n);
     await uploadConfirmed(
       session.transport,
-      [{ path: pathOf(n), content, label: "the archive", options: { signal } }],
+      [{ path: pathOf(n), content, label: "the archive", options: { signal }, send: resuming(session) }],
       signal,
     );
     parts[n]?.onSent?.();

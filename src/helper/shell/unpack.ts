@@ -16,6 +16,7 @@ const COMMANDS_AT_ONCE = 3;
 /** For a smaller archive, choosing a compressor would take longer than it saves. */
 const WORTH_CHOOSING = 16 * 2 ** 20;
 
+const DAMAGED = "the archive arrived damaged, or the host had no room for it";
 const SUMS_HEAD = "hgdeploy-sums 1\n";
 
 /** A line of "bases" is "NAME PATH": NAME is made from NAME.delta and the live file at PATH. */
@@ -34,13 +35,18 @@ const PATCH_IN_SHELL = [
   `done <"$name.delta" >"$name"; touch -r "$name.delta" "$name"; done`,
 ].join(" ");
 
+/** Fills an empty entry from its parcel. It keeps its mode and time. */
+const filling = (entry: string, parcel: string): string =>
+  `touch -r ${entry} like && gzip -dc <../${parcel} >${entry} && touch -r like ${entry} || fail "${DAMAGED}"`;
+
 /** A file gets its name in the staging folder only once its hash is confirmed. The others are printed. */
-const unpacking = (scratch: string, { program }: Compressor, areDated: boolean): string[] => [
+const unpacking = (scratch: string, { program }: Compressor, areDated: boolean, fills: string[]): string[] => [
   ...needs(program, "tar", "sed", "grep", "xargs"),
   `mkdir ${scratch} && cd ${scratch} || exit`,
   `trap 'cd .. && rm -rf ${scratch}' EXIT`,
   `trap 'exit 1' HUP PIPE TERM`,
   `${program} -dc | tar -x${areDated ? "" : "m"}opf - || fail "tar failed"`,
+  ...fills,
   `[ ! -f bases ] || { perl -e '${PATCH_IN_PERL}' bases || { ${PATCH_IN_SHELL}; }; } 2>/dev/null`,
   // OpenSSL hashes several times as fast as coreutils.
   `hashes() { sed '1d; s/.*\\*//' sums | xargs "$@" 2>/dev/null | grep -Fxf sums >confirmed; }`,
@@ -59,7 +65,8 @@ export async function unpackOverSsh(session: Session, { folder, files, isWave, o
   const compressor = isWave || total >= WORTH_CHOOSING ? await bestCompressor(session) : GZIP;
   const unpack = async (share: Packed[]): Promise<void> => {
     const areDated = share.every(({ time }) => time !== undefined);
-    const steps = unpacking(`unpacking-${randomBytes(8).toString("hex")}`, compressor, areDated);
+    const fills = share.flatMap((file) => (file.parcel ? filling(entryNameOf(file), file.parcel.name) : []));
+    const steps = unpacking(`unpacking-${randomBytes(8).toString("hex")}`, compressor, areDated, fills);
     async function* archive(): AsyncIterable<Buffer> {
       // The next commands start now, or they would queue behind this archive.
       if (isWave) expectBundle(session, WAVES_AT_ONCE);
@@ -68,7 +75,7 @@ export async function unpackOverSsh(session: Session, { folder, files, isWave, o
     const output = await runScript(session, folder, steps, archive());
     const failed = new Set(output.match(/(?<= \*)\w+$/gm));
     if (!output.includes(SUMS_HEAD) || share.some(({ name, base }) => base === undefined && failed.has(name))) {
-      throw new Declined("the archive arrived damaged, or the host had no room for it");
+      throw new Declined(DAMAGED);
     }
     onUnpacked(share.filter(({ name }) => !failed.has(name)));
   };
@@ -89,8 +96,13 @@ function* entriesOf(files: readonly Packed[], pathOf: (base: string) => Buffer):
     };
   }
   for (const file of files) {
-    // A delta carries the mode and time of its file.
-    yield file.base === undefined ? file : { ...file, name: `${file.name}.delta`, mode: file.mode | 0o600 };
+    // A delta, and the empty entry of a parcel, carry the mode and time of their file. The script writes it.
+    const isWhole = file.base === undefined && !file.parcel;
+    yield isWhole ? file : { ...file, name: entryNameOf(file), mode: file.mode | 0o600 };
     file.progress?.done();
   }
+}
+
+function entryNameOf({ name, base }: Packed): string {
+  return base === undefined ? name : `${name}.delta`;
 }

@@ -1,66 +1,24 @@
-// A large upload goes on where it was cut. Only a name in the staging folder allows that: it stands for one content.
-import type { Content } from "../../content/content.ts";
+// Confirms staged files that came in pieces, or from an earlier run.
 import { wayBetween } from "../../content/paths.ts";
 import type { Digest } from "../../content/spool.ts";
 import { mayBundle } from "../../helper/gate.ts";
 import type { LiveFile } from "../../helper/jobs.ts";
+import { isResumable } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
-import { HostError, isFault } from "../../transport/host-error.ts";
-import type { Range, UploadOptions } from "../../transport/transport.ts";
+import { isRefusal } from "../../transport/host-error.ts";
+import type { Range } from "../../transport/transport.ts";
 
-/** Sending less than this again is about as quick as finding the place and confirming the result. */
-const SMALLEST_RESUMED = 2 * 2 ** 20;
 /** Read back on either side of a seam. */
 const SEAM_BYTES = 32 * 2 ** 10;
 
-export function isResumable({ size }: Digest): boolean {
-  return size >= SMALLEST_RESUMED;
-}
-
-/** `isBegun`: an earlier run has left a part of the file. Where going on fails in any way, it is sent whole. */
-export async function uploadResuming(
+export async function isResumedIntact(
   session: Session,
-  { file, isBegun }: { file: Digest; isBegun: boolean },
-  path: string,
-  content: Content,
-  options?: UploadOptions,
-): Promise<void> {
-  const { transport } = session;
-  /** Where each attempt started. */
-  const starts: number[] = [];
-  let outOfReach: unknown;
-  const resumeAt = async (): Promise<number> => {
-    // The look-up has had retries of its own.
-    if (outOfReach) throw outOfReach;
-    const looking = isBegun || starts.length > 0 ? transport.stat([path]) : Promise.resolve([]);
-    const [found] = await looking.catch((error: unknown) => Promise.reject((outOfReach = error)));
-    const size = found?.ok && found.value?.type === "file" ? found.value.size : 0;
-    const held = size > file.size ? 0 : Math.min(size, file.size - 1);
-    // Two attempts that added nothing may be a host's way to refuse.
-    const start = starts.at(-1) === held && starts.at(-2) === held ? 0 : held;
-    if (start > 0) session.emit({ type: "trace", line: `resuming an upload at byte ${start} of ${file.size}` });
-    starts.push(start);
-    return start;
-  };
-
-  for (;;) {
-    const first = starts.length;
-    try {
-      await transport.upload(path, content, { ...options, resumeAt });
-      if (!starts.at(-1)) return;
-      const hash = (await transport.hash?.(path)) ?? (await hashInBundleMode(session, [{ path, size: file.size }]))[0];
-      if (await isIntact(session, path, file, { hash, seams: starts })) return;
-      break;
-    } catch (error) {
-      if (starts.at(-1) && isRefusal(error)) break;
-      // A link that drops every so often still gets a file through, however long that is.
-      const hasAdvanced = Math.max(...starts) > Math.max(...starts.slice(0, first + 1));
-      if (!isFault(error, "connection") || outOfReach || !hasAdvanced) throw error;
-    }
-  }
-  session.emit({ type: "trace", line: "resuming did not work, so the file is sent whole" });
-  await transport.remove([path]);
-  await transport.upload(path, content, options);
+  { from, file }: { from: string; file: Digest },
+  seams: readonly number[],
+): Promise<boolean> {
+  const hash =
+    (await session.transport.hash?.(from)) ?? (await hashInBundleMode(session, [{ path: from, size: file.size }]))[0];
+  return isIntact(session, from, file, { hash, seams });
 }
 
 /** Judges files of the right size that an earlier run left. It may have resumed a large one, and not confirmed that. */
@@ -121,8 +79,4 @@ async function readBack({ transport }: Session, path: string, range: Range): Pro
     if (isRefusal(error)) return undefined;
     throw error;
   });
-}
-
-function isRefusal(error: unknown): boolean {
-  return error instanceof HostError && !isFault(error, "connection", "quota");
 }
