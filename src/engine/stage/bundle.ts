@@ -10,17 +10,21 @@ import { some } from "../../wording.ts";
 import { recall } from "../host/recall.ts";
 import type { Staged } from "./modes-and-times.ts";
 
-type Unpacked = [Staged, Stat][];
-
-/** Stages files in bundle mode, and gives those that arrived. Undefined if that was not tried. */
+/** Stages files in bundle mode, and adds those that arrive to `stats`. False if that was not tried. */
 export async function stageInBundle(
   session: Session,
   before: Before,
   folder: string,
   files: readonly Staged[],
-): Promise<Unpacked | undefined> {
+  stats: Map<Staged, Stat>,
+): Promise<boolean> {
+  const send = async (these: readonly Staged[]): Promise<boolean> => {
+    const unpacked = await stageAsDeltas(session, before, folder, these);
+    for (const [file, stat] of unpacked ?? []) stats.set(file, stat);
+    return unpacked !== undefined;
+  };
   const { filling } = session.state;
-  if (!filling) return stageAsDeltas(session, before, folder, files);
+  if (!filling) return send(files);
   session.state.filling = undefined;
   const waves = new Map<Wave | undefined, Staged[]>();
   for (const file of files) {
@@ -33,22 +37,19 @@ export async function stageInBundle(
   waves.delete(undefined);
   const sizes = [...waves.values()].flat().map(({ file }) => file.size);
   const track = trackProgress(session, "upload", sizes);
-  const [early, left]: [Unpacked, Staged[]] = [[], []];
+  const left: Staged[] = [];
   const arrivals = Array.from(waves, async ([wave, sent]) => {
     const arrived = await wave;
     for (const file of sent) {
       const stat = arrived?.get(posix.basename(file.from));
       if (stat) track(stat.size).done();
-      if (stat) early.push([file, stat]);
+      if (stat) stats.set(file, stat);
       else left.push(file);
     }
   });
-  const [others = []] = await together([
-    stageAsDeltas(session, before, folder, later),
-    together(arrivals),
-    filling.done(),
-  ]);
-  return early.concat(others, (await stageAsDeltas(session, before, folder, left)) ?? []);
+  await together([send(later), together(arrivals), filling.done()]);
+  await send(left);
+  return true;
 }
 
 /** Each against the file that it replaces, if any. */
@@ -57,7 +58,7 @@ async function stageAsDeltas(
   before: Before,
   folder: string,
   files: readonly Staged[],
-): Promise<Unpacked | undefined> {
+): Promise<[Staged, Stat][] | undefined> {
   const baseOf = ({ path, old }: Staged) => (old?.type === "file" ? { path, hash: old.hash } : undefined);
   const replacedBytes = files.reduce((sum, staged) => sum + (baseOf(staged) ? staged.file.size : 0), 0);
   if (!mayBundle(session) || !isWorthBundling(files, replacedBytes)) return undefined;

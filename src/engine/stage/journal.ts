@@ -1,4 +1,3 @@
-import { zip } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
 import { withTime } from "../../plan/files.ts";
@@ -49,12 +48,12 @@ export async function draftJournal(
   const { state } = session;
   const { release, takenBack } = plan;
   const serial = manifest.serial + 1;
-  const staged = zip(plan.writes, times);
+  const timeOf = (write: number): number | null => times[write] ?? null;
   const records = new Map(plan.records);
-  for (const [{ path, file }, time] of staged) {
+  for (const [i, { path, file }] of plan.writes.entries()) {
     const written = records.get(path);
     // A rollback may put back an edit, which the record must go on not matching.
-    if (written) records.set(path, withTime(written, written.hash === file.hash ? time : null));
+    if (written) records.set(path, withTime(written, written.hash === file.hash ? timeOf(i) : null));
   }
   const stamp = (of: { hash: string; size: number }, time: number | null) => ({ hash: of.hash, size: of.size, time });
   const journal: Journal = {
@@ -64,10 +63,10 @@ export async function draftJournal(
     takenBack,
     inPlace,
     steps: [
-      ...staged.map(([{ path, old, file }, time]) => ({
+      ...plan.writes.map(({ path, old, file }, i) => ({
         path,
         before: old ? stamp(old, old.time) : null,
-        after: stamp(file, time),
+        after: stamp(file, timeOf(i)),
       })),
       ...plan.removals.map(({ path, old }) => ({ path, before: stamp(old, old.time), after: null })),
     ],

@@ -146,10 +146,9 @@ async function fill(
 
   const sending = unstaged();
   await loadKept(session, sending);
-  const unpacked = await stageInBundle(session, before, await state.stage(serial), unbegun());
-  for (const [file, stat] of unpacked ?? []) stats.set(file, stat);
+  const wasBundled = await stageInBundle(session, before, await state.stage(serial), unbegun(), stats);
   // A bundle that failed half-way may have left more files, each of them confirmed.
-  if (unpacked) await takeWhole(unbegun());
+  if (wasBundled) await takeWhole(unbegun());
   for (const [file, stat] of await upload(session, unstaged(), { begun })) stats.set(file, stat);
   await makeLinks(session, files);
   await setModesAndTimes(session, stats);

@@ -17,40 +17,32 @@ export function burstOf({ removals }: CheckedPlan, files: readonly Staged[]): Bu
   return { renames: files.toSorted((a, b) => turn(a) - turn(b)), removals: removals.filter(({ first }) => !first) };
 }
 
-/** An item of the helper's batch, and what it does of the burst. */
-export type BurstItem = BatchItem & { covers?: (Staged | Removal)[] };
+/** An item of the helper's batch, and the part of the burst that it does. */
+export type BurstItem = BatchItem & { does?: Staged | Removal };
 
 /** The looks make sure that PHP sees the files that the check saw. Old code is dropped before what it needs is removed. */
-export function itemsOf(
+export function* itemsOf(
   { livePath, state, target }: Session,
   { keeping }: CheckedPlan,
   { renames, removals }: Burst,
-): BurstItem[] {
+): Iterable<BurstItem> {
+  for (const { path, old } of [...renames, ...removals])
+    if (old?.type === "file") yield { action: "look", path: livePath(path), size: old.size };
+  for (const file of renames) yield { action: "rename", from: file.from, to: livePath(file.path), does: file };
+  if (target.resetOpcache) yield { action: "reset" };
   const moved = new Set(renames.map(({ moveOf }) => moveOf));
-  const looks = [...renames, ...removals].flatMap(({ path, old }): BurstItem[] =>
-    old?.type === "file" ? [{ action: "look", path: livePath(path), size: old.size }] : [],
-  );
-  return [
-    ...looks,
-    ...renames.map((file): BurstItem => {
-      const covers = file.moveOf ? [file, file.moveOf] : [file];
-      return { action: "rename", from: file.from, to: livePath(file.path), covers };
-    }),
-    ...(target.resetOpcache ? [{ action: "reset" } as const] : []),
-    ...removals
-      .filter((removal) => !moved.has(removal))
-      .map((removal): BurstItem => {
-        const [path, kept, covers] = [livePath(removal.path), keeping.get(removal.path), [removal]];
-        return kept?.by === "rename"
-          ? { action: "rename", from: path, to: state.pathOf(kept.at), covers }
-          : { action: "remove", path, covers };
-      }),
-  ];
+  for (const does of removals.filter((removal) => !moved.has(removal))) {
+    const [path, kept] = [livePath(does.path), keeping.get(does.path)];
+    yield kept?.by === "rename"
+      ? { action: "rename", from: path, to: state.pathOf(kept.at), does }
+      : { action: "remove", path, does };
+  }
 }
 
-export function leftAfter({ renames, removals }: Burst, done: readonly BurstItem[]): Burst {
-  const covered = new Set(done.flatMap(({ covers = [] }) => covers));
-  return { renames: renames.filter((one) => !covered.has(one)), removals: removals.filter((one) => !covered.has(one)) };
+export function leftAfter({ renames, removals }: Burst, items: readonly BurstItem[]): Burst {
+  const done = new Set(items.map(({ does }) => does));
+  for (const file of renames) if (file.moveOf && done.has(file)) done.add(file.moveOf);
+  return { renames: renames.filter((one) => !done.has(one)), removals: removals.filter((one) => !done.has(one)) };
 }
 
 /** A rename was done if its file has left the one place and is in the other. A removal can simply be repeated. */

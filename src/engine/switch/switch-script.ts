@@ -30,7 +30,9 @@ export class SwitchScript {
   }
 
   /** Sends the script and its list ahead, so that the switch takes one call. A second time, only if they are outdated. */
-  async prepare(items: BurstItem[], signal: AbortSignal | undefined): Promise<void> {
+  async prepare(list: Iterable<BurstItem>, signal: AbortSignal | undefined): Promise<void> {
+    // An item that is as before is not held twice, since a large site's take tens of megabytes.
+    const items = Array.from(list, (item, i) => (isDeepStrictEqual(item, this.#items[i]) ? this.#items[i]! : item));
     if (performance.now() - this.#preparedAt < PREPARED_FOR_MS && isDeepStrictEqual(items, this.#items)) return;
     await this.startOver(items);
     this.cache = await this.#ask((batch) => batch.greet(signal), signal);
