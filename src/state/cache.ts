@@ -35,6 +35,8 @@ export class StateCache {
     if (this.#folder === undefined) return undefined;
     try {
       const path = join(this.#folder, copyNameOf(name));
+      // Opening a pipe would wait for ever.
+      if (!(await stat(path)).isFile()) return undefined;
       const sealed = (await readFile(path)).subarray(HEAD.length);
       const decipher = createDecipheriv(CIPHER, keyOf(name), sealed.subarray(0, NONCE_BYTES));
       decipher.setAuthTag(sealed.subarray(-TAG_BYTES));
@@ -73,7 +75,9 @@ export class StateCache {
     const sealed = [HEAD, nonce, cipher.update(bytes), cipher.final(), cipher.getAuthTag()];
     try {
       await mkdir(this.#folder, { recursive: true, mode: 0o700 });
-      await writeFile(join(this.#folder, copyNameOf(name)), sealed, { mode: 0o600 });
+      const path = join(this.#folder, copyNameOf(name));
+      await rm(path, { force: true });
+      await writeFile(path, sealed, { mode: 0o600, flag: "wx" });
       await dropLongestUnused(this.#folder);
     } catch {
       // The next run downloads it again.

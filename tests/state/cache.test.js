@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
@@ -54,6 +55,10 @@ test("a cache that is damaged or absent is filled again, and one that can't be w
     await p.release();
     expect(await new StateCache(p.env).get(p.state("files")[0])).toEqual(fs.readFileSync(p.statePath("files")));
   }
+  fs.rmSync(p.copy());
+  execFileSync("mkfifo", [p.copy()]);
+  await p.release();
+  expect(fs.statSync(p.copy()).isFile()).toBe(true);
   fs.rmSync(p.folder, { recursive: true });
   fs.writeFileSync(p.folder, "");
   await p.release();
