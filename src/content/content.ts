@@ -34,6 +34,14 @@ export function restOf(content: Content, from: number): Content {
   return { size: content.size - from, open };
 }
 
+export async function* startOf(content: Content, length: number): AsyncIterable<Buffer> {
+  let left = length;
+  for await (const chunk of content.open()) {
+    yield chunk.subarray(0, left);
+    if ((left -= chunk.length) <= 0) return;
+  }
+}
+
 export async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
   const all = [];
   for await (const chunk of chunks) all.push(chunk);

@@ -9,8 +9,12 @@ import { tryOrFallBack } from "./ways.ts";
 /** PHP must get through a file in one call. */
 const LARGEST_FOR_PHP = 2 ** 30;
 
-/** Has the host hash live files. Those that it leaves out are still to be downloaded. */
-export async function hashOnHost(session: Session, files: readonly LiveFile[]): Promise<Map<string, Digest>> {
+/** Has the host hash live files. It may leave any out. With `instead`, the user is told if it can't at all. */
+export async function hashOnHost(
+  session: Session,
+  files: readonly LiveFile[],
+  instead?: string,
+): Promise<Map<string, Digest>> {
   const digests = new Map<string, Digest>();
   const job = (largest: number): HashJob => ({
     files: files.filter(({ path, size }) => size <= largest && !digests.has(path)),
@@ -18,7 +22,7 @@ export async function hashOnHost(session: Session, files: readonly LiveFile[]): 
   });
   await tryOrFallBack(
     session,
-    { done: `${count(files.length, "file")} hashed`, instead: "downloads" },
+    { done: `${count(files.length, "file")} hashed`, instead },
     { ssh: () => hashOverSsh(session, job(Infinity)), php: () => hashOverPhp(session, job(LARGEST_FOR_PHP)) },
   );
   return digests;

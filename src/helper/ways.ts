@@ -51,17 +51,20 @@ export async function tryWays(session: Session, work: Record<Way, () => Promise<
 /** The runs that have fallen back, and have said so. */
 const fallenBack = new WeakSet<StateFolder>();
 
-/** Like `tryWays`, but tells the user of a fall-back, after which the run doesn't try again. True if it worked. */
+/**
+ * Like `tryWays`, but tells the user what is done `instead`, after which the run doesn't try again. A job without that
+ * is one that the run can do without. True if it worked.
+ */
 export async function tryOrFallBack(
   session: Session,
-  job: { done: string; instead: string },
+  job: { done: string; instead?: string },
   work: Record<Way, () => Promise<void>>,
 ): Promise<boolean> {
   if (session.target.host.protocol === "file" || fallenBack.has(session.state)) return false;
   const attempt = await tryWays(session, work);
   if (attempt.works) session.emit({ type: "trace", line: `bundle: ${job.done} by ${attempt.way}` });
   // Another job may have found that out meanwhile.
-  else if (!fallenBack.has(session.state)) {
+  else if (job.instead !== undefined && !fallenBack.has(session.state)) {
     fallenBack.add(session.state);
     session.warn(`bundle mode falls back to ${job.instead}: ${attempt.reason}`);
   }

@@ -2,13 +2,13 @@ import { HgdeployError } from "../../errors.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
-import { CHANGE_OPTIONS, changeOptionsOf, TARGET_OPTIONS } from "../options.ts";
+import { CHANGE_OPTIONS, changeOptionsOf, PATTERN_OPTIONS, TARGET_OPTIONS } from "../options.ts";
 
 export const rollbackCommand = defineCommand({
   name: "rollback",
   operands: "[ID]",
   summary: "Put back what was on the host before the last deploy, or before deploy ID",
-  options: { ...CHANGE_OPTIONS, ...TARGET_OPTIONS },
+  options: { ...CHANGE_OPTIONS, exclude: PATTERN_OPTIONS.exclude, ...TARGET_OPTIONS },
   examples: [
     ["rollback", "Take back the last deploy; run it again to undo that"],
     ["rollback 12 --dry-run", "Preview taking back deploy 12 and all after it"],

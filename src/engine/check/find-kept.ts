@@ -1,6 +1,5 @@
 import type { Session } from "../../session/session.ts";
-import { some } from "../../wording.ts";
-import { downloadKept, intactOf, type SeenKept } from "../host/kept.ts";
+import { downloadKept, intactOf, type SeenKept, warnOfChanged } from "../host/kept.ts";
 import type { Write } from "./checked-plan.ts";
 
 /** Gives each write the file that a backup keeps for it, if that is intact. */
@@ -9,9 +8,10 @@ export async function findKept(session: Session, writes: readonly Write[], seen:
   const byPath = new Map(writes.filter(({ file }) => file.kind !== "link").map((write) => [write.path, write]));
   const fitting = seen.filter(({ path, hash }) => byPath.get(path)?.file.hash === hash);
   const intact = await intactOf(session, fitting);
-  const changed = new Set(fitting.filter((kept) => !intact.includes(kept)).map(({ path }) => path));
-  if (changed.size > 0)
-    session.warn(`the backup's copy of ${some([...changed])} has changed on the host, and is not used`);
+  warnOfChanged(
+    session,
+    fitting.filter((kept) => !intact.includes(kept)),
+  );
 
   const shared = [];
   for (const kept of intact) {

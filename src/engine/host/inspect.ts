@@ -154,7 +154,7 @@ async function digestsOf(
   const gains = files.length >= FEWEST_FILES || files.reduce((sum, { size }) => sum + size, 0) >= FEWEST_HASHED_BYTES;
   if (!gains || !mayBundle(session)) return download(session, files, false);
   const { hashOnHost } = await import("../../helper/hash.ts");
-  const hashed = await hashOnHost(session, files);
+  const hashed = await hashOnHost(session, files, "downloads");
   const rest = files.filter(({ path }) => !hashed.has(path));
   return new Map([...hashed, ...(await download(session, rest, false))]);
 }

@@ -1,16 +1,28 @@
 // Reads the files that backups keep on the host. Anyone may have changed or deleted one since, so none is taken on trust.
 import { zip } from "../../concurrency.ts";
-import { joinPath } from "../../content/paths.ts";
+import { startOf } from "../../content/content.ts";
 import type { Digest } from "../../content/spool.ts";
-import { mayBundle } from "../../helper/gate.ts";
 import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
+import type { Backup } from "../../state/archive.ts";
+import { fromRows } from "../../state/rows.ts";
 import { isFault } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
+import { some } from "../../wording.ts";
+import { hashesOf } from "./hashes.ts";
 import { download, matchesStamp } from "./inspect.ts";
 
 export interface SeenKept extends KeptFile {
   stat: Stat;
+}
+
+export function keptIn(backups: readonly Backup[]): KeptFile[] {
+  return backups.flatMap(({ files, records }) => {
+    const recorded = fromRows(records);
+    return files.flatMap(({ path, hash, size, kept }) =>
+      kept ? { path, hash, size, ...kept, isUnique: recorded.get(path)?.hash !== hash } : [],
+    );
+  });
 }
 
 /** Gives those that are there. */
@@ -29,30 +41,57 @@ export function isWhole({ stat, size }: SeenKept): boolean {
   return stat.type === "file" && stat.size === size;
 }
 
+/** A program that had the file open when it was renamed, such as a log's, goes on adding to it. */
+export function mayHoldAll({ stat, size }: SeenKept): boolean {
+  return stat.type === "file" && stat.size >= size;
+}
+
 /** Gives those that hold what they should: by size and time, else by a hash on the host, else by download. */
 export async function intactOf(session: Session, files: readonly SeenKept[]): Promise<SeenKept[]> {
   const doubtful = files.filter((file) => isWhole(file) && !matchesStamp(file.stat, file));
-  const hashed = await hashKept(session, doubtful);
-  const unhashed = doubtful.filter(({ at }) => !hashed.has(at));
-  const digests = new Map([...hashed, ...(await downloadKept(session, unhashed))]);
-  return files.filter((file) => matchesStamp(file.stat, file) || digests.get(file.at)?.hash === file.hash);
+  const hashes = await hashKept(session, doubtful);
+  const unhashed = doubtful.filter(({ at }) => !hashes.has(at));
+  for (const [at, { hash }] of await downloadKept(session, unhashed)) hashes.set(at, hash);
+  return files.filter((file) => matchesStamp(file.stat, file) || hashes.get(file.at) === file.hash);
 }
 
-/** Brings them into the spool, and gives by `at` what each held. A refusal leaves the caller to its other sources. */
-export function downloadKept(session: Session, files: readonly KeptFile[]): Promise<Map<string, Digest>> {
-  const inState = { ...session, livePath: (at: string) => session.state.pathOf(at) };
+/**
+ * Brings them into the spool, of one that has grown also the part that was backed up, and gives by `at` what each held.
+ * A refusal leaves the caller to its other sources.
+ */
+export async function downloadKept(session: Session, files: readonly KeptFile[]): Promise<Map<string, Digest>> {
+  const { state, spool } = session;
+  const inState = { ...session, livePath: (at: string) => state.pathOf(at) };
   const paths = files.map(({ at, size }) => ({ path: at, size }));
-  return download(inState, paths, true).catch((error: unknown) => {
+  const digests = await download(inState, paths, true).catch((error: unknown) => {
     if (!isFault(error, "denied", "missing")) throw error;
-    return new Map();
+    return new Map<string, Digest>();
   });
+  for (const { at, size } of files) {
+    const held = digests.get(at);
+    if (held && held.size > size) await spool.add(startOf(spool.get(held.hash), size));
+  }
+  return digests;
 }
 
-/** The helper hashes only what lies within the site. */
-async function hashKept(session: Session, files: readonly KeptFile[]): Promise<Map<string, Digest>> {
-  const { sitePath } = session.state;
-  if (files.length === 0 || sitePath === undefined || !mayBundle(session)) return new Map();
-  const { hashOnHost } = await import("../../helper/hash.ts");
-  const paths = files.map(({ at, size }) => ({ path: joinPath(sitePath, at), size }));
-  return new Map([...(await hashOnHost(session, paths))].map(([path, got]) => [path.slice(sitePath.length + 1), got]));
+/** By `at`, as far as the host can tell them without a download. */
+export async function hashKept(session: Session, files: readonly KeptFile[]): Promise<Map<string, string>> {
+  const { state } = session;
+  const hashes = await hashesOf(
+    session,
+    files.map(({ at, size }) => ({ path: state.pathOf(at), size })),
+  );
+  const byPlace = new Map<string, string>();
+  for (const { at } of files) {
+    const hash = hashes.get(state.pathOf(at));
+    if (hash !== undefined) byPlace.set(at, hash);
+  }
+  return byPlace;
+}
+
+/** Says where they lie, but for the random part that keeps a folder private. */
+export function warnOfChanged({ warn }: Session, files: readonly KeptFile[]): void {
+  if (files.length === 0) return;
+  const names = files.map(({ path, at }) => `${path} (${at.replace(/-[0-9a-f]{32}-/, "-*-")} in the state folder)`);
+  warn(`the backup's copy of ${some(names)} has changed on the host, and that change does not go live`);
 }

@@ -1,12 +1,10 @@
 // Confirms staged files that came in pieces, or from an earlier run.
-import { wayBetween } from "../../content/paths.ts";
 import type { Digest } from "../../content/spool.ts";
-import { mayBundle } from "../../helper/gate.ts";
-import type { LiveFile } from "../../helper/jobs.ts";
 import { isResumable } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
 import { isRefusal } from "../../transport/host-error.ts";
 import type { Range } from "../../transport/transport.ts";
+import { hashesOf } from "../host/hashes.ts";
 
 /** Read back on either side of a seam. */
 const SEAM_BYTES = 32 * 2 ** 10;
@@ -16,9 +14,8 @@ export async function isResumedIntact(
   { from, file }: { from: string; file: Digest },
   seams: readonly number[],
 ): Promise<boolean> {
-  const hash =
-    (await session.transport.hash?.(from)) ?? (await hashInBundleMode(session, [{ path: from, size: file.size }]))[0];
-  return isIntact(session, from, file, { hash, seams });
+  const hashes = await hashesOf(session, [{ path: from, size: file.size }]);
+  return isIntact(session, from, file, { hash: hashes.get(from), seams });
 }
 
 /** Judges files of the right size that an earlier run left. It may have resumed a large one, and not confirmed that. */
@@ -26,17 +23,15 @@ export async function areLeftIntact(
   session: Session,
   files: readonly { from: string; file: Digest }[],
 ): Promise<boolean[]> {
-  const hashes = await hashInBundleMode(
+  const hashes = await hashesOf(
     session,
     files.map(({ from, file }) => ({ path: from, size: file.size })),
   );
   const verdicts = [];
-  for (const [i, { from, file }] of files.entries()) {
-    if (hashes[i] === undefined && !isResumable(file)) verdicts.push(true);
-    else {
-      const hash = hashes[i] ?? (await session.transport.hash?.(from));
-      verdicts.push(await isIntact(session, from, file, { hash, seams: [] }));
-    }
+  for (const { from, file } of files) {
+    const hash = hashes.get(from);
+    if (hash === undefined && !isResumable(file)) verdicts.push(true);
+    else verdicts.push(await isIntact(session, from, file, { hash, seams: [] }));
   }
   return verdicts;
 }
@@ -57,15 +52,6 @@ async function isIntact(
     if (!(await readBack(session, path, { at, length: expected.length }))?.equals(expected)) return false;
   }
   return true;
-}
-
-/** The hash of each file, by its path on the host, as far as the helper tells it. */
-async function hashInBundleMode(session: Session, files: readonly LiveFile[]): Promise<(string | undefined)[]> {
-  if (files.length === 0 || !mayBundle(session)) return [];
-  const inSite = files.map(({ path, size }) => ({ path: wayBetween(session.transport.root, path), size }));
-  const { hashOnHost } = await import("../../helper/hash.ts");
-  const digests = await hashOnHost(session, inSite);
-  return inSite.map(({ path }) => digests.get(path)?.hash);
 }
 
 /** Undefined where the host won't give a part of a file. */

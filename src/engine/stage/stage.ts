@@ -84,7 +84,8 @@ export async function stage(
   if (beside.length > 0) for (const [file, stat] of await stageBeside(session, serial, beside)) stats.set(file, stat);
   await keepUsable(session, serial, plan, stats);
   overwriteWhereHeld(session, files);
-  return { files: sent.length, bytes: sent.reduce((sum, { file }) => sum + file.size, 0) };
+  const moved = [...new Set([...sent, ...beside])].filter(({ file }) => file.kind !== "link");
+  return { files: moved.length, bytes: moved.reduce((sum, { file }) => sum + file.size, 0) };
 }
 
 async function reviveOrFill(
@@ -96,7 +97,7 @@ async function reviveOrFill(
   const kept = files.filter((file) => file.kept);
   if (kept.length === 0) return fill(session, serial, plan, files);
   const others = files.filter((file) => !file.kept);
-  const [revived, first] = await together([revive(session, kept), fill(session, serial, plan, others)]);
+  const [revived, first] = await together([revive(session, plan, kept), fill(session, serial, plan, others)]);
   const unfit = kept.filter((file) => !revived.has(file));
   const rest = await fill(session, serial, plan, unfit);
   return { stats: new Map([...revived, ...first.stats, ...rest.stats]), sent: [...first.sent, ...rest.sent] };

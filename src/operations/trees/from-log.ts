@@ -1,5 +1,6 @@
 import { together, zip } from "../../concurrency.ts";
 import { allFoldersOf } from "../../content/paths.ts";
+import { keptIn } from "../../engine/host/kept.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { RecordChanges } from "../../plan/files.ts";
 import type { Release } from "../../plan/release.ts";
@@ -11,8 +12,11 @@ import type { LogEntry } from "../../state/fields.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
 import { requireHonestPaths, wantedFrom } from "./from-backup.ts";
-import { gather, keptIn, lostFiles } from "./kept-content.ts";
+import { gather, lostFiles } from "./kept-content.ts";
 import { oldFilesIn } from "./old-files.ts";
+
+const WITHOUT_FILES =
+  "Run this again in a clone of the site's repository, if history has them. To take back all else, leave them out with --exclude.";
 
 /** An entry of the log, and all after it. */
 export type LogTail = readonly [LogEntry, ...LogEntry[]];
@@ -71,7 +75,7 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
         backups,
         paths.flatMap((path) => olds.get(path) ?? []),
       );
-      if (items.length > 0) throw lostFiles(items, withoutBackup(entries[0]));
+      if (items.length > 0) throw lostFiles(items, WITHOUT_FILES);
     },
   });
 }

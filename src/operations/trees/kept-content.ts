@@ -1,22 +1,12 @@
 import { download, look } from "../../engine/host/inspect.ts";
-import { downloadKept, isWhole, lookAtKept } from "../../engine/host/kept.ts";
+import { downloadKept, keptIn, lookAtKept, mayHoldAll } from "../../engine/host/kept.ts";
 import { recall } from "../../engine/host/recall.ts";
 import { HgdeployError } from "../../errors.ts";
 import { withChanges } from "../../plan/files.ts";
-import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import type { Backup, BackupFile } from "../../state/archive.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
-
-export function keptIn(backups: readonly Backup[]): KeptFile[] {
-  return backups.flatMap(({ files, records }) => {
-    const recorded = fromRows(records);
-    return files.flatMap(({ path, hash, size, kept }) =>
-      kept ? { path, hash, size, ...kept, isUnique: recorded.get(path)?.hash !== hash } : [],
-    );
-  });
-}
 
 export function lostFiles(items: string[], hint: string): HgdeployError {
   const message =
@@ -45,7 +35,7 @@ export async function gather(
 
   for (const backup of backups) {
     const kept = await lookAtKept(session, keptIn([backup]).filter(isLacking()));
-    await downloadKept(session, kept.filter(isWhole));
+    await downloadKept(session, kept.filter(mayHoldAll));
   }
   if (lacking().length === 0) return [];
 

@@ -84,6 +84,18 @@ describe.each([
     expect(p.state("bundle")).toEqual([]);
   });
 
+  test("has that find a kept file that was damaged with its size and time restored", async () => {
+    const p = await released(hosting.project(settings));
+    const [kept] = keptFiles(p, OLD["media/film.mp4"]);
+    const { atime, mtime } = fs.statSync(kept);
+    fs.writeFileSync(kept, large());
+    fs.utimesSync(kept, atime, mtime);
+    expect((await withoutHistory(p, 1, "rollback")).stderr).toMatch(/no longer whole[^]*media\/film\.mp4/);
+    expectFiles(p.live(), NEW);
+    expect((await p.ok("rollback")).stderr).toMatch(/media\/film\.mp4 \(kept-2-\*-.* has changed/);
+    expectFiles(p.live(), OLD);
+  });
+
   test("has that copy an edit back, which so stays in its backup", async () => {
     const p = hosting.project(settings);
     const edit = { "big.js": large(1_100_000) };
@@ -159,6 +171,31 @@ describe("kept files", () => {
     expectFiles(p.live(), NEW);
     await p.ok("rollback");
     expectFiles(p.live(), OLD);
+  });
+
+  test("that are lost can be left out, and the next deploy brings them", async () => {
+    const p = await released(fresh());
+    for (const file of keptFiles(p, OLD["media/film.mp4"])) fs.rmSync(file);
+    expect((await withoutHistory(p, 1, "rollback")).stderr).toContain("--exclude");
+    await withoutHistory(p, 0, "rollback", "--exclude", "media/film.mp4");
+    expectFiles(p.live(), { "big.js": OLD["big.js"], "small.txt": "1" });
+    await p.ok("HEAD~1");
+    expectFiles(p.live(), OLD);
+    await p.ok("verify", "--deep");
+  });
+
+  test("that a program has gone on writing to come back as they were backed up", async () => {
+    const p = fresh();
+    const log = large();
+    await p.release({ "index.html": "1", "app.log": "" });
+    p.edit({ "app.log": log });
+    const open = fs.openSync(join(p.site.dir, "app.log"), "a");
+    await p.release({ "app.log": null }, "--force");
+    fs.writeSync(open, "one more line\n");
+    fs.closeSync(open);
+    expect(keptFiles(p, `${log}one more line\n`)).toHaveLength(1);
+    await withoutHistory(p, 0, "rollback");
+    expectFiles(p.live(), { "index.html": "1", "app.log": log });
   });
 
   test("that were only touched are still used", async () => {
