@@ -12,7 +12,8 @@ import { planAndCheck, type PlanOptions } from "./plan-and-check.ts";
 import { type HostState, isLocked } from "./record/host-state.ts";
 import { recordOnly } from "./record/record.ts";
 import { thenTidy } from "./record/tidy.ts";
-import { type Prepared, stageAndBackUp } from "./stage/prepare.ts";
+import { stageAndBackUp } from "./stage/prepare.ts";
+import type { Prepared } from "./stage/stage-all.ts";
 import { HostPhp } from "./switch/host-php.ts";
 import { switchOrRevert } from "./switch/revert.ts";
 

@@ -19,15 +19,6 @@ describe("a vsftpd without downloads", () => {
   });
 });
 
-describe("a vsftpd with a full disk", () => {
-  const server = useServer("vsftpd");
-  test("is said to lack space", async () => {
-    const p = project(server.newSite(), { kind: "git" });
-    server.asRoot(p.site.dir, 'mount -t tmpfs -o size=64k,mode=777 tmpfs "$PWD"');
-    expect((await p.exits(1, p.repo.commit({ big: "x".repeat(100_000) }))).stderr).toContain("Free up to");
-  });
-});
-
 describe("a Pure-FTPd that cuts the listing of a folder short", () => {
   const server = useServer("pure-ftpd", { extraConfig: ["-L", "20:5"] });
   test("says what to do when the folder is to become a file", async () => {

@@ -142,12 +142,12 @@ function createFolders() {
 }
 
 async function launch(sandbox) {
-  const { stop, asRoot } = await startSandbox(sandbox).catch((error) => {
+  const { stop, asRoot, inside } = await startSandbox(sandbox).catch((error) => {
     removeTree(sandbox.dir);
     throw error;
   });
   let stopped;
-  return { asRoot, stop: () => (stopped ??= stop().then(() => removeTree(sandbox.dir))) };
+  return { asRoot, inside, stop: () => (stopped ??= stop().then(() => removeTree(sandbox.dir))) };
 }
 
 /** Tests leave folders that even their owner may not enter. */

@@ -17,12 +17,19 @@ import { mayCallHelper } from "./duplicate.ts";
 const SMALLEST = { inLockstep: 128 * 2 ** 10, ofEdits: 16 * 2 ** 10 };
 /** Making the folder and pruning it must pay too. */
 const FEWEST_BYTES = 128 * 2 ** 10;
+/** A larger file is kept even on a full host: it seldom compresses, and would need room twice while it travels. */
+export const LARGEST_GIVING_WAY = 8 * 2 ** 20;
 
 /**
  * Picks the outgoing files that stay on the host, and makes their folder. The switch will rename the removed ones into
  * it. Gives the others, which are to be duplicated first.
  */
-export async function chooseKept(session: Session, plan: CheckedPlan, place: LogEntry["backup"]): Promise<KeptFile[]> {
+export async function chooseKept(
+  session: Session,
+  plan: CheckedPlan,
+  place: LogEntry["backup"],
+  isHostFull: boolean,
+): Promise<KeptFile[]> {
   const removed = deletedPaths(plan);
   const irreplaceable = outgoing(plan).filter((file) => removed.has(file.path) && mayLoseGroup(session, file));
   if (place.store === "local" && irreplaceable.length > 0) {
@@ -34,7 +41,7 @@ export async function chooseKept(session: Session, plan: CheckedPlan, place: Log
   const smallest = ({ path, hash }: Found & { path: string }): number =>
     !pipelining ? SMALLEST.inLockstep : plan.before.files.get(path)?.hash === hash ? 1 : SMALLEST.ofEdits;
   const large = outgoing(plan)
-    .filter((file) => file.type === "file" && file.size >= smallest(file))
+    .filter((file) => file.type === "file" && file.size >= (isHostFull ? LARGEST_GIVING_WAY + 1 : smallest(file)))
     .sort((a, b) => b.size - a.size);
   const staying = large.filter(({ path }) => !removed.has(path));
   const canDuplicate = hardLinks || copy || mayCallHelper(session, staying);
@@ -68,7 +75,10 @@ function pays(files: readonly { size: number }[]): boolean {
 }
 
 /** Only a rename is sure to keep the group that may read a file. An FTP listing may hide which that is. */
-function mayLoseGroup({ target, state }: Session, { type, mode = 0, ownership }: Found): boolean {
+export function mayLoseGroup(
+  { target, state }: Session,
+  { type, mode = 0, ownership }: Pick<Found, "type" | "mode" | "ownership">,
+): boolean {
   const isOwn = target.host.protocol !== "ftp" && ownership?.group === state.sample?.ownership?.group;
   return type === "file" && needsGroup(mode) && !isOwn;
 }

@@ -15,7 +15,7 @@ import { recall } from "../host/recall.ts";
 import type { LockedHost } from "../record/host-state.ts";
 import { settle } from "../record/recover.ts";
 import { tidy } from "../record/tidy.ts";
-import type { Prepared } from "../stage/prepare.ts";
+import type { Prepared } from "../stage/stage-all.ts";
 import { isRevived } from "../stage/revive.ts";
 import { stage, toStage } from "../stage/stage.ts";
 import type { HostPhp } from "./host-php.ts";

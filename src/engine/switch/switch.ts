@@ -8,7 +8,7 @@ import type { Adjustment, Stat } from "../../transport/transport.ts";
 import { putAway, unshare } from "../backup/put-away.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
 import { pruneFolders } from "../host/prune-folders.ts";
-import type { Prepared } from "../stage/prepare.ts";
+import type { Prepared } from "../stage/stage-all.ts";
 import { loadKept } from "../stage/revive.ts";
 import { warnOfDisowned } from "../stage/rights/lock-out.ts";
 import type { Staged } from "../stage/stage.ts";

@@ -90,6 +90,8 @@ export async function startSandbox({ dir, command, port, prefix = [], env = {} }
   return {
     stop,
     asRoot: (folder, line) => execFileSync("nsenter", [...enter, "sh", "-ec", `cd "$0"; ${line}`, folder]),
+    /** The way to a path past what `asRoot` has mounted. */
+    inside: (path) => `/proc/${child.pid}/root${path}`,
   };
 }
 

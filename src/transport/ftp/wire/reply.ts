@@ -63,7 +63,9 @@ export class UnclearRefusal extends HostError {}
 
 /** The error for a reply that refuses to act on a path. "missing" and "denied" are guesses until a look-up agrees. */
 export function refusal(reply: Reply, ...paths: string[]): HostError {
-  const fault = faultOfCode(reply) ?? statedFault(reply, ...paths);
+  const stated = statedFault(reply, ...paths);
+  // pyftpdlib gives a full disk the code of a broken connection.
+  const fault = reply.code === 426 && stated === "quota" ? stated : (faultOfCode(reply) ?? stated);
   const message = `${paths.map(printable).join(" to ")}: ${wordsOf(reply)}`;
   return !fault && reply.code < 500 ? new UnclearRefusal("busy", message) : new HostError(fault ?? "denied", message);
 }
