@@ -12,6 +12,7 @@ import type { Session } from "../session/session.ts";
 import { uploadConfirmed } from "../state/confirmed-upload.ts";
 import { isParcel } from "./gate.ts";
 import { type Packed, SAMPLE, type Unpack, type UnpackJob } from "./jobs.ts";
+import { Unanswered } from "./ways.ts";
 
 /** One is packed or unpacked while the other travels. */
 const PARCELS_AT_ONCE = 2;
@@ -30,12 +31,11 @@ export async function unpackWithParcels(session: Session, job: UnpackJob, unpack
     await unpackingFirst;
     // By its bytes, since another machine may compress otherwise.
     const parcel = { name: `${sha256(file.name + hash).slice(0, 32)}.gz`, size: file.content.size };
+    const files = [{ ...file, content: contentOf(""), parcel }];
+    const attempt = () => unpack(session, { folder, files, onUnpacked: (done) => onUnpacked(done.map(() => file)) });
     await whileOnHost(session, joinPath(folder, parcel.name), session.spool.get(hash), file, () =>
-      unpack(session, {
-        folder,
-        files: [{ ...file, content: contentOf(""), parcel }],
-        onUnpacked: (done) => onUnpacked(done.map(() => file)),
-      }),
+      // Asking once more costs next to nothing, and giving up the whole file.
+      attempt().catch((error: unknown) => (error instanceof Unanswered ? attempt() : Promise.reject(error))),
     );
   };
   // Waves overlap already, and each shell takes one of the host's sessions.

@@ -52,7 +52,7 @@ export async function uploadFile(from: string, path: string, transport: Transpor
   const mode = (old?.type === "file" ? old.mode : undefined) ?? (source.mode & 0o100 ? 0o755 : 0o644);
   const ownership = old?.type === "file" ? old.ownership : undefined;
   const send = async (name: string) => {
-    await transport.upload(name, content, { mode });
+    await transport.upload(name, content, { mode, isLive: name === to });
     const [sent] = unwrap(await transport.adjust([{ path: name, mode, ownership }]));
     if (sent?.size !== content.size) {
       throw new HgdeployError("failed", `the host stored ${sent?.size ?? 0} of ${content.size} bytes`);

@@ -1,5 +1,6 @@
 // A large upload goes on where it was cut. Only a path that stands for one content allows that.
-import { isFault, isRefusal } from "../transport/host-error.ts";
+import { isRefusal } from "../transport/host-error.ts";
+import { isPassing } from "../transport/retry.ts";
 import type { Transport } from "../transport/transport.ts";
 import type { Session } from "./session.ts";
 
@@ -46,10 +47,11 @@ export function resuming(session: Session, { isBegun, isIntact }: ResumeOptions 
         if (!starts.at(-1) || !isIntact || (await isIntact(starts))) return;
         break;
       } catch (error) {
-        if (starts.at(-1) && isRefusal(error)) break;
         // A link that drops every so often still gets a file through, however long that is.
         const hasAdvanced = Math.max(...starts) > Math.max(...starts.slice(0, first + 1));
-        if (!isFault(error, "connection") || outOfReach || !hasAdvanced) throw error;
+        if (isPassing(error) && hasAdvanced && !outOfReach) continue;
+        if (starts.at(-1) && isRefusal(error)) break;
+        throw error;
       }
     }
     session.emit({ type: "trace", line: "resuming did not work, so the file is sent whole" });

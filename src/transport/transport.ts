@@ -47,6 +47,8 @@ export interface UploadOptions {
   onStored?: (stat: Stat) => void;
   /** Gives it up without waiting for bytes that are under way, where the protocol would otherwise. */
   signal?: AbortSignal;
+  /** A file that is there is one of the site's, and is to be written into. Any other may be removed to make way. */
+  isLive?: boolean;
   /** Goes ahead of waiting transfers. */
   urgent?: boolean;
   /** How many of the file's bytes have been sent. A retry may set it back. */

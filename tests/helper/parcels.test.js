@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { deploy } from "../../src/index.ts";
 import { project, useServer } from "../support/cli.js";
 import { startCuttingProxy } from "../support/cutting-proxy.js";
-import { manyFiles, optionsOf, useHosting } from "./hosting.js";
+import { intercept, manyFiles, optionsOf, useHosting } from "./hosting.js";
 
 /** It compresses to a little over half. */
 const DUMP = Buffer.from(randomBytes(9e6).toString("hex"));
@@ -99,6 +99,17 @@ describe.each([
 
 describe("over FTP", () => {
   const hosting = useHosting("vsftpd");
+
+  test("a parcel that has arrived is not given up for one call that was cut", async () => {
+    const p = hosting.project();
+    let cuts = 0;
+    await intercept(p, (_, pass) => (parcelsOf(p).length > 0 && cuts++ === 0 ? Promise.reject(new Error()) : pass()));
+    p.repo.commit({ large: DUMP });
+    const { trace, warnings } = await deployed(p, DUMP);
+    expect(cuts).toBeGreaterThan(1);
+    expect(trace.match(/STOR \S*\/[0-9a-f]{32}(\.gz)?$/gm)).toEqual([expect.stringMatching(/\.gz$/)]);
+    expect(warnings).toEqual([]);
+  });
 
   test("no parcel is sent to a host whose PHP does not answer", async () => {
     const p = hosting.project();

@@ -40,6 +40,7 @@ export async function upload(
       mode: staged.mode | 0o600,
       time: isLive ? undefined : staged.dueTime,
       onProgress: progress?.moved,
+      isLive,
     };
     const oldSize = isLive ? staged.old?.size : undefined;
     const isIntact = (seams: readonly number[]) => isResumedIntact(session, staged, seams);

@@ -3,7 +3,7 @@ import type { Session } from "../../session/session.ts";
 import { isFault } from "../../transport/host-error.ts";
 import { SHELL_COMMAND } from "../gate.ts";
 import { escaped, hostBytes } from "../host-bytes.ts";
-import { Declined } from "../ways.ts";
+import { Declined, Unanswered } from "../ways.ts";
 
 const SILENCE_MS = 300_000;
 /** The exit status of the steps follows it. */
@@ -38,13 +38,13 @@ export async function runScript(
     .exec(SHELL_COMMAND, { input: { size: Infinity, open }, timeoutMs: SILENCE_MS, lastWords: ENDED })
     .catch((error: unknown) => {
       // Some hosts end a session that runs too long or too hot, and still take uploads.
-      throw isFault(error, "connection") ? new Declined(`the host's shell was cut off: ${error.message}`) : error;
+      throw isFault(error, "connection") ? new Unanswered(`the host's shell was cut off: ${error.message}`) : error;
     });
   const [output = "", rest = ""] = stdout.toString("latin1").split(ENDED);
   const status = /^\d+/.exec(rest)?.[0];
   if (status === "0") return output;
   // The first lines have the cause, and the last the step that failed.
-  const lines = stderr.toString().trim().split("\n");
+  const lines = stderr.toString().trim().split(/\n+/);
   const words = [...lines.slice(0, 2), ...lines.slice(2).slice(-1)].join(", ").slice(0, 300);
   throw new Declined(`the host's shell failed: ${words || (status ? `status ${status}` : "it was killed")}`);
 }

@@ -132,7 +132,8 @@ export class FtpTransport implements Transport {
     return this.#retry.batch(paths, { send: (some) => readLinkTargets(this.#pool, some) });
   }
 
-  upload(path: string, content: Content, { urgent, onProgress, resumeAt, signal }: UploadOptions = {}): Promise<void> {
+  upload(path: string, content: Content, options: UploadOptions = {}): Promise<void> {
+    const { urgent, isLive, onProgress, resumeAt, signal } = options;
     const send = async () => {
       const from = resumeAt ? await resumeAt() : 0;
       const work = (connection: Connection) =>
@@ -142,7 +143,7 @@ export class FtpTransport implements Transport {
     };
     return this.#transfer(path, "change", { folder: posix.dirname(path) }, () =>
       send().catch(async (error: unknown) => {
-        const leftover = leftoverIn(error, path);
+        const leftover = leftoverIn(error, path, isLive);
         if (leftover === undefined || !(await this.remove([leftover]))[0]?.ok) throw error;
         return send();
       }),

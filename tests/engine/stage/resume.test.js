@@ -1,4 +1,7 @@
+import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import { once } from "node:events";
 import fs from "node:fs";
 import { basename, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
@@ -92,6 +95,57 @@ describe("on vsftpd", () => {
     const trace = await deployVideo(p, cut);
     expect(trace).toMatch(/REST [1-9]\d+\n[^]*STOR /);
     expect(trace).not.toContain("sent whole");
+  });
+});
+
+describe.each([
+  ["vsftpd", {}],
+  ["vsftpd-tls", {}],
+  ["vsftpd", { target: { client: "standard" } }],
+])("on %s with %j", (name, options) => {
+  const server = useServer(name, options);
+
+  test("a part that is still locked by a dead session is replaced", async () => {
+    const p = await afterStoppedRun(withVideo(server.newSite(), { timeout: 3 }), VIDEO.subarray(0, PART));
+    const hold = "import fcntl, sys; fcntl.lockf(file := open(sys.argv[1], 'a'), fcntl.LOCK_EX); print(); input()";
+    const holder = spawn("python3", ["-uc", hold, stagedVideo(p)]);
+    onTestFinished(() => void holder.kill());
+    await once(holder.stdout, "data");
+    expect(await deployVideo(p)).toMatch(/REST [^]*DELE [^]*STOR /);
+  });
+});
+
+describe("on Pure-FTPd, which says 'try again' of a broken data connection", () => {
+  const server = useServer("pure-ftpd");
+
+  test("more cuts than there are retries lose nothing that has arrived", async () => {
+    const p = withVideo(server.newSite(), { retries: 1 });
+    let [cuts, held] = [0, 0];
+    // It writes under another name meanwhile.
+    const sizeOf = (name) => fs.statSync(join(p.statePath("stage"), name)).size;
+    const hasAdvanced = () => {
+      const size = Math.max(...fs.readdirSync(p.statePath("stage")).map(sizeOf));
+      expect(size).toBeGreaterThan(held + 1e6);
+      held = size;
+    };
+    const meddle = ({ socket }) =>
+      socket.on("connect", () => {
+        const write = socket.write.bind(socket);
+        socket.write = (...args) => {
+          if (socket.bytesWritten < 2e6) return write(...args);
+          void vi.waitFor(hasAdvanced, { timeout: 30_000 }).then(() => {
+            cuts++;
+            socket.resetAndDestroy();
+          });
+          return false;
+        };
+      });
+    subscribe("net.client.socket", meddle);
+    onTestFinished(() => void unsubscribe("net.client.socket", meddle));
+    const trace = await deployVideo(p);
+    expect(trace).toContain("451");
+    expect(trace).not.toContain("sent whole");
+    expect(cuts).toBeGreaterThan(3);
   });
 });
 

@@ -16,6 +16,9 @@ const PIECE_BYTES = 64 * 1024;
 /** Carries an error of the caller's own past the handling of the host's. */
 export class CallerError extends Error {}
 
+/** The server never answered the command to store a file. */
+export class Unstarted extends HostError {}
+
 /** One login. */
 export class Connection implements Login {
   readonly host: Host;
@@ -76,6 +79,7 @@ export class Connection implements Login {
 
   async store(path: string, content: Content, from: number, onProgress?: (sent: number) => void): Promise<void> {
     const transfer = await this.#transfer(`STOR ${path}`, path, from);
+    const askedAt = performance.now();
     try {
       await transfer.send(piecesOf(content, from, onProgress));
     } catch (error) {
@@ -85,6 +89,9 @@ export class Connection implements Login {
         noteBrokenUpload(this.host);
       // Even after a plain refusal: bytes sent ahead may still wait at the server, for the next file to take.
       this.control.end();
+      const hasWaited = performance.now() - askedAt > 0.9 * this.host.settings.timeoutMs;
+      if (hasWaited && !transfer.hasStarted && !transfer.reply && isFault(failure, "connection"))
+        throw new Unstarted("connection", failure.message, { hint: failure.hint, cause: failure });
       // Unless it is told otherwise, ProFTPD agrees to REST and then refuses with 451, "try again".
       const cannotResume = from > 0 && !transfer.hasStarted && transfer.reply?.code === 451;
       throw cannotResume ? new HostError("unsupported", failure.message) : failure;
