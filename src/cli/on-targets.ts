@@ -6,6 +6,7 @@ import { maskFor, type RunOptions } from "../session/session.ts";
 import { Source } from "../source/source.ts";
 import type { Invocation } from "./command.ts";
 import type { TargetFlags } from "./options.ts";
+import { type Aim, aimAt } from "./print/advice.ts";
 import { type Failure, failureOf } from "./print/error.ts";
 import { Reporter } from "./print/reporter.ts";
 import { type Choice, chooseTargets } from "./project.ts";
@@ -20,7 +21,7 @@ export interface Job<Answer extends object> {
   atomic?: boolean;
   run(options: RunOptions & { repository: Source; gate: () => Promise<void> }): Promise<Answer>;
   /** For people; --json prints the answer itself. */
-  print(answer: Answer): void | Promise<void>;
+  print(answer: Answer, aim: Aim): void | Promise<void>;
   exitCode?(answer: Answer): number;
   onPlan?(plan: Preview, prefix: string): void;
   onFailure?(name: string, failure: Failure, plan: Preview | undefined): void;
@@ -39,8 +40,9 @@ export async function onTargets<Answer extends object>(
 
   const work = async (choice: Choice, gate: () => Promise<void>): Promise<void> => {
     const prefix = choices.length > 1 ? `[${choice.name}] ` : "";
-    const reporter = new Reporter(terminal, prefix, (plan) => job.onPlan?.(plan, prefix));
     let target: Target | undefined;
+    const aim: Aim = (text) => (target ? aimAt(target, flags)(text) : text);
+    const reporter = new Reporter(terminal, prefix, aim, (plan) => job.onPlan?.(plan, prefix));
     try {
       target = await choice.resolve();
       const answer = await job.run({
@@ -54,9 +56,12 @@ export async function onTargets<Answer extends object>(
       const exitCode = job.exitCode?.(answer) ?? 0;
       codes.add(exitCode);
       if (terminal.mode.json) terminal.json({ target: target.name, ok: exitCode === 0, ...answer });
-      else await job.print(answer);
+      else await job.print(answer, aim);
     } catch (error) {
-      const failure = failureOf(await invocation.explain(error), (text) => (target ? maskFor(target, text) : text));
+      const explained = await invocation.explain(error);
+      // The command that a slip was meant to be has its flags already.
+      const reword = explained === error ? aim : (text: string) => text;
+      const failure = failureOf(explained, (text) => (target ? maskFor(target, reword(text)) : text));
       const name = target?.name ?? choice.name ?? null;
       codes.add(failure.exitCode);
       reporter.printFailure(failure);

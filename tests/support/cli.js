@@ -56,7 +56,9 @@ export function project(site, { kind = "hg", repo = createRepository(kind), ...s
     configure(keys) {
       fs.writeFileSync(configFile, JSON.stringify({ targets: { live: { ...site.config, ...keys } } }));
     },
-    run: (...args) => hgdeploy([...args, "-c", configFile], { cwd: repo.dir, env: self.env }),
+    /** An advised command names the configuration by itself. */
+    run: (...args) =>
+      hgdeploy(args.includes(configFile) ? args : [...args, "-c", configFile], { cwd: repo.dir, env: self.env }),
     /** Runs it, and expects that exit code and no unforeseen error. */
     async exits(code, ...args) {
       const result = await self.run(...args);

@@ -3,9 +3,16 @@ import { count, shortId } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
 import { CHANGE_OPTIONS, changeOptionsOf, DRY_RUN_OPTION, TARGET_OPTIONS } from "../options.ts";
+import type { Aim } from "../print/advice.ts";
 import type { Span, Terminal } from "../print/terminal.ts";
 
 const SHOWN = 50;
+const NEXT = ['Next: "hgdeploy deploy --dry-run"'];
+const DECIDE = [
+  'Deploys are refused until you decide about each file that differs. "hgdeploy deploy --dry-run --diff" shows them.',
+  '  to keep the host\'s version:  "hgdeploy pull --merge" and commit, or add the path to "preserve"',
+  '  to replace it:               "hgdeploy deploy --allow conflicts", which backs it up',
+];
 
 export const adoptCommand = defineCommand({
   name: "adopt",
@@ -27,12 +34,12 @@ export const adoptCommand = defineCommand({
     const { adopt } = await import("../../operations/adopt/adopt.ts");
     return onTargets(invocation, {
       run: (options) => adopt({ ...options, ...changeOptionsOf(flags), rev: operands[0] }),
-      print: (result) => printAdoption(terminal, result),
+      print: (result, aim) => printAdoption(terminal, result, aim),
     });
   },
 });
 
-function printAdoption(terminal: Terminal, result: AdoptResult): void {
+function printAdoption(terminal: Terminal, result: AdoptResult, aim: Aim): void {
   const { target, dryRun, revision, matching, lineEndings, differing, missing } = result;
   if (terminal.mode.quiet && !dryRun && differing.length === 0) return;
   const name: Span = ["bold", `${target}: `];
@@ -57,10 +64,5 @@ function printAdoption(terminal: Terminal, result: AdoptResult): void {
     terminal.out(
       `The next deploy also sends ${count(due, "file")} that the host lacks or has with other line endings.`,
     );
-  if (differing.length === 0) return terminal.out('Next: "hgdeploy deploy --dry-run"');
-  terminal.out(
-    'Deploys are refused until you decide about each file that differs. "hgdeploy deploy --dry-run --diff" shows them.',
-  );
-  terminal.out('  to keep the host\'s version:  "hgdeploy pull --merge" and commit, or add the path to "preserve"');
-  terminal.out('  to replace it:               "hgdeploy deploy --allow conflicts", which backs it up');
+  for (const line of differing.length === 0 ? NEXT : DECIDE) terminal.out(aim(line));
 }

@@ -4,6 +4,7 @@ import { count } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { TARGET_OPTIONS } from "../options.ts";
 import { type Choice, chooseTargets } from "../project.ts";
+import { aimAt } from "../print/advice.ts";
 import { Reporter } from "../print/reporter.ts";
 import type { Colour, Terminal } from "../print/terminal.ts";
 
@@ -30,8 +31,6 @@ export const doctorCommand = defineCommand({
       import("../../source/source.ts"),
     ]);
     const repository = new Source(flags.repository);
-    const onFinding = (finding: Finding): void => printFinding(terminal, finding);
-    const { onEvent } = new Reporter(terminal, "");
 
     // A fault in the configuration is a finding like any other.
     const examine = async ({
@@ -46,16 +45,18 @@ export const doctorCommand = defineCommand({
           await checkRepository(repository),
           failureFrom("config", error, "Correct the configuration."),
         ];
-        findings.forEach(onFinding);
+        for (const finding of findings) printFinding(terminal, finding);
         return { target: name ?? null, url: null, healthy: false, findings };
       }
+      const aim = aimAt(target, flags);
+      const { onEvent } = new Reporter(terminal, "", aim);
       // The findings say what the warnings would.
       return doctor({
         target,
         repository,
         signal,
         bundle: flags.bundle,
-        onFinding,
+        onFinding: (finding) => printFinding(terminal, { ...finding, cure: finding.cure && aim(finding.cure) }),
         onEvent: (event) => event.type === "warning" || onEvent(event),
         trace: terminal.mode.verbose,
       });

@@ -7,6 +7,7 @@ import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
 import { PATTERN_OPTIONS, TARGET_OPTIONS, textOption } from "../options.ts";
 import { changedFiles, countsOf, letterOf } from "../print/plan.ts";
+import type { Aim } from "../print/advice.ts";
 import type { Terminal } from "../print/terminal.ts";
 
 const SHOWN = 50;
@@ -41,8 +42,8 @@ export const statusCommand = defineCommand({
         );
         return { ...result, rendered: rendered.toString() };
       },
-      print(result) {
-        if (result.rendered === undefined) return printStatus(terminal, result);
+      print(result, aim) {
+        if (result.rendered === undefined) return printStatus(terminal, result, aim);
         if (!process.stdout.isTTY) return terminal.raw(Buffer.from(result.rendered));
         for (const line of result.rendered.replace(/\n$/, "").split("\n")) terminal.out(line);
       },
@@ -50,16 +51,16 @@ export const statusCommand = defineCommand({
   },
 });
 
-async function printStatus(terminal: Terminal, result: StatusResult): Promise<void> {
+async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): Promise<void> {
   const { describeFate } = await import("../../operations/trees/lineage.ts");
   const { lastDeploy: last, fate, from, to } = result;
   terminal.out(["bold", `${result.target}: `], result.url);
   if (!result.managed)
-    terminal.out('hgdeploy has not deployed to this host; if it holds the site already, see "hgdeploy adopt"');
+    terminal.out(aim('hgdeploy has not deployed to this host; if it holds the site already, see "hgdeploy adopt"'));
   else terminal.out(`runs ${shortId(from)}`, result.deployed ? `  ${result.deployed.summary}` : "");
   if (last)
     terminal.out(`last change: ${last.operation} ${last.id}, ${last.time.replace(/\.\d+/, "")}, by ${last.who}`);
-  if (result.unfinished) terminal.out(["yellow", describeUnfinished(result.unfinished).join(". ")]);
+  if (result.unfinished) terminal.out(["yellow", aim(describeUnfinished(result.unfinished).join(". "))]);
   if (fate && fate.state !== "present") terminal.out(["yellow", describeFate(from, fate)]);
   for (const holder of result.lockedBy) terminal.out(["yellow", `locked by ${holder}`]);
   const taken = result.takenBack.find(({ revision }) => revision === to);

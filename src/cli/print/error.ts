@@ -19,7 +19,12 @@ export function failureOf(error: unknown, mask: (text: string) => string = (text
     const { kind, exitCode, message, hint, items } = error;
     const failure = { kind, exitCode, message: mask(message), hint: hint ? mask(hint) : null, items: items.map(mask) };
     if (!(error instanceof Refused)) return failure;
-    const refusals = error.refusals.map((one) => ({ ...one, message: mask(one.message), items: one.items.map(mask) }));
+    const refusals = error.refusals.map((one) => ({
+      ...one,
+      message: mask(one.message),
+      hint: mask(one.hint),
+      items: one.items.map(mask),
+    }));
     return { ...failure, refusals };
   }
   const stack = process.env.HGDEPLOY_DEBUG && error instanceof Error ? error.stack?.split("\n").slice(1) : undefined;

@@ -1,5 +1,6 @@
 import type { DeployEvent, Preview, Progress } from "../../session/events.ts";
 import { byteSize, count, duration } from "../../wording.ts";
+import type { Aim } from "./advice.ts";
 import { type Failure, printFailure } from "./error.ts";
 import type { Terminal } from "./terminal.ts";
 
@@ -17,14 +18,16 @@ export class Reporter {
   plan: Preview | undefined;
   readonly #terminal: Terminal;
   readonly #prefix: string;
+  readonly #aim: Aim;
   readonly #onPlan: ((plan: Preview) => void) | undefined;
   readonly #said = new Set<string>();
   #hookOutput: string[] = [];
   readonly #transfers = new Map<string, { startedAt: number; shownAt: number }>();
 
-  constructor(terminal: Terminal, prefix: string, onPlan?: (plan: Preview) => void) {
+  constructor(terminal: Terminal, prefix: string, aim: Aim, onPlan?: (plan: Preview) => void) {
     this.#terminal = terminal;
     this.#prefix = prefix;
+    this.#aim = aim;
     this.#onPlan = onPlan;
   }
 
@@ -46,7 +49,7 @@ export class Reporter {
         return this.#terminal.err(
           this.#prefix,
           event.type === "warning" ? ["yellow", "warning: "] : "note: ",
-          event.message,
+          this.#aim(event.message),
         );
       case "hook":
         if (!quiet) this.#terminal.err(this.#prefix, ["cyan", `${event.phase}: `], event.label);
