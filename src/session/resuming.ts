@@ -14,8 +14,8 @@ export function isResumable({ size }: { size: number }): boolean {
 interface ResumeOptions {
   /** An earlier run has left a part of the file. */
   isBegun?: boolean;
-  /** Judges a file that came in pieces, by where each began. Only an archive does without: unpacking confirms it. */
-  isIntact?: (seams: readonly number[]) => Promise<boolean>;
+  /** Judges a file that came in pieces, by where each began. Only what the helper gets does without: unpacking confirms it. */
+  isIntact?: (path: string, seams: readonly number[]) => Promise<boolean>;
 }
 
 /** Takes the place of the transport's upload. Where going on fails in any way, the file is sent whole. */
@@ -44,7 +44,7 @@ export function resuming(session: Session, { isBegun, isIntact }: ResumeOptions 
       const first = starts.length;
       try {
         await transport.upload(path, content, { ...options, resumeAt });
-        if (!starts.at(-1) || !isIntact || (await isIntact(starts))) return;
+        if (!starts.at(-1) || !isIntact || (await isIntact(path, starts))) return;
         break;
       } catch (error) {
         // A link that drops every so often still gets a file through, however long that is.

@@ -19,6 +19,8 @@ import { Trash } from "./trash.ts";
 export interface Draft {
   name: string;
   content: Content;
+  /** Takes the place of the transport's own upload. */
+  send?: Transport["upload"];
 }
 
 /** On a host that can't rename, a folder of this ending stands beside a file until all of it has arrived. */
@@ -254,9 +256,10 @@ export class StateFolder {
   }
 
   async #upload(folder: string, drafts: readonly Draft[]): Promise<void> {
-    const uploads = drafts.map(({ name, content }) => ({
+    const uploads = drafts.map(({ name, content, send }) => ({
       path: joinPath(folder, name),
       content,
+      send,
       label: `the ${parseStateName(name)?.kind}`,
       options: { urgent: true },
     }));

@@ -14,7 +14,7 @@ export async function unwritable(state: StateFolder, exists: boolean, cause?: Ho
 async function cureFor({ transport, path }: StateFolder, exists: boolean, cause?: HostError): Promise<string> {
   if (isFault(cause, "quota")) return "Free some space on the host.";
   if (exists) {
-    return `Give this account the right to write in ${path}. If another account of its group deploys too, have that one run "chmod -R g+rwX" on it, and set the host's umask to 002.`;
+    return `Give this account the right to write in ${path}. If another account of its group deploys too, have that one run "chmod -R g+rwX" on it, and set the host's umask to 002. If it has that right, the host may be out of room or inodes.`;
   }
   const parent = posix.dirname(path);
   if (posix.basename(path).startsWith(".")) {

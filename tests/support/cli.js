@@ -58,7 +58,7 @@ export function project(site, { kind = "hg", repo = createRepository(kind), ...s
     },
     /** An advised command names the configuration by itself. */
     run: (...args) =>
-      hgdeploy(args.includes(configFile) ? args : [...args, "-c", configFile], { cwd: repo.dir, env: self.env }),
+      hgdeploy(args.includes("-c") ? args : [...args, "-c", configFile], { cwd: repo.dir, env: self.env }),
     /** Runs it, and expects that exit code and no unforeseen error. */
     async exits(code, ...args) {
       const result = await self.run(...args);

@@ -14,6 +14,7 @@ import { toRows } from "../../state/rows.ts";
 import { changedMeanwhile } from "../check/check-again.ts";
 import { type CheckedPlan, outgoing } from "../check/checked-plan.ts";
 import { download, type Found } from "../host/inspect.ts";
+import { resumingChecked } from "../host/intact.ts";
 import { recall } from "../host/recall.ts";
 import { duplicate } from "./duplicate.ts";
 
@@ -61,13 +62,15 @@ export async function backUp(
   const packedBytes = outgoing(plan).reduce((sum, { path, size }) => sum + (expected.has(path) ? 0 : size), 0);
   const finding = duplicate(session, plan, toDuplicate).then(() => placesOf(plan.keeping.values()));
   const facts = { expected: packedBytes <= MOST_PACKED_AHEAD ? expected : undefined, finding };
-  const { drafts } = await draftAhead(session.state, manifest.serial + 1, facts, async (places) => {
-    const { hash } = await session.spool.add(
-      packBackup(await describe(session, manifest, plan, places), session.spool),
-    );
-    return { drafts: [{ name, content: session.spool.get(hash) }] };
-  });
+  const { drafts } = await draftAhead(session.state, manifest.serial + 1, facts, async (places) => ({
+    drafts: [await draftOfBackup(session, name, await describe(session, manifest, plan, places))],
+  }));
   return drafts;
+}
+
+export async function draftOfBackup(session: Session, name: string, backup: Backup): Promise<Draft> {
+  const archive = await session.spool.add(packBackup(backup, session.spool));
+  return { name, content: session.spool.get(archive.hash), send: resumingChecked(session, archive) };
 }
 
 /** Where each kept file lies, by its path in the site. */

@@ -5,6 +5,7 @@ import type { Session } from "../../session/session.ts";
 import { uploadConfirmed } from "../../state/confirmed-upload.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { type CheckedPlan, outgoing, type Removal } from "../check/checked-plan.ts";
+import { resumingChecked } from "../host/intact.ts";
 import { fetchOutgoing } from "./back-up.ts";
 import { deletedPaths } from "./choose.ts";
 import { byHardLink } from "./duplicate.ts";
@@ -64,11 +65,12 @@ async function uploadKept(session: Session, plan: CheckedPlan, files: readonly K
   unwrap(await transport.remove(files.map(({ at }) => state.pathOf(at))));
   await uploadConfirmed(
     transport,
-    files.map(({ path, at, hash, time }) => ({
+    files.map(({ path, at, hash, size, time }) => ({
       path: state.pathOf(at),
       content: spool.get(hash),
       label: `the backup of ${path}`,
       options: { time: time ?? undefined },
+      send: resumingChecked(session, { hash, size }),
     })),
   );
 }

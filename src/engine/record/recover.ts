@@ -17,6 +17,9 @@ import { record } from "./record.ts";
 import { lookAtSwitched } from "./switched-files.ts";
 import { tidy } from "./tidy.ts";
 
+/** What that run wants is not known yet, so no backup is pruned. */
+const FOR_THE_NEXT_RUN = { keepStage: true, sparesFrom: 0 };
+
 type Settled = { manifest: Manifest; recovered: LogEntry | undefined };
 
 /**
@@ -31,7 +34,8 @@ export async function recover(session: Session, manifest: Manifest, write: boole
   }
   const found = state.all("journal").findLast(({ serial }) => serial > manifest.serial);
   if (!found) {
-    if (write && state.all("hooks").some(({ serial }) => serial > manifest.serial)) await tidy(session, manifest, true);
+    if (write && state.all("hooks").some(({ serial }) => serial > manifest.serial))
+      await tidy(session, manifest, FOR_THE_NEXT_RUN);
     return { manifest, recovered: undefined };
   }
   const settled = await settle(session, manifest, await state.read(found.name, JOURNAL_FORMAT), write);
@@ -52,7 +56,7 @@ export async function settle(session: Session, stored: Manifest, journal: Journa
 
   await pruneFolders(session, stored.serial + 1, emptied);
   const next = update ? await record(session, manifest, update) : stored;
-  await tidy(session, next, true);
+  await tidy(session, next, FOR_THE_NEXT_RUN);
   if (!update) await deleteLocalBackups([journal.entry], session.target.backup.store);
   return { manifest: next, recovered: update?.entry };
 }

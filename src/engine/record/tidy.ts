@@ -1,5 +1,6 @@
 import { together } from "../../concurrency.ts";
 import { messageOf } from "../../errors.ts";
+import type { WantedTree } from "../../plan/wanted-tree.ts";
 import { cleanUp, isLinkDead } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
 import { backupsToKeep, deleteLocalBackups, hasBackup, keepFor } from "../../state/backup-store.ts";
@@ -9,11 +10,28 @@ import { some } from "../../wording.ts";
 import { removeBeside } from "../host/beside.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
 
-/** Deletes the state files that the manifest has no use for, and the staging folder unless it is to be reused. */
-export async function tidy(session: Session, manifest: Manifest, keepStage = false): Promise<void> {
+interface TidyOptions {
+  /** The staging folder is to be reused. */
+  keepStage?: boolean;
+  /** The backups of this entry of the log and all later ones stay, whatever "backup.keep" says. */
+  sparesFrom?: number;
+}
+
+/** For a run that has not got through: it may be tried again, and needs the backups that it takes files from. */
+export function neededFrom({ operation, undid }: WantedTree): number {
+  return undid ?? (operation === "restore" ? 0 : Infinity);
+}
+
+/** Deletes the state files that the manifest has no use for, and the staging folder. */
+export async function tidy(
+  session: Session,
+  manifest: Manifest,
+  { keepStage, sparesFrom = Infinity }: TidyOptions = {},
+): Promise<void> {
   const { state, target } = session;
   const keep = keepFor(state, target.backup, manifest);
   const kept = backupsToKeep(manifest.log, keep);
+  for (const { id, backup } of manifest.log) if (id >= sparesFrom && "name" in backup) kept.add(backup.name);
   const pruned = manifest.log.filter(
     (entry) => "name" in entry.backup && !kept.has(entry.backup.name) && hasBackup(state, target.backup.store, entry),
   );

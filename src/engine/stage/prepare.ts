@@ -10,7 +10,7 @@ import type { HookSchedule } from "../hooks/schedule.ts";
 import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
 import type { LockedHost } from "../record/host-state.ts";
 import { logEntryOf } from "../record/record.ts";
-import { tidy } from "../record/tidy.ts";
+import { neededFrom, tidy } from "../record/tidy.ts";
 import { beforeTheSwitch, mayBeFull } from "./failure-hints.ts";
 import { makeRoom, mayMakeRoom } from "./make-room.ts";
 import { type Prepared, type ScriptAhead, stageAll } from "./stage-all.ts";
@@ -48,7 +48,7 @@ export async function stageAndBackUp(
     await cleanUp(session, "remove the script for the switch", error, () => script.close());
     // Over a dead link there is no telling whether the journal arrived, and with it the need for its backup.
     if (isLinkDead(error)) session.signal?.throwIfAborted();
-    else await abandon(session, host, entry, error);
+    else await abandon(session, host, plan, entry, error);
     throw beforeTheSwitch(error, plan);
   }
 }
@@ -57,6 +57,7 @@ export async function stageAndBackUp(
 async function abandon(
   session: Session,
   { manifest, lock }: LockedHost,
+  { tree }: CheckedPlan,
   entry: LogEntry,
   error: unknown,
 ): Promise<void> {
@@ -68,7 +69,7 @@ async function abandon(
       () => true,
       () => false,
     );
-    if (isOurs) await tidy(session, manifest, session.signal?.aborted);
+    if (isOurs) await tidy(session, manifest, { keepStage: session.signal?.aborted, sparesFrom: neededFrom(tree) });
     else await session.state.withdraw(manifest.serial + 1);
   });
 }

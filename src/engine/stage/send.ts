@@ -1,13 +1,12 @@
 import { collect } from "../../content/content.ts";
 import { nameFromBytes } from "../../content/names.ts";
 import { trackProgress, watched } from "../../session/progress.ts";
-import { resuming } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
 import { type Upload, uploadEachConfirmed } from "../../state/confirmed-upload.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
+import { resumingChecked } from "../host/intact.ts";
 import { areTimesForeseen, type Staged } from "./modes-and-times.ts";
-import { isResumedIntact } from "./intact.ts";
 
 const SMALL_BETWEEN = 6;
 
@@ -43,7 +42,6 @@ export async function upload(
       isLive,
     };
     const oldSize = isLive ? staged.old?.size : undefined;
-    const isIntact = (seams: readonly number[]) => isResumedIntact(session, staged, seams);
     return {
       path: staged.from,
       label: staged.path,
@@ -52,7 +50,7 @@ export async function upload(
       oldSize,
       removeFirst,
       insistsOnTime,
-      send: begun && attempt === 1 ? resuming(session, { isBegun: begun.has(staged), isIntact }) : undefined,
+      send: begun && attempt === 1 ? resumingChecked(session, staged.file, begun.has(staged)) : undefined,
       onSent: progress?.done,
     };
   };

@@ -5,7 +5,6 @@ import { cleanUp, isLinkDead } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
 import type { Journal } from "../../state/journal.ts";
 import type { Manifest } from "../../state/manifest.ts";
-import { isFault } from "../../transport/host-error.ts";
 import { giveBack } from "../backup/put-away.ts";
 import { check } from "../check/check.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
@@ -14,9 +13,10 @@ import { takeDownMarkers } from "../host/maintenance.ts";
 import { recall } from "../host/recall.ts";
 import type { LockedHost } from "../record/host-state.ts";
 import { settle } from "../record/recover.ts";
-import { tidy } from "../record/tidy.ts";
-import type { Prepared } from "../stage/stage-all.ts";
+import { neededFrom, tidy } from "../record/tidy.ts";
+import { cureInTheSwitch } from "../stage/failure-hints.ts";
 import { isRevived } from "../stage/revive.ts";
+import type { Prepared } from "../stage/stage-all.ts";
 import { stage, toStage } from "../stage/stage.ts";
 import type { HostPhp } from "./host-php.ts";
 import { switchOver } from "./switch.ts";
@@ -42,9 +42,7 @@ export async function switchOrRevert(
     const isReverted = !isLinkDead(error) && (await revert(session, manifest, plan, prepared).catch(() => false));
     await cleanUp(session, "take down the maintenance marker", error, () => takeDownMarkers(session));
     await cleanUp(session, "reset PHP's opcode cache", error, () => php.finishRevert());
-    const cure = isFault(error, "denied")
-      ? " If the host forbids that change, have it allowed, or exclude the path."
-      : "";
+    const cure = cureInTheSwitch(error, plan);
     throw withHint(error, (isReverted ? "The switch was undone: the live site is as it was." : HALF_SWITCHED) + cure);
   }
 }
@@ -83,7 +81,9 @@ async function revert(
     // The host allows no more. Settling tells the truth either way.
   }
   const { manifest: settled, recovered } = await settle(session, manifest, journal, true);
-  await cleanUp(session, "tidy the state folder", undefined, () => tidy(session, settled));
+  await cleanUp(session, "tidy the state folder", undefined, () =>
+    tidy(session, settled, { sparesFrom: neededFrom(plan.tree) }),
+  );
   return recovered === undefined;
 }
 

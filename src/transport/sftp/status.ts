@@ -18,7 +18,10 @@ const FAULTS: Record<number, HostFault> = {
 };
 
 const WORDS: [RegExp, HostFault][] = [
-  [/quota (?:\w+ )?(?:exceeded|reached)|over quota|no space left|not enough space|disk (?:is )?full/i, "quota"],
+  [
+    /quota (?:\w+ )?(?:exceeded|reached)|over quota|no space left|not enough space|out of (?:disk )?space|disk (?:is )?full/i,
+    "quota",
+  ],
   [/\b(?:is locked|being used by|in use|sharing violation|resource busy|file busy|try again|temporarily)\b/i, "busy"],
 ];
 

@@ -1,11 +1,11 @@
 // What hgdeploy itself keeps on a host gives way before a deploy fails for lack of room.
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
-import { join } from "node:path";
+import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
 import { startScriptedFtp } from "../../support/scripted-ftp.js";
-import { expectFiles, withoutHistory } from "../backup/sites.js";
+import { expectFiles, keptFiles, large, withoutHistory } from "../backup/sites.js";
 
 function siteWithin(server, limit, settings) {
   const site = server.newSite();
@@ -15,24 +15,72 @@ function siteWithin(server, limit, settings) {
 }
 
 const pages = (release) =>
-  Object.fromEntries(Array.from({ length: 30 }, (_, i) => [`p${i}.html`, `${release} ${i}\n`.repeat(10_000)]));
+  Object.fromEntries(
+    Array.from({ length: 30 }, (_, i) => [`p${release}-${i}.html`, `${release} ${i}\n`.repeat(10_000)]),
+  );
+
+/** Every server can keep a file that is removed. */
+function replace(p, release) {
+  const gone = release > 1 ? Object.keys(pages(release - 1)).map((path) => [path, null]) : [];
+  return p.ok(p.repo.commit({ ...pages(release), ...Object.fromEntries(gone) }), "--allow", "deletes");
+}
 
 describe.each([
-  ["inodes", "nr_inodes=125"],
-  ["bytes", "size=5m"],
-])("a host that runs out of %s", (_, limit) => {
-  const server = useServer("openssh");
+  ["openssh", "nr_inodes=125"],
+  ["openssh", "size=5m"],
+  ["mod_sftp", "size=5m"],
+  ["pure-ftpd", "size=5m"],
+  ["vsftpd", "nr_inodes=125"],
+])("%s within %s", (name, limit) => {
+  const server = useServer(name);
 
   test("has kept files packed into their backups, which still roll back, and runs a hook once", async () => {
     const p = siteWithin(server, limit, { hooks: { after: [{ run: "echo >> ran" }] } });
     let warnings = "";
-    for (let release = 1; release <= 5; release++) warnings += (await p.ok(p.repo.commit(pages(release)))).stderr;
+    for (let release = 1; release <= 5; release++) warnings += (await replace(p, release)).stderr;
     expect(warnings).toContain("making room");
     expectFiles(p.live(), pages(5));
     expect(p.state("hooks")).toEqual([]);
     expect(fs.readFileSync(join(p.folder, "ran"), "utf8")).toHaveLength(5);
-    await withoutHistory(p, 0, "rollback", "2");
+    await withoutHistory(p, 0, "rollback", "2", "--allow", "deletes");
     expectFiles(p.live(), pages(1));
+  });
+});
+
+describe("a full OpenSSH", () => {
+  const server = useServer("openssh");
+  const fill = (p, spare) => {
+    const { bavail, bsize } = fs.statfsSync(p.site.dir);
+    fs.appendFileSync(join(p.site.dir, "filler"), Buffer.alloc(bavail * bsize - spare));
+  };
+
+  test("keeps the backups that a failed rollback needs, however low backup.keep is", async () => {
+    const p = siteWithin(server, "size=5m");
+    await p.release({ photo: large(), page: "1" });
+    const edits = { photo: large(), page: "edited" };
+    p.edit(edits);
+    await p.release({ photo: large(), page: "2" }, "--force");
+    await p.release({ photo: large(), page: "3" });
+    fill(p, 8192);
+    p.configure({ backup: { keep: 1 } });
+    expect((await p.exits(1, "rollback", "2")).stderr).toMatch(/pruned the backup of deploy 1;/);
+    p.edit({ filler: null });
+    await withoutHistory(p, 0, "rollback", "2");
+    expectFiles(p.live(), edits);
+  });
+
+  test("is rid of kept files that a killed run had packed already", async () => {
+    const p = siteWithin(server, "size=8m");
+    for (const release of [1, 2]) await replace(p, release);
+    const kept = keptFiles(p).map((file) => [relative(p.site.dir, file), fs.readFileSync(file)]);
+    fill(p, 300_000);
+    await p.release({ one: large(600_000) });
+    expect(keptFiles(p)).toEqual([]);
+    p.edit({ filler: null });
+    p.edit(Object.fromEntries(kept));
+    fill(p, 300_000);
+    await p.release({ two: large(600_000) });
+    expect(keptFiles(p)).toEqual([]);
   });
 });
 

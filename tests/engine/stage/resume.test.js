@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { once } from "node:events";
@@ -179,7 +179,7 @@ describe.each([
 });
 
 describe("on a link that drops more often than there are retries", () => {
-  const server = useServer("openssh");
+  const server = useServer("openssh", { extraConfig: "Subsystem sftp internal-sftp -P hardlink,copy-data" });
   let proxy;
   beforeAll(async () => void (proxy = await startCuttingProxy(server.port)));
   afterAll(() => proxy.stop());
@@ -191,5 +191,20 @@ describe("on a link that drops more often than there are retries", () => {
     await deployVideo(p);
     expect(proxy.cuts).toBeGreaterThan(3);
     expect(proxy.bytes).toBeLessThan(1.2 * VIDEO.length);
+  });
+
+  test("so does the archive of a backup", async () => {
+    proxy.reset();
+    const p = withVideo(proxy.through(server.newSite()), { retries: 2 });
+    await deployVideo(p);
+    const folder = () => p.statePath("stage");
+    const archive = () => fs.readdirSync(folder()).find((name) => name.startsWith("backup"));
+    const hasStored = () => expect(fs.statSync(join(folder(), archive())).size).toBeGreaterThan(0.9 * proxy.bytes);
+    proxy.cutEvery(2.7e6, () => vi.waitFor(hasStored, { timeout: 30_000 }));
+    await p.release({ "video.bin": "short" });
+    expect(proxy.cuts).toBeGreaterThan(3);
+    expect(proxy.bytes).toBeLessThan(1.2 * VIDEO.length);
+    const member = execFileSync("tar", ["-xzOf", p.statePath("backup-2"), "files/video.bin"], { maxBuffer: 2e7 });
+    expect(member.equals(VIDEO)).toBe(true);
   });
 });

@@ -35,9 +35,9 @@ export function wordsOf(reply: Reply): string {
   );
 }
 
-/** "Failure writing to local file" is all that vsftpd says of a full disk. */
+/** Of a full disk, vsftpd and Pure-FTPd say only that writing failed. */
 const QUOTA =
-  /quota|failure writing to local file|no space|not enough (?:disk )?space|disk (?:is )?full|insufficient (?:storage|disk)/i;
+  /quota|failure writing to local file|error during write to file|no space|not enough (?:disk )?space|disk (?:is )?full|insufficient (?:storage|disk)/i;
 const LOCKED = /used by another|in use|locked|sharing violation|(?:file|resource) busy|try again/i;
 const MISSING = /no such (?:file|dir)|not found|not exist|n't exist|non-exist|cannot find|not a directory/i;
 const DENIED = /denied|permission|not permitted|no access|prohibited|forbidden|not allowed|read-only/i;

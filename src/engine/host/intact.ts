@@ -1,21 +1,23 @@
-// Confirms staged files that came in pieces, or from an earlier run.
+// Confirms files that came in pieces, or from an earlier run.
 import type { Digest } from "../../content/spool.ts";
-import { isResumable } from "../../session/resuming.ts";
+import { isResumable, resuming } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
 import { isRefusal } from "../../transport/host-error.ts";
-import type { Range } from "../../transport/transport.ts";
-import { hashesOf } from "../host/hashes.ts";
+import type { Range, Transport } from "../../transport/transport.ts";
+import { hashesOf } from "./hashes.ts";
 
 /** Read back on either side of a seam. */
 const SEAM_BYTES = 32 * 2 ** 10;
 
-export async function isResumedIntact(
-  session: Session,
-  { from, file }: { from: string; file: Digest },
-  seams: readonly number[],
-): Promise<boolean> {
-  const hashes = await hashesOf(session, [{ path: from, size: file.size }]);
-  return isIntact(session, from, file, { hash: hashes.get(from), seams });
+/** An upload of this file of the spool that resumes where it is cut. With `isBegun`, an earlier run has left a part. */
+export function resumingChecked(session: Session, file: Digest, isBegun = false): Transport["upload"] {
+  return resuming(session, {
+    isBegun,
+    async isIntact(path, seams) {
+      const hashes = await hashesOf(session, [{ path, size: file.size }]);
+      return isIntact(session, path, file, { hash: hashes.get(path), seams });
+    },
+  });
 }
 
 /** Judges files of the right size that an earlier run left. It may have resumed a large one, and not confirmed that. */
