@@ -13,7 +13,7 @@ export const USAGE = `npm run bench -- [options]
 Without options it compares every tool on four servers, which takes hours. Each result is saved at once and replaces the
 earlier one of its kind, so several short runs add up to one table. Lists are separated by commas.
 
-  --short          the headline figures, each beside its peer, in about 15 minutes; saved apart from the rest
+  --short          the headline figures, each beside its peer, in about 10 minutes; saved apart from the rest
   --rows LIST      only these of --short: ${Object.keys(HEADLINES).join(", ")}
   --quick          only hgdeploy, on proftpd and openssh, without the scale cases and the visitor
   --servers LIST   ${SERVERS.join(", ")}
