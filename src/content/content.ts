@@ -34,9 +34,9 @@ export function restOf(content: Content, from: number): Content {
   return { size: content.size - from, open };
 }
 
-export async function* startOf(content: Content, length: number): AsyncIterable<Buffer> {
+export async function* startOf(chunks: AsyncIterable<Buffer>, length: number): AsyncIterable<Buffer> {
   let left = length;
-  for await (const chunk of content.open()) {
+  for await (const chunk of chunks) {
     yield chunk.subarray(0, left);
     if ((left -= chunk.length) <= 0) return;
   }

@@ -1,4 +1,5 @@
 // Confirms files that came in pieces, or from an earlier run.
+import { collect, startOf } from "../../content/content.ts";
 import type { Digest } from "../../content/spool.ts";
 import { isResumable, resuming } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
@@ -58,11 +59,7 @@ async function isIntact(
 
 /** Undefined where the host won't give a part of a file. */
 async function readBack({ transport }: Session, path: string, range: Range): Promise<Buffer | undefined> {
-  const read = async (chunks: AsyncIterable<Buffer>): Promise<Buffer> => {
-    let bytes = Buffer.alloc(0);
-    for await (const chunk of chunks) if ((bytes = Buffer.concat([bytes, chunk])).length >= range.length) break;
-    return bytes.subarray(0, range.length);
-  };
+  const read = (chunks: AsyncIterable<Buffer>): Promise<Buffer> => collect(startOf(chunks, range.length));
   return transport.download(path, read, range).catch((error: unknown) => {
     if (isRefusal(error)) return undefined;
     throw error;

@@ -69,7 +69,7 @@ export async function downloadKept(session: Session, files: readonly KeptFile[])
   });
   for (const { at, size } of files) {
     const held = digests.get(at);
-    if (held && held.size > size) await spool.add(startOf(spool.get(held.hash), size));
+    if (held && held.size > size) await spool.add(startOf(spool.get(held.hash).open(), size));
   }
   return digests;
 }
