@@ -15,6 +15,7 @@ import {
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build, transform } from "esbuild";
+import { embed } from "./embed.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
@@ -32,7 +33,7 @@ const cli = {
   // ssh2 works without its native parts.
   external: ["cpu-features", "*.node"],
   define: { HGDEPLOY_VERSION: JSON.stringify(version) },
-  plugins: [lazyStringWidth()],
+  plugins: [embed, lazyStringWidth()],
   logLevel: "warning",
 };
 const [{ metafile, outputFiles }] = await Promise.all([
@@ -51,6 +52,19 @@ const [{ metafile, outputFiles }] = await Promise.all([
     define: { ...cli.define, __dirname: "import.meta.dirname" },
     banner: { js: 'import{createRequire as __require_}from"node:module";const require=__require_(import.meta.url);' },
   }),
+  build({
+    bundle: true,
+    packages: "external",
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    target: cli.target,
+    entryPoints: ["src/index.ts"],
+    outdir: "dist/lib",
+    chunkNames: "parts/[name]-[hash]",
+    plugins: [embed],
+    logLevel: cli.logLevel,
+  }),
 ]);
 await writeParts(outputFiles);
 for (const program of ["dist/bin/hgdeploy.js", "dist/hgdeploy.mjs"]) chmodSync(program, 0o755);
@@ -60,7 +74,9 @@ writeFileSync("dist/bin/LICENSES.txt", notices);
 const allNotices = `hgdeploy ${version}\n\n${readFileSync("LICENSE", "utf8")}\n${notices}`;
 appendFileSync("dist/hgdeploy.mjs", `${allNotices.replace(/^/gm, "// ")}\n`);
 
-execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--noCheck"], { stdio: "inherit" });
+execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--noCheck", "--emitDeclarationOnly"], {
+  stdio: "inherit",
+});
 
 /** esbuild splits only ES modules, and Node keeps the bytecode only of scripts. */
 async function writeParts(parts) {

@@ -2,6 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { embed } from "./embed.js";
 
 // Node 20 can't import TypeScript.
 const { outputFiles } = await build({
@@ -9,6 +10,7 @@ const { outputFiles } = await build({
   bundle: true,
   format: "esm",
   platform: "node",
+  plugins: [embed],
   write: false,
 });
 const { configJsonSchema } = await import(`data:text/javascript,${encodeURIComponent(outputFiles[0].text)}`);

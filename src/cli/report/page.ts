@@ -4,8 +4,8 @@ import { access, open, stat, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import { REPORT_MARK } from "../../plan/secrets.ts";
-import { SCRIPT } from "./page-script.ts";
-import { STYLE } from "./page-style.ts";
+import STYLE from "./browser.css?raw";
+import SCRIPT from "./browser.js?raw";
 import { embeddable, pageData, type TargetReport } from "./report.ts";
 
 const OPENING = `<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n${REPORT_MARK}\n`;

@@ -1,5 +1,4 @@
-/** Runs in the browser. It makes only text nodes of the data, and only for what is unfolded. */
-export const SCRIPT = String.raw`
+// The report's script. It makes only text nodes of the data, and only for what is unfolded.
 "use strict";
 const OPEN_ROWS = 150;
 const REASONS = { edited: "edited on the host", unmanaged: "not from hgdeploy" };
@@ -30,10 +29,14 @@ function paged(parent, items, draw, first, from = 0) {
   const end = from + (from === 0 ? first : 1000);
   parent.append(...items.slice(from, end).map(draw));
   if (end >= items.length) return parent;
-  const more = button("Show more (" + number(items.length - end) + " left)", () => {
-    more.remove();
-    paged(parent, items, draw, first, end);
-  }, "more");
+  const more = button(
+    "Show more (" + number(items.length - end) + " left)",
+    () => {
+      more.remove();
+      paged(parent, items, draw, first, end);
+    },
+    "more",
+  );
   parent.append(more);
   return parent;
 }
@@ -56,7 +59,12 @@ function drawDiff(diff) {
 function drawFile([, letter, bytes, conflict, diff], name) {
   const mark = Object.assign(el("b", letter, letter), { title: ACTIONS[letter] });
   const badge = conflict && el("span", "badge conflict", REASONS[conflict]);
-  return folding("file", [mark, el("span", "name", name), badge, el("span", "size", size(bytes))], () => drawDiff(diff), false);
+  return folding(
+    "file",
+    [mark, el("span", "name", name), badge, el("span", "size", size(bytes))],
+    () => drawDiff(diff),
+    false,
+  );
 }
 
 function tally(files) {
@@ -80,23 +88,34 @@ function drawFolder(files, start, isOpen) {
     else folders.set(name, [file]);
   }
   const opens = isOpen && (files.length <= OPEN_ROWS || folders.size === 1);
-  return paged(el("div"), [...folders, ...own], (item) => {
-    if (!Array.isArray(item[1])) return drawFile(item, item[0].slice(start));
-    const [name, inside] = item;
-    const counts = tally(inside);
-    const heading = [
-      el("span", "name", name),
-      counts.conflicts > 0 && el("span", "badge conflict", "conflict"),
-      ...Object.keys(ACTIONS).map((letter) => counts[letter] > 0 && el("span", letter, number(counts[letter]) + " " + letter)),
-      el("span", "size", counts.bytes > 0 && size(counts.bytes)),
-    ];
-    return folding("folder", heading, () => drawFolder(inside, start + name.length, isOpen), opens);
-  }, 200);
+  return paged(
+    el("div"),
+    [...folders, ...own],
+    (item) => {
+      if (!Array.isArray(item[1])) return drawFile(item, item[0].slice(start));
+      const [name, inside] = item;
+      const counts = tally(inside);
+      const heading = [
+        el("span", "name", name),
+        counts.conflicts > 0 && el("span", "badge conflict", "conflict"),
+        ...Object.keys(ACTIONS).map(
+          (letter) => counts[letter] > 0 && el("span", letter, number(counts[letter]) + " " + letter),
+        ),
+        el("span", "size", counts.bytes > 0 && size(counts.bytes)),
+      ];
+      return folding("folder", heading, () => drawFolder(inside, start + name.length, isOpen), opens);
+    },
+    200,
+  );
 }
 
 function drawFiles(files) {
   const counts = tally(files);
-  const filter = Object.assign(el("input"), { type: "search", placeholder: "Filter by path", ariaLabel: "Filter by path" });
+  const filter = Object.assign(el("input"), {
+    type: "search",
+    placeholder: "Filter by path",
+    ariaLabel: "Filter by path",
+  });
   const boxes = Object.fromEntries(
     Object.keys(ACTIONS).map((letter) => [letter, Object.assign(el("input"), { type: "checkbox", checked: true })]),
   );
@@ -104,12 +123,23 @@ function drawFiles(files) {
   const shown = Object.assign(el("p", "dim"), { role: "status" });
   const draw = (isOpen) => {
     const words = filter.value.toLowerCase().split(/\s+/);
-    const chosen = files.filter(([path, letter]) => boxes[letter].checked && words.every((word) => path.toLowerCase().includes(word)));
+    const chosen = files.filter(
+      ([path, letter]) => boxes[letter].checked && words.every((word) => path.toLowerCase().includes(word)),
+    );
     tree.replaceChildren(chosen.length > 0 ? drawFolder(chosen, 0, isOpen) : el("div", "row dim", "No file matches."));
-    shown.textContent = number(chosen.length) + " of " + number(files.length) + " files; " + size(tally(chosen).bytes) + " to send";
+    shown.textContent =
+      number(chosen.length) + " of " + number(files.length) + " files; " + size(tally(chosen).bytes) + " to send";
   };
-  const labels = Object.entries(boxes).map(([letter, box]) => el("label", letter, box, " " + number(counts[letter]) + " " + ACTIONS[letter]));
-  const tools = el("div", "tools", filter, ...labels, button("Fold all", () => draw(false)));
+  const labels = Object.entries(boxes).map(([letter, box]) =>
+    el("label", letter, box, " " + number(counts[letter]) + " " + ACTIONS[letter]),
+  );
+  const tools = el(
+    "div",
+    "tools",
+    filter,
+    ...labels,
+    button("Fold all", () => draw(false)),
+  );
   tools.addEventListener("input", () => draw(true));
   draw(true);
   return [el("h3", "", "Files"), tools, tree, shown];
@@ -117,26 +147,51 @@ function drawFiles(files) {
 
 function list(title, className, items, draw) {
   if (items.length === 0) return [];
-  return [el("h3", "", title + " (" + number(items.length) + ")"), paged(el("div", "box " + className), items, draw, 15)];
+  return [
+    el("h3", "", title + " (" + number(items.length) + ")"),
+    paged(el("div", "box " + className), items, draw, 15),
+  ];
 }
 
 function drawChangeset([id, summary, author, date]) {
-  return el("div", "row", el("code", "M", id), el("span", "name", summary), el("span", "dim", author), el("span", "dim", date));
+  return el(
+    "div",
+    "row",
+    el("code", "M", id),
+    el("span", "name", summary),
+    el("span", "dim", author),
+    el("span", "dim", date),
+  );
 }
 
 function drawRefusal([kind, message, allowed]) {
-  return el("div", "row", el("code", "", kind), el("span", "name", message), el("span", "dim", allowed ? "allowed" : "refused"));
+  return el(
+    "div",
+    "row",
+    el("code", "", kind),
+    el("span", "name", message),
+    el("span", "dim", allowed ? "allowed" : "refused"),
+  );
 }
 
 function drawPlan({ files, outgoing, withdrawn, note, hooks, refusals, remarks }) {
   return [
     ...list("Safety checks that fail", "refusals", refusals, drawRefusal),
-    ...remarks.flatMap(([title, lines]) => list(title, "remarks", lines, (line) => el("div", "row", el("span", "name", line)))),
-    ...list("Conflicts", "conflicts", files.filter((file) => file[3]), (file) => drawFile(file, file[0])),
+    ...remarks.flatMap(([title, lines]) =>
+      list(title, "remarks", lines, (line) => el("div", "row", el("span", "name", line))),
+    ),
+    ...list(
+      "Conflicts",
+      "conflicts",
+      files.filter((file) => file[3]),
+      (file) => drawFile(file, file[0]),
+    ),
     ...list("Changesets going out", "outgoing", outgoing, drawChangeset),
     ...list("Changesets taken back", "withdrawn", withdrawn, drawChangeset),
     note && el("p", "dim", "Changesets: " + note),
-    ...list("Hooks", "hooks", hooks, ([phase, label]) => el("div", "row", el("span", "dim", phase), el("code", "name", label))),
+    ...list("Hooks", "hooks", hooks, ([phase, label]) =>
+      el("div", "row", el("span", "dim", phase), el("code", "name", label)),
+    ),
     ...(files.length > 0 ? drawFiles(files) : [el("h3", "", "No file changes")]),
   ];
 }
@@ -149,12 +204,23 @@ targets.forEach(({ name, state, message, details, plan }, i) => {
     "section",
     "",
     el("h2", "", el("span", "", name), el("span", "badge " + state, STATES[state])),
-    plan && el("p", "dim", short(plan.from), " → ", short(plan.to), " on ", el("code", "", plan.url), ", plan ", el("code", "", plan.planId)),
+    plan &&
+      el(
+        "p",
+        "dim",
+        short(plan.from),
+        " → ",
+        short(plan.to),
+        " on ",
+        el("code", "", plan.url),
+        ", plan ",
+        el("code", "", plan.planId),
+      ),
     paged(el("div", "outcome " + state, el("p", "", el("b", "", message))), details, (line) => el("p", "", line), 10),
     ...(plan ? drawPlan(plan) : []),
   );
   section.id = "target-" + i;
   document.querySelector("main").append(section);
-  if (targets.length > 1) document.querySelector("nav").append(Object.assign(el("a", state, name), { href: "#" + section.id }));
+  if (targets.length > 1)
+    document.querySelector("nav").append(Object.assign(el("a", state, name), { href: "#" + section.id }));
 });
-`;
