@@ -3,6 +3,7 @@ import { EXIT_CODES, systemCode } from "../errors.ts";
 import { COMPLETION_FLAG, completions } from "./arguments/completion.ts";
 import { explainSlip } from "./arguments/explain.ts";
 import { parseArguments } from "./arguments/parse.ts";
+import { asDeployOfWord } from "./arguments/revision-word.ts";
 import { failureOf, printFailure } from "./print/error.ts";
 import type { Terminal } from "./print/terminal.ts";
 
@@ -41,7 +42,8 @@ async function runCommand(args: string[], terminal: Terminal): Promise<number> {
     return 0;
   }
   terminal.mode.json = args.includes("--json");
-  const call = parseArguments(args);
+  const deployOfWord = await asDeployOfWord(args);
+  const call = deployOfWord ?? parseArguments(args);
   if (typeof call === "string") {
     terminal.raw(Buffer.from(`${call}\n`));
     return 0;
@@ -49,6 +51,8 @@ async function runCommand(args: string[], terminal: Terminal): Promise<number> {
   const { command, flags, operands } = call;
   const json = flags.json === true || flags.format === "json";
   terminal.mode = { json, quiet: flags.quiet === true, verbose: flags.verbose === true };
+  if (deployOfWord && !terminal.mode.quiet)
+    terminal.err(`note: "${operands[0]}" is a command, but a revision has that name too, and is deployed`);
   const explain = (error: unknown) => explainSlip(args, error, true);
   return command.run({ flags, operands, terminal, signal: stopSignal(terminal), explain });
 }

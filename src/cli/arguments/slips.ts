@@ -10,7 +10,7 @@ import { awaitedBy, commandNamed, optionNames } from "./words.ts";
 /** What other tools call each command. */
 const OTHER_NAMES: Record<string, string[]> = {
   deploy: ["push", "upload", "publish", "release", "put", "send", "update", "up", "apply"],
-  "deploy --dry-run": ["preview", "plan", "dry-run"],
+  "deploy --dry-run": ["plan", "dry-run"],
   "deploy --dry-run --diff": ["diff"],
   rollback: ["undo", "revert", "backout", "reset"],
   status: ["st", "show", "info", "outgoing", "summary"],
