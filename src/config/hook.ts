@@ -6,7 +6,7 @@ export type HookPhase = (typeof HOOK_PHASES)[number];
 export type HookAction =
   | { type: "run"; command: string }
   | { type: "remote"; command: string }
-  | { type: "php"; path: string; expectText?: string }
+  | { type: "php"; path: string; args: string[]; expectText?: string }
   | { type: "site"; command: string }
   | {
       type: "http";

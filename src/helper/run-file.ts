@@ -12,13 +12,18 @@ const UNKNOWN =
 const CUT_SHORT = "PHP broke off in a shutdown function or a destructor, perhaps for lack of memory: see its error log";
 
 /** Has the web server's PHP run a file of the site, once at most. The script that does it is gone afterwards. */
-export async function runFile(session: Session, { path, variables, timeoutMs, signal }: PhpRun): Promise<PhpRunResult> {
-  const job = runCode({ path: (await hostBytes(session))(path), variables, seconds: timeoutMs / 1000 });
+export async function runFile(session: Session, run: PhpRun): Promise<PhpRunResult> {
+  const { path, args, variables, timeoutMs, signal } = run;
+  const job = runCode({ path: (await hostBytes(session))(path), args, variables, seconds: timeoutMs / 1000 });
   const script = new Script(session, { job, worksAsAnyUser: true });
   try {
     const { results, rest } = await script.call({ step: "run" }, { signal, timeoutMs });
     const [end, status, words = ""] = results;
-    if (end === "missing") throw new HgdeployError("failed", `${path} is not on the host, or PHP may not read it`);
+    if (end === "missing") {
+      throw new HgdeployError("failed", `${path} is not on the host, or PHP may not read it`, {
+        hint: /\s/.test(path) ? 'Give arguments as a list in "args".' : undefined,
+      });
+    }
     return {
       output: Buffer.from(rest, "latin1").toString(),
       error: end === "failed" ? Buffer.from(words, "hex").toString() : end === "ending" ? CUT_SHORT : undefined,

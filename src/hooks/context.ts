@@ -11,6 +11,7 @@ export interface HookPlan {
 /** A file of the site for the web server's PHP to run. */
 export interface PhpRun {
   path: string;
+  args: readonly string[];
   variables: Record<string, string>;
   timeoutMs: number;
   signal: AbortSignal;
@@ -18,9 +19,9 @@ export interface PhpRun {
 
 export interface PhpRunResult {
   output: string;
-  /** PHP's words for an exception or a fatal error. */
+  /** PHP's words for an exception or a fatal error, or the status that it exited with. */
   error: string | undefined;
-  /** It called `exit` or `die`. */
+  /** It called `exit` or `die`, with a status that is unknown. */
   hasExited: boolean;
   /** The HTTP status that it set. */
   status: number;

@@ -3,7 +3,7 @@ import { HgdeployError } from "../errors.ts";
 import { type ActionContext, commandVariables } from "./context.ts";
 
 export async function runPhpFile(
-  { path, expectText }: Extract<HookAction, { type: "php" }>,
+  { path, args, expectText }: Extract<HookAction, { type: "php" }>,
   timeoutMs: number,
   context: ActionContext,
 ): Promise<void> {
@@ -11,6 +11,7 @@ export async function runPhpFile(
   const { HGDEPLOY_ERROR: _error, ...variables } = commandVariables(context);
   const { output, error, hasExited, status } = await context.runPhp({
     path,
+    args,
     variables,
     timeoutMs,
     signal: context.signal,

@@ -40,6 +40,24 @@ describe.each(WEB_SERVERS)("on %s", (name) => {
     expectTidy(p);
   });
 
+  test("a script with a shebang gets its arguments as text, and is judged by its exit status", async () => {
+    const args = ["migrate", "--force", "", "a b", `'"; $(id) {$x} \\ ü\n`];
+    const p = web.project({ hooks: { after: [{ php: "artisan", args }] } });
+    const artisan = (status) => `#!/usr/bin/env php
+<?php
+declare(strict_types=1);
+namespace App;
+class Kernel { static function exit($status) { return $status; } }
+require __DIR__ . '/lib.php';
+echo 'line ', __LINE__, ' of ', basename(__FILE__), ' ', bin2hex(implode('|', array_slice($_SERVER['argv'], 1)));
+exit (Kernel::exit(${status}));`;
+    const { output } = await p.ok(p.repo.commit({ artisan: artisan(0), "lib.php": "<?php" }));
+    expect(output).toContain(`line 7 of artisan ${Buffer.from(args.join("|")).toString("hex")}`);
+    expect(output).not.toMatch(/#!|called exit/);
+    expect((await p.exits(1, p.repo.commit({ artisan: artisan(3) }))).stderr).toContain("exited with status 3");
+    expectTidy(p);
+  });
+
   test("an exception or a fatal error fails it with PHP's words", async () => {
     const p = web.project({ hooks });
     for (const [code, words] of [

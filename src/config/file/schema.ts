@@ -15,6 +15,7 @@ export const hookSchema = object({
   mkdir: key(text, "A folder to make in the site."),
   upload: key(text, 'A local file to send to the path in "to".'),
   purge: key(text, "A folder in the site to empty."),
+  args: key(list(lenient(z.string("must be text in double quotes"), digitsAsText)), "php: the file's arguments."),
   method: key(text, "http: the method. Default: GET, or POST with a body."),
   headers: key(z.record(z.string(), lenient(text, digitsAsText), "must be an object"), "http: request headers."),
   body: key(z.unknown(), "http: text is sent as it is, anything else as JSON."),

@@ -19,7 +19,7 @@ type Site = Pick<Target, "host" | "stateDir" | "backup" | "maintenance" | "siteU
 const OPTIONS: Record<ActionType, (keyof HookConfig)[]> = {
   run: [],
   remote: [],
-  php: ["expectText"],
+  php: ["args", "expectText"],
   site: [],
   http: ["method", "headers", "body", "expectStatus", "expectText", "retries"],
   chmod: ["mode"],
@@ -28,6 +28,8 @@ const OPTIONS: Record<ActionType, (keyof HookConfig)[]> = {
   purge: [],
 };
 const ACTIONS = Object.keys(OPTIONS) as ActionType[];
+/** A variable in one of these may hold a secret. */
+const SECRET = new Set(["http", "headers", "body", "args"]);
 const SLOW = new Set<ActionType>(["run", "remote", "php", "purge"]);
 
 /** `written` has no variable filled in: labels and keys are made from it. */
@@ -73,12 +75,13 @@ function resolveHook(written: HookConfig, phase: HookPhase, site: Site, scope: S
   const config = mapStrings(written, (text, path) => {
     const key = String(path[0]);
     if (key === "run" || key === "remote" || key === "site") return text;
-    return fill(text, env, place.at(...path), ["http", "headers", "body"].includes(key) ? secrets.hide : undefined);
+    return fill(text, env, place.at(...path), SECRET.has(key) ? secrets.hide : undefined);
   });
   checkOptions(config, phase, site, place);
 
   const subject = type === "http" ? withoutPassword(written.http ?? "").replace(/\?.*/s, "?…") : written[type];
-  const detail = [written.method?.toUpperCase(), written.mode, subject, written.to && `to ${written.to}`];
+  const args = written.args?.map((arg) => (/^[^\s"]+$/.test(arg) ? arg : JSON.stringify(arg))).join(" ");
+  const detail = [written.method?.toUpperCase(), written.mode, subject, args, written.to && `to ${written.to}`];
   const label = secrets.mask(`${type}: ${detail.filter(Boolean).join(" ")}`);
   return {
     action: resolveAction(type, config, site, scope),
@@ -136,9 +139,10 @@ function resolveAction(type: ActionType, config: HookConfig, site: Site, scope: 
       return { type, command: subject };
     case "php":
       if (site.siteUrl === undefined) throw place.error('needs "siteUrl"', "Add the site's address to the target.");
-      if (/\.php\s+\S/i.test(subject))
-        throw place.error("takes no arguments", "Name a file that holds the whole call.");
-      return { type, path: hostPath(subject, site, place), expectText: config.expectText };
+      if (/\.php\s+\S/i.test(subject)) {
+        throw place.error("names a file and its arguments", 'Give the arguments as a list in "args".');
+      }
+      return { type, path: hostPath(subject, site, place), args: config.args ?? [], expectText: config.expectText };
     case "site":
       if (site.host.protocol !== "ftp") throw place.error("needs an FTP or FTPS target", 'Use "chmod" or "remote".');
       if (/[\r\n\0]/.test(subject)) throw place.error("holds a line break", "Write a hook for each command.");

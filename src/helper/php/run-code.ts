@@ -5,6 +5,7 @@ import { type JobCode, literal } from "./frame.ts";
 export interface RunSettings {
   /** From the site's folder. */
   path: Buffer;
+  args: readonly string[];
   variables: Record<string, string>;
   seconds: number;
 }
@@ -13,12 +14,48 @@ export interface RunSettings {
  * The answer is how it ended ("returned", "exited", "failed" or "missing"), its HTTP status, and PHP's words in hex.
  * A first one says "ending" while shutdown functions and destructors have yet to run.
  */
-export function runCode({ path, variables, seconds }: RunSettings): JobCode {
+export function runCode({ path, args, variables, seconds }: RunSettings): JobCode {
   const pairs = Object.entries(variables).map(([name, value]) => `'${name}' => ${literal(Buffer.from(value))}`);
+  const argv = ["FILE", ...args.map((arg) => literal(Buffer.from(arg)))];
   const code = String.raw`${FORGET_SITE}
 const FILE = SITE . '/' . ${literal(path)};
 class Run {
-  public static $end = 'exited', $words = '', $status, $reserve;
+  public static $end = 'exited', $words = '', $status, $reserve, $entry = FILE;
+}
+// Gives PHP a command-line script under the file's own name, so that __DIR__ and line numbers hold.
+class CommandLine {
+  public static $source;
+  public $context;
+  function stream_open($path, $mode, $options, &$opened) { return (bool) $opened = realpath(FILE); }
+  function stream_read($count) {
+    $start = (string) substr(self::$source, 0, $count);
+    self::$source = (string) substr(self::$source, $count);
+    return $start;
+  }
+  function stream_eof() { return self::$source === ''; }
+  function stream_stat() { return array(); }
+  function stream_set_option() { return false; }
+}
+// A web server's PHP prints a shebang, and keeps the status of exit() to itself.
+function adaptCommandLine() {
+  $source = (string) may('file_get_contents', FILE);
+  $isCommand = substr($source, 0, 2) === '#!' || $_SERVER['argc'] > 1;
+  // An archive finds its contents by their offset.
+  if (!$isCommand || stripos($source, '__halt_compiler') !== false) return;
+  $source = preg_replace('/^#!.*\n(<\?php\b)/i', "$1\n", $source);
+  $tokens = defined('TOKEN_PARSE') ? may('token_get_all', $source, TOKEN_PARSE) : null;
+  foreach ($tokens ?: array($source) as $index => $token) {
+    $isExitCall = is_array($token) && $token[0] === T_EXIT && $tokens[$index + (is_array($tokens[$index + 1]) ? 2 : 1)] === '(';
+    CommandLine::$source .= $isExitCall ? ' \hgdeploy\exitWith' : (is_array($token) ? $token[1] : $token);
+  }
+  if (may('stream_wrapper_register', 'hgdeploy', 'hgdeploy\CommandLine')) Run::$entry = 'hgdeploy://script';
+}
+function exitWith($status = 0) {
+  if (is_int($status) && Run::$end !== 'failed') {
+    Run::$end = $status === 0 ? 'returned' : 'failed';
+    Run::$words = $status === 0 ? '' : "it exited with status $status";
+  }
+  exit($status);
 }
 function verdict() {
   $error = Run::$end === 'failed' ? null : may('error_get_last');
@@ -76,12 +113,15 @@ function work($call) {
     may('putenv', "$name=$value");
   }
   $_POST = $_REQUEST = array();
-  $GLOBALS['argv'] = $_SERVER['argv'] = array(FILE);
-  $GLOBALS['argc'] = $_SERVER['argc'] = 1;
+  $GLOBALS['argv'] = $_SERVER['argv'] = array(${argv.join(", ")});
+  $GLOBALS['argc'] = $_SERVER['argc'] = ${argv.length};
+  $_SERVER['SCRIPT_FILENAME'] = FILE;
   foreach (array('STDOUT', 'STDERR') as $name) may('define', $name, fopen('php://output', 'w'));
+  may('define', 'STDIN', fopen('php://memory', 'r'));
+  adaptCommandLine();
 }`;
   const after = String.raw`try {
-  require FILE;
+  require Run::$entry;
   Run::$end = 'returned';
 } catch (\Exception $thrown) {
   fail(get_class($thrown), $thrown->getMessage(), $thrown->getFile(), $thrown->getLine());

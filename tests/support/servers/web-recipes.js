@@ -41,7 +41,7 @@ function write({ etc }, name, text) {
 
 /** Gives the environment in which PHP reads that file and no other. */
 function phpIni(web) {
-  const settings = { zend_extension: "opcache", display_errors: 0, log_errors: 1, ...web.ini };
+  const settings = { zend_extension: "opcache", extension: "tokenizer", display_errors: 0, log_errors: 1, ...web.ini };
   const lines = Object.entries(settings).map(([key, value]) => `${key} = "${value}"`);
   return { PHPRC: write(web, "php.ini", lines.join("\n")), PHP_INI_SCAN_DIR: "" };
 }
