@@ -2,6 +2,7 @@ import { basename, posix } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isWithin } from "../content/paths.ts";
 import { checkPattern } from "../plan/patterns.ts";
+import { resolveBuild } from "./build.ts";
 import { secondsIn } from "./file/duration.ts";
 import { validate } from "./file/fields.ts";
 import type { Layer } from "./file/merge.ts";
@@ -36,6 +37,8 @@ export interface TargetContext {
 interface Source extends Layer {
   /** The target's settings without the defaults. */
   own: TargetConfig;
+  /** The other settings of its configuration. */
+  others?: readonly TargetConfig[];
   name: string | undefined;
   file: string | undefined;
   folder: string;
@@ -64,7 +67,7 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
   const secrets = createSecrets();
   const scope: Scope = { env, folder, place, secrets, prompt };
 
-  const { hooks, passwordCommand, proxy, siteUrl, url: _url, ...plain } = source.settings;
+  const { build, hooks, passwordCommand, proxy, siteUrl, url: _url, ...plain } = source.settings;
   const filled = mapStrings(plain, (text, path) => fill(text, env, place.at(...path)));
   const url = resolveUrl(source, overrides.url, scope);
   const settings = { ...filled, passwordCommand, proxy, ...loginOf(url, filled) };
@@ -97,6 +100,7 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
     url: url.scheme === "file" ? pathToFileURL(host.path).href : formatUrl({ ...url, user }),
     ...site,
     ...selection,
+    build: resolveBuild(build, { env, place: place.at("build"), all: [source.settings, ...(source.others ?? [])] }),
     include: flags.include?.length ? flags.include : selection.include,
     exclude: [...selection.exclude, ...(flags.exclude ?? [])],
     lasting: { include: selection.include, exclude: selection.exclude },

@@ -1,5 +1,6 @@
 import { printable } from "../content/names.ts";
 import { HgdeployError } from "../errors.ts";
+import { type Build, resolveBuild } from "./build.ts";
 import { buildTarget, type TargetContext } from "./build-target.ts";
 import { validate } from "./file/fields.ts";
 import { type Config, targetHint } from "./file/load.ts";
@@ -9,7 +10,7 @@ import { type TargetConfig, targetSchema } from "./file/schema.ts";
 import { resolveSelection, type Selection } from "./selection.ts";
 import type { Target } from "./target.ts";
 import { withoutPassword } from "./url.ts";
-import { type Environment, lookUp, mapStrings, substitute } from "./variables.ts";
+import { type Environment, fillKnown, mapStrings } from "./variables.ts";
 
 export type { Overrides, TargetContext } from "./build-target.ts";
 export { promptHidden } from "./login/prompt.ts";
@@ -19,6 +20,8 @@ export interface TargetDescription extends Selection {
   name: string;
   /** As written, without a password. */
   url: string;
+  build?: Build;
+  configFile: string;
 }
 
 /** The keys of a target as a configuration has them: one item may stand for a list. */
@@ -43,7 +46,8 @@ export function selectTargets(config: Config, choice: { targets?: string[]; all?
 
 export async function resolveTarget(config: Config, name: string, context: TargetContext): Promise<Target> {
   const own = ownSettings(config, name);
-  return buildTarget({ ...withDefaults(config, name), own, name, file: config.file, folder: config.folder }, context);
+  const { file, folder } = config;
+  return buildTarget({ ...withDefaults(config, name), own, others: allSettings(config), name, file, folder }, context);
 }
 
 /** A target with no configuration, named after its host. The shell has already filled in the URL's variables. */
@@ -64,9 +68,15 @@ export function describeTarget(config: Config, name: string, env: Environment = 
   const { settings, place } = withDefaults(config, name);
   const { rev, root, map, repositoryEncoding, include, exclude, preserve, policy } = settings;
   const filled = mapStrings({ rev, root, map, repositoryEncoding, include, exclude, preserve, policy }, (text) =>
-    substitute(text, (variable, fallback) => lookUp(env, variable) || (fallback ?? `\${${variable}}`)),
+    fillKnown(text, env),
   );
-  return { name, url: withoutPassword(settings.url ?? ""), ...resolveSelection(filled, place) };
+  const build = resolveBuild(settings.build, { env, place: place.at("build"), all: allSettings(config) });
+  const url = withoutPassword(settings.url ?? "");
+  return { name, url, build, configFile: config.file, ...resolveSelection(filled, place) };
+}
+
+function allSettings({ defaults, targets }: Config): TargetConfig[] {
+  return [defaults, ...targets.values()];
 }
 
 function ownSettings(config: Config, name: string): TargetConfig {
@@ -78,8 +88,9 @@ function ownSettings(config: Config, name: string): TargetConfig {
 }
 
 function withDefaults(config: Config, name: string): Layer {
-  return mergeDefaults(
-    { settings: config.defaults, place: config.place.at("defaults") },
-    { settings: ownSettings(config, name), place: config.place.at("targets", name) },
-  );
+  const top = { settings: { build: config.build }, place: config.place };
+  return mergeDefaults(mergeDefaults(top, { settings: config.defaults, place: config.place.at("defaults") }), {
+    settings: ownSettings(config, name),
+    place: config.place.at("targets", name),
+  });
 }

@@ -1,5 +1,6 @@
 import type { Policy } from "../history/history.ts";
 import type { HostSettings } from "../transport/settings.ts";
+import type { Build } from "./build.ts";
 import type { Hooks } from "./hook.ts";
 
 /** Files from outside history. */
@@ -23,6 +24,7 @@ export interface Target {
   url: string;
   host: HostSettings;
   rev: string | undefined;
+  build?: Build;
   /** The folder of the repository that becomes the site; "" is all of it. */
   root: string;
   /** The folders below `root` that have another name in the site. */

@@ -31,6 +31,11 @@ export function fill(text: string, env: Environment, place: Place, onValue?: (va
   });
 }
 
+/** Leaves a variable that is unset as it is written. */
+export function fillKnown(text: string, env: Environment): string {
+  return substitute(text, (name, fallback) => lookUp(env, name) || (fallback ?? `\${${name}}`));
+}
+
 /** A copy of a JSON value with each string in it replaced. */
 export function mapStrings<T>(value: T, replace: (text: string, path: KeyPath) => unknown, path: KeyPath = []): T {
   if (typeof value === "string") return replace(value, path) as T;

@@ -5,7 +5,7 @@ import { HgdeployError, messageOf, systemCode } from "../../errors.ts";
 import { validate } from "./fields.ts";
 import { parseJson } from "./json.ts";
 import { formatKeyPath, Place } from "./place.ts";
-import { configSchema, type TargetConfig, targetSchema } from "./schema.ts";
+import { type BuildConfig, configSchema, type TargetConfig, targetSchema } from "./schema.ts";
 import { suggest } from "./suggest.ts";
 
 export const CONFIG_NAME = "deploy.config.json";
@@ -18,6 +18,7 @@ export interface Config {
   folder: string;
   targetNames: string[];
   defaultTarget: string | undefined;
+  build?: BuildConfig;
   defaults: TargetConfig;
   targets: ReadonlyMap<string, TargetConfig>;
   place: Place;
@@ -56,12 +57,12 @@ export function parseConfig(bytes: Buffer, file: string, shown = file): Config {
   const name = printable(shown);
   const { value, lineOf } = parseJson(bytes, name);
   const place = new Place((path) => `${name}:${lineOf(path)}${path.length > 0 ? `: ${formatKeyPath(path)}` : ""}`);
-  const stray = Object.keys(value ?? {}).find((key) => Object.hasOwn(targetSchema.shape, key));
+  const stray = Object.keys(value ?? {}).find((key) => key !== "build" && Object.hasOwn(targetSchema.shape, key));
   if (stray !== undefined) {
     const hint = `Move it into one: { "targets": { "production": { "${stray}": … } } }. Under "defaults" it counts for all.`;
     throw place.at(stray).error("is a key of a target", hint);
   }
-  const { defaultTarget, defaults = {}, targets } = validate(configSchema, value, place);
+  const { defaultTarget, build, defaults = {}, targets } = validate(configSchema, value, place);
 
   const targetNames = Object.keys(targets);
   if (targetNames.length === 0) throw place.at("targets").error("is empty", 'Add a target with a "url".');
@@ -78,7 +79,7 @@ export function parseConfig(bytes: Buffer, file: string, shown = file): Config {
   }
   const path = resolve(file);
   const byName = new Map(Object.entries(targets));
-  return { file: path, folder: dirname(path), targetNames, defaultTarget, defaults, targets: byName, place };
+  return { file: path, folder: dirname(path), targetNames, defaultTarget, build, defaults, targets: byName, place };
 }
 
 export function targetHint(unknown: string, names: readonly string[]): string {

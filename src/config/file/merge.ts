@@ -1,5 +1,5 @@
 import { type KeyPath, Place } from "./place.ts";
-import type { TargetConfig } from "./schema.ts";
+import type { BuildConfig, TargetConfig } from "./schema.ts";
 
 export interface Layer {
   settings: TargetConfig;
@@ -29,7 +29,15 @@ export function mergeDefaults(defaults: Layer, target: Layer): Layer {
     return (inherited ? defaults : target).place.at(...path);
   };
   const settings = merge(base, target.settings, undefined) as TargetConfig;
+  if (base.build && target.settings.build) {
+    const [inherited, own] = [longForm(base.build), longForm(target.settings.build)];
+    settings.build = { ...inherited, ...own, env: { ...inherited.env, ...own.env } };
+  }
   return { settings, place: new Place((path) => origin(path).describe()) };
+}
+
+export function longForm(build: Exclude<BuildConfig, false>): Extract<BuildConfig, object> {
+  return typeof build === "string" ? { run: build } : build;
 }
 
 function merge(base: object, own: object, section: string | undefined): object {

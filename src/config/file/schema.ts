@@ -67,6 +67,27 @@ const backup = object({
   keep: key(whole(1, 500), "How many backups to keep. Default: as last set for this site, else 5."),
 });
 
+const variableName = z.string().check(z.regex(/^[A-Za-z_]\w*$/));
+const variableValue = lenient(z.string("must be text in double quotes"), (value) =>
+  typeof value === "boolean" ? String(value) : digitsAsText(value),
+);
+
+const build = z.union(
+  [
+    text,
+    z.literal(false),
+    object({
+      run: key(text, "The command, for this machine's shell."),
+      env: key(
+        z.record(variableName, variableValue, 'must be an object such as { "SITE_URL": "https://example.com" }'),
+        "Variables for the command. A target's add to those of the defaults.",
+      ),
+      timeout: key(seconds(0.1), "Seconds before the build fails. Default: 1800."),
+    }),
+  ],
+  'must be a command, { "run": …, "env": { "NAME": "text" }, "timeout": seconds } or false',
+);
+
 const linger = object({ patterns, for: lenient(text, digitsAsText) });
 
 const hooks = object({
@@ -116,6 +137,7 @@ export const targetSchema = object({
   timeout: key(seconds(0.1), "Seconds of silence before a connection counts as lost. Default: 30."),
   retries: key(whole(0, 100), "Further attempts after a passing fault. Default: 5."),
   rev: key(lenient(text, digitsAsText), "What to deploy when no revision is named."),
+  build: key(build, "A command that builds the site in a clean checkout of the revision."),
   root: key(z.string("must be text in double quotes"), "The folder of the repository that becomes the site."),
   repositoryEncoding: key(text, "The code page of the repository's file names, such as windows-1252."),
   map: key(
@@ -147,10 +169,12 @@ export const targetSchema = object({
 export const configSchema = object({
   $schema: key(text, "The JSON Schema, for editors."),
   defaultTarget: key(text, "The target to use when none is named."),
+  build: key(build, "The build of every target."),
   defaults: key(targetSchema, "Settings that every target starts from."),
   targets: z.record(z.string(), targetSchema, 'must be an object such as { "production": { "url": … } }'),
 });
 
 /** A target as it is written in a configuration. */
 export type TargetConfig = z.output<typeof targetSchema>;
+export type BuildConfig = z.output<typeof build>;
 export type HookConfig = z.output<typeof hookSchema>;
