@@ -38,7 +38,10 @@ async function readMercurialPush(root: string, env: NodeJS.ProcessEnv): Promise<
       const revision = await history.resolve(rev).catch(() => undefined);
       if (revision?.bookmarks.includes(rev)) return bookmarksBefore?.includes(`${revision.id} ${rev}`) === false;
       if (!first || !last) return false;
-      const subject = revision ? revision.id : `branch(${JSON.stringify(`literal:${rev}`)})`;
+      const onBranch = `branch(${JSON.stringify(`literal:${rev}`)})`;
+      // Closing one head of a branch hands its name to another, which need not be new.
+      const closing = revision?.branch === rev ? ` or (${onBranch} and closed())` : "";
+      const subject = revision ? `(${revision.id}${closing})` : onBranch;
       return history.resolve(`max(${subject} and (${first}:${last}))`).then(Boolean, () => false);
     },
   };

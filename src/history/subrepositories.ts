@@ -20,6 +20,8 @@ export interface Subrepository {
   elsewhere: (string | undefined)[];
   /** How to get it when it is missing. */
   cure: string;
+  /** Clones it, and gives the place. Undefined where that is not ours to do. */
+  clone(this: void): Promise<string | undefined>;
 }
 
 /** The real path of a folder that history names, unless that is absent or leads out of `base`. */
@@ -33,6 +35,7 @@ export function placeWithin(base: string, path: string): string | undefined {
 export class Subrepositories {
   readonly #open: OpenHistory;
   readonly #opened = new Map<string, Promise<History>>();
+  readonly #cloned = new Map<string, Promise<string | undefined>>();
   /** Set once the parent has pulled, since it may then name revisions that have yet to come. */
   mayPull = false;
 
@@ -53,7 +56,9 @@ export class Subrepositories {
       // A subrepository without commits has no files.
       if (/^0*$/.test(sub.id)) continue;
       const history = await this.#find({ ...sub, elsewhere: sub.elsewhere.filter((place) => !unwanted.has(place)) });
-      mounts.set(sub.folder, await history.tree(sub.id, (inner) => wanted(`${sub.folder}/${inner}`)));
+      const read = () => history.tree(sub.id, (inner) => wanted(`${sub.folder}/${inner}`));
+      // Its own subrepositories are fetched only once it has pulled.
+      mounts.set(sub.folder, await (this.mayPull ? read().catch(() => history.pull().then(read)) : read()));
     }
     return mounts.size === 0 ? own : mounted(own, mounts);
   }
@@ -80,7 +85,14 @@ export class Subrepositories {
     return opening;
   }
 
-  async #find({ folder, kind, id, places, elsewhere, cure }: Subrepository): Promise<History> {
+  /** Several targets may miss it at the same moment. */
+  #cloneOnce(folder: string, clone: Subrepository["clone"]): Promise<string | undefined> {
+    const cloning = this.#cloned.get(folder) ?? clone().finally(() => this.#cloned.delete(folder));
+    this.#cloned.set(folder, cloning);
+    return cloning;
+  }
+
+  async #find({ folder, kind, id, places, elsewhere, cure, clone }: Subrepository): Promise<History> {
     if (kind !== "hg" && kind !== "git") {
       throw new HgdeployError("usage", `subrepository ${printable(folder)} is of the kind ${printable(kind)}`, {
         hint: 'Only hg and git subrepositories can be read. Exclude it, and send its files with "extra".',
@@ -95,9 +107,11 @@ export class Subrepositories {
       if (history && (await history.lookup(id))) return history;
       if (places.includes(root)) likeliest ??= history;
     }
-    if (likeliest && this.mayPull) {
-      await likeliest.pull();
-      if (await likeliest.lookup(id)) return likeliest;
+    if (this.mayPull) {
+      await likeliest?.pull();
+      const root = likeliest ? undefined : await this.#cloneOnce(folder, clone);
+      if (root !== undefined) likeliest = await this.#openOnce({ kind, root });
+      if (likeliest && (await likeliest.lookup(id))) return likeliest;
     }
     const problem = likeliest ? "lacks revision" : "is not in this clone, and is needed at revision";
     throw new HgdeployError("usage", `subrepository ${printable(folder)} ${problem} ${printable(shortId(id))}`, {

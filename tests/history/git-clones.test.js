@@ -1,5 +1,9 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
+import { project } from "../support/cli.js";
 import { snapshot, tempDir } from "../support/disk.js";
+import { folderSite } from "../support/folder-site.js";
 import { DEFAULT_POLICY, filesAt, historyOf } from "../support/history.js";
 import { ciCheckout, rewrittenHistory } from "../support/odd-repositories.js";
 import { createRepository, repositoryAt } from "../support/repository.js";
@@ -95,10 +99,24 @@ test.each(["sha1", "sha256"])("export-ignore applies as of the revision (%s)", a
   expect((await history.tree(first)).entries.size).toBe(6);
 });
 
-test("a partial clone fetches the content that it is asked for", async () => {
+test.each(["blob:none", "tree:0"])("a clone with the filter %s is deployed with a few fetches", async (filter) => {
   const origin = createRepository("git");
   origin.run("config", "uploadpack.allowFilter", "true");
-  const id = origin.commit({ a: "a", b: "b" });
-  const history = await historyOf(origin.clone("--bare", "--filter=blob:none"));
-  expect(await filesAt(history, id)).toEqual({ a: "a", b: "b" });
+  const pages = Object.fromEntries(Array.from({ length: 150 }, (_, i) => [`www/${i % 10}/${i}.html`, `page ${i}`]));
+  const rules = {
+    ".gitattributes": "*.md export-ignore",
+    "www/.gitattributes": "*.html text",
+    ".hgdeployignore": "glob:*.bak",
+  };
+  origin.commit({ ...pages, ...rules, "other/large.bin": "not wanted" });
+  const p = project(folderSite(), { repo: origin.clone("--bare", `--filter=${filter}`), root: "www", rev: "main" });
+  const fetches = () => readdirSync(join(p.repo.dir, "objects/pack")).filter((name) => name.endsWith(".pack")).length;
+  const before = fetches();
+  await p.ok("deploy");
+  expect(Object.values(p.live()).sort()).toEqual(Object.values(pages).sort());
+  expect(fetches() - before).toBeLessThanOrEqual(5);
+  expect(p.repo.run("rev-list", "--objects", "--missing=print", "main").match(/^\?/gm)).toHaveLength(1);
+
+  origin.write({ ".git": null });
+  await project(folderSite(), { repo: p.repo, root: "www", rev: "main" }).ok("deploy");
 });

@@ -1,6 +1,7 @@
 import { existsSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { besideParent } from "../../src/history/clone.ts";
 import { tempDir, writeFiles } from "../support/disk.js";
 import { filesAt, filesOf, historyOf } from "../support/history.js";
 import { narrowClone, siteFiles, withSubrepositories } from "../support/odd-repositories.js";
@@ -25,6 +26,27 @@ describe.each(["hg", "git"])("%s", (kind) => {
     await expect(history.tree(steps[1].id)).rejects.toThrow(/^subrepository lib is not in this clone/);
     expect(siteFiles(await filesAt(history, steps[1].id, () => false))).toEqual({ "index.html": "home" });
     expect(existsSync(join(clone.dir, "lib"))).toBe(false);
+  });
+
+  test("after a pull, a bare clone fetches the subrepositories that are wanted, to any depth", async () => {
+    const clone = repository.clone(bare);
+    writeFiles(clone.env.HOME, {
+      ".gitconfig": '[protocol "file"]\nallow = always',
+      ".hgrc": "[subrepos]\ngit:allowed = 1",
+    });
+    const history = await historyOf(clone);
+    await history.pull();
+    const withoutLib = await filesAt(history, steps[3].id, (folder) => folder !== "lib");
+    expect(Object.keys(siteFiles(withoutLib))).toEqual(["index.html", "skin/style.css"]);
+    expect(existsSync(join(clone.dir, kind === "hg" ? "lib" : "modules/lib"))).toBe(false);
+    for (const files of await Promise.all([filesAt(history, steps[3].id), filesAt(history, steps[3].id)]))
+      expect(siteFiles(files)).toEqual(steps[3].files);
+  });
+
+  test("it fetches none that the system itself would refuse", async () => {
+    const history = await historyOf(repository.clone(bare));
+    await history.pull();
+    await expect(history.tree(steps[4].id)).rejects.toThrow(kind === "hg" ? /skin is not in/ : /'file' not allowed/);
   });
 
   test("one that is missing is not mistaken for its neighbour", async () => {
@@ -81,8 +103,34 @@ describe.each(["hg", "git"])("%s", (kind) => {
     }
     symlinkSync(outside.dir, join(parent.dir, "lib"));
     const history = await historyOf(parent);
+    parent.write(kind === "hg" ? { ".hg/hgrc": "[paths]\ndefault = ." } : {});
+    if (kind === "git") parent.run("remote", "add", "origin", ".");
+    await history.pull();
     for (const each of ids) await expect(history.tree(each)).rejects.toThrow(/lies outside|is not in this clone/);
   });
+});
+
+test.each([
+  ["lib", "https://me@example.com/hg/site", "https://me@example.com/hg/site/lib"],
+  ["../lib", "ssh://example.com//srv/site", "ssh://example.com//srv/lib"],
+  ["../lib.git", "git@example.com:team/site.git", "git@example.com:team/lib.git"],
+  ["lib", "https://example.com", "https://example.com/lib"],
+  ["../lib", "../central/site", "/srv/central/lib"],
+  ["git@example.org:lib", "https://example.com/site", "git@example.org:lib"],
+])("the source %s of a subrepository of %s is %s", (source, parent, expected) => {
+  expect(besideParent(source, parent, "/srv/clone")).toBe(expected);
+});
+
+test("a nested repository that .gitmodules doesn't list is named as that, and the advice works", async () => {
+  const origin = createRepository("git");
+  createRepository("git", join(origin.dir, "theme")).commit({ a: "a" });
+  const nested = origin.commit({});
+  await expect((await historyOf(origin.clone())).tree(nested)).rejects.toMatchObject({
+    hint: expect.stringMatching(/\.gitmodules doesn't list it.*`git rm --cached theme`.*move theme\/\.git away/),
+  });
+  origin.run("rm", "--cached", "theme");
+  const mended = origin.commit({ "theme/.git": null });
+  expect(await filesAt(await historyOf(origin.clone()), mended)).toEqual({ "theme/a": "a" });
 });
 
 test("an export-ignored submodule is not needed", async () => {

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
+import { tempDir } from "../support/disk.js";
 import { historyOf } from "../support/history.js";
 import { configure } from "../support/odd-repositories.js";
-import { createRepository } from "../support/repository.js";
+import { createRepository, isolatedEnv, repositoryAt } from "../support/repository.js";
 
 test.each(["hg", "git"])("%s merges texts, and gives each marker a line of its own", async (kind) => {
   const repository = createRepository(kind);
@@ -44,4 +45,18 @@ test("files that a filter encodes are known, but not those with other line endin
   const id = git.commit({ ...files, "conf/.gitattributes": "*.key filter=crypt\n", ".gitattributes": "*.txt text\n" });
   expect(await filteredIn(git, id)).toEqual(["conf/a.key", "b.local"]);
   expect(await filteredIn(git.clone("--bare"), id)).toEqual(["conf/a.key"]);
+  git.run("config", "filter.mine.clean", "expand");
+  expect(await filteredIn(git, id)).toEqual(["conf/a.key"]);
+});
+
+// git before 2.45 ignores the variable, and keeps refs as files.
+test.each(["cherry-pick", "revert"])("a %s that waits is noticed, also with reftable", async (command) => {
+  const repository = repositoryAt("git", tempDir(), { ...isolatedEnv(), GIT_DEFAULT_REF_FORMAT: "reftable" });
+  repository.run("init");
+  const [, second] = ["1", "2", "3"].map((a) => repository.commit({ a }));
+  const workingCopy = await (await historyOf(repository)).workingCopy();
+  await workingCopy.requireClean();
+  expect(() => repository.run(command, second)).toThrow();
+  repository.run("checkout", "HEAD", "--", "a");
+  await expect(workingCopy.requireClean()).rejects.toMatchObject({ items: [expect.stringContaining("under way")] });
 });

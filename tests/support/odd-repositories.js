@@ -85,7 +85,9 @@ function gitSteps(repository) {
   submodule(repository, "add", theme.dir, "theme");
   submodule(repository, "update", "--init", "--recursive");
   const added = repository.commit({});
-  repositoryAt("git", join(repository.dir, "lib")).commit({ "lib.php": "lib 2" });
+  const checkedOut = repositoryAt("git", join(repository.dir, "lib"));
+  checkedOut.commit({ "lib.php": "lib 2" });
+  checkedOut.run("push", "origin", "HEAD:refs/heads/next");
   const changed = repository.commit({});
   repository.run("mv", "theme", "skin");
   const moved = repository.commit({});

@@ -1,9 +1,11 @@
+import { once } from "../../concurrency.ts";
 import { printable } from "../../content/names.ts";
 import { HgdeployError } from "../../errors.ts";
 import { ByteReader } from "../byte-reader.ts";
 import type { Child } from "../child.ts";
 import { Pool } from "../pool.ts";
 import type { Git } from "./git.ts";
+import { fetchAbsent, promisorOf } from "./partial-clone.ts";
 
 export interface Blob {
   path: string;
@@ -47,13 +49,18 @@ class Batch {
 }
 
 export class Blobs {
+  readonly #git: Git;
   readonly #pool: Pool<Batch>;
+  readonly #promisor = once(() => promisorOf(this.#git));
 
   constructor(git: Git) {
+    this.#git = git;
     this.#pool = new Pool(() => new Batch(git));
   }
 
   async read(blobs: readonly Blob[], take: BlobTaker): Promise<void> {
+    const remote = blobs.length > 1 ? await this.#promisor() : undefined;
+    if (remote !== undefined) await fetchAbsent(this.#git, remote, [...new Set(blobs.map(({ id }) => id))]);
     if (blobs.length > 0) await this.#pool.hold((batch) => batch.read(blobs, take));
   }
 }

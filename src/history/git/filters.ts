@@ -25,5 +25,15 @@ export async function filteredPaths(
       },
     ),
   );
-  return values.filter(({ value }) => !HARMLESS.has(value)).map(({ path }) => path);
+  const filtered = values.filter(({ value }) => !HARMLESS.has(value));
+  const oneWay = filtered.length > 0 ? await oneWayFilters(git) : [];
+  return filtered.filter(({ value }) => !oneWay.includes(value)).map(({ path }) => path);
+}
+
+/** Those that only tidy a file as it is committed, so that a checkout has what is stored. */
+async function oneWayFilters(git: Git): Promise<string[]> {
+  const settings = (await git.optional(["config", "--get-regexp", "^filter\\."])) ?? "";
+  const namesWith = (pattern: RegExp) => [...settings.matchAll(pattern)].map(([, name = ""]) => name);
+  const decoding = namesWith(/^filter\.(\S+)\.(?:smudge|process) (?!cat$)/gm);
+  return namesWith(/^filter\.(\S+)\.clean /gm).filter((name) => !decoding.includes(name));
 }

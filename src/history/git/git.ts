@@ -39,7 +39,7 @@ export class Git {
   /** The git folder that all worktrees share. */
   commonDir = "";
   bare = false;
-  readonly #env: NodeJS.ProcessEnv;
+  readonly env: NodeJS.ProcessEnv;
   readonly #children = new Set<Child>();
   #closed = false;
 
@@ -60,7 +60,7 @@ export class Git {
 
   private constructor(root: string, env: NodeJS.ProcessEnv) {
     this.root = root;
-    this.#env = {
+    this.env = {
       ...toolEnvironment(env),
       // A submodule's git folder names its working copy, and git gives up if that has been removed.
       ...(isModuleFolder(root) ? { GIT_DIR: root, GIT_WORK_TREE: root } : {}),
@@ -74,7 +74,7 @@ export class Git {
 
   /** The caller must close it. */
   openOther(root: string): Promise<Git> {
-    return Git.open(root, this.#env);
+    return Git.open(root, this.env);
   }
 
   start(args: readonly string[], { settings = [], env, userAttributes }: RunOptions = {}): Child {
@@ -82,7 +82,7 @@ export class Git {
     const all = [...SETTINGS, ...(userAttributes ? [] : [NO_USER_ATTRIBUTES]), ...settings];
     const config = all.flatMap((setting) => ["-c", setting]);
     const system = userAttributes ? {} : { GIT_ATTR_NOSYSTEM: "1" };
-    const child = new Child("git", [...config, ...args], this.root, { ...this.#env, ...system, ...env });
+    const child = new Child("git", [...config, ...args], this.root, { ...this.env, ...system, ...env });
     this.#children.add(child);
     void child.ended.then(() => this.#children.delete(child));
     return child;

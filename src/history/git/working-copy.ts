@@ -14,8 +14,9 @@ import type { Git } from "./git.ts";
 import { isReachable, readRefs } from "./refs.ts";
 
 const AS_USER = { userAttributes: true };
-/** What git keeps while an operation waits for the user. */
-const UNFINISHED = ["MERGE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "BISECT_LOG", "rebase-merge", "rebase-apply"];
+/** What git keeps while an operation waits for the user. With reftable, a ref is no file. */
+const UNFINISHED_REFS = ["MERGE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD"];
+const UNFINISHED_FILES = ["BISECT_LOG", "rebase-merge", "rebase-apply", "sequencer"];
 
 interface IndexEntry {
   path: string;
@@ -95,12 +96,17 @@ export class GitWorkingCopy implements WorkingCopy {
       const { output } = await git.attempt(["hash-object", "--", path], AS_USER);
       if (output.toString().trim() !== id) work.push(path);
     }
-    if (UNFINISHED.some((name) => exists(git.gitDir, name))) work.push("(a merge, rebase or the like is under way)");
+    if (await this.#isUnfinished()) work.push("(a merge, rebase or the like is under way)");
     if (await this.#hasLooseCommits()) work.push("(commits that are on no branch)");
     await this.#inSubmodules(index, async (module, { path }) => {
       for (const item of await new GitWorkingCopy(module).#work()) work.push(joinPath(path, item));
     });
     return work.map(printable);
+  }
+
+  async #isUnfinished(): Promise<boolean> {
+    const ids = UNFINISHED_REFS.map((name) => this.#git.optional(["rev-parse", "--verify", "--quiet", name]));
+    return (await Promise.all(ids)).some(Boolean) || UNFINISHED_FILES.some((name) => exists(this.#git.gitDir, name));
   }
 
   /** A commit that was only checked out here, and that the remote has dropped since, is nobody's work. */

@@ -8,6 +8,7 @@ import { type Layout, readLayout } from "./layout.ts";
 const OPEN_ANY_FORMAT = [
   "storage.revlog.persistent-nodemap.slow-path=allow",
   "storage.dirstate-v2.slow-path=allow",
+  "storage.fileindex.slow-path=allow",
   "share.safe-mismatch.source-safe=allow",
   "share.safe-mismatch.source-not-safe=allow",
 ];
@@ -23,12 +24,12 @@ export class Hg {
   layout: Layout;
   readonly #plain: Pool<CommandServer>;
   readonly #configured: Pool<CommandServer>;
-  readonly #userEnv: NodeJS.ProcessEnv;
+  readonly userEnv: NodeJS.ProcessEnv;
   #borrowed: string[] = [];
 
   constructor(root: string, userEnv: NodeJS.ProcessEnv) {
     this.root = root;
-    this.#userEnv = userEnv;
+    this.userEnv = userEnv;
     this.layout = readLayout(root);
     const env = { ...toolEnvironment(userEnv), HGPLAIN: "+strictflags", HGENCODING: "utf-8", HGENCODINGMODE: "strict" };
     const extensions = () => this.layout.extensions.map((name) => `extensions.${name}=`);
@@ -42,14 +43,20 @@ export class Hg {
       return new CommandServer(root, { ...env, HGRCPATH: "", HGRCSKIPREPO: "1" }, { config, readOnly: true });
     });
     this.#configured = new Pool(() => {
-      const config = [...extensions(), "ui.interactive=no", "ui.message-output=stdio", "cmdserver.log="];
+      const config = [
+        ...extensions(),
+        ...OPEN_ANY_FORMAT,
+        "ui.interactive=no",
+        "ui.message-output=stdio",
+        "cmdserver.log=",
+      ];
       return new CommandServer(root, env, { config, readOnly: false });
     });
   }
 
   /** The caller must close it. */
   openOther(root: string): Hg {
-    return new Hg(root, this.#userEnv);
+    return new Hg(root, this.userEnv);
   }
 
   /** For a repository that requires an extension which only the user's hgrc can name. */

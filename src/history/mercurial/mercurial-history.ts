@@ -85,7 +85,7 @@ export class MercurialHistory implements History {
 
   async tree(id: string | null, wanted?: (folder: string) => boolean): Promise<Tree> {
     const own = await ownTree(this.#hg, id);
-    return this.#subrepositories.flatten(own, await subrepositoriesOf(this.#hg, own), wanted);
+    return this.#subrepositories.flatten(own, await subrepositoriesOf(this.#hg, id, own), wanted);
   }
 
   async copies(from: string | null, to: string | null): Promise<Map<string, string>> {

@@ -147,6 +147,26 @@ test("hg push deploys each target whose branch or bookmark it moved, and no othe
   expect(live()).toEqual([{ "a.txt": "2" }, { "a.txt": "3" }]);
 });
 
+test("hg push that closes the live one of two heads deploys the other", async () => {
+  const central = createRepository("hg");
+  const site = server.newSite();
+  writeConfig(central.dir, { targets: { live: { ...site.config, rev: "default" } } });
+  configure(central, "[hooks]\ntxnclose.deploy = hgdeploy on-push");
+  const { dir, env } = central.clone();
+  const work = repositoryAt("hg", dir, { ...env, PATH: pathWithCli() });
+  const base = work.commit({ "a.txt": "base" });
+  const live = work.commit({ "a.txt": "live" });
+  work.run("push");
+  work.run("update", base);
+  work.commit({ "a.txt": "other" });
+  work.run("push", "--force");
+  expect(snapshot(site.dir)).toEqual({ "a.txt": "live" });
+  work.run("update", live);
+  work.run("commit", "--close-branch", "--message=close");
+  work.run("push");
+  expect(snapshot(site.dir)).toEqual({ "a.txt": "other" });
+});
+
 test("git push deploys through a post-receive hook", async () => {
   const work = createRepository("git");
   work.commit({ "a.txt": "1" });
