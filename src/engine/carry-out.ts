@@ -30,9 +30,7 @@ export function changeHost(
   options: ChangeOptions,
   want: (host: HostState) => Promise<WantedTree>,
 ): Promise<Result> {
-  return withLock(session, { ...options, isForPlan: true }, async (host) =>
-    carryOut(session, host, await want(host), options),
-  );
+  return withLock(session, options, async (host) => carryOut(session, host, await want(host), options));
 }
 
 /** Under the lock: plan and check, stage and back up, switch, record, hooks. */

@@ -2,7 +2,7 @@ import { expectBundle, takeOverBundle } from "../helper/gate.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Session } from "../session/session.ts";
 import { removeOwnFolder } from "../state/folder.ts";
-import { Lock, type LockOptions } from "../state/lock.ts";
+import { Lock } from "../state/lock.ts";
 import { showsWork } from "../state/manifest.ts";
 import { unwrap } from "../transport/host-error.ts";
 import { openTransport } from "../transport/open.ts";
@@ -13,7 +13,7 @@ const AFRESH_MS = 10_000;
 /** Runs work under the host's lock, with its state read and any interrupted run settled. A dry run takes no lock. */
 export async function withLock<T>(
   session: Session,
-  options: Purpose & Pick<LockOptions, "onNewSite"> & { dryRun?: boolean; waitSeconds?: number },
+  options: Purpose & { dryRun?: boolean; waitSeconds?: number },
   work: (host: HostState) => Promise<T>,
 ): Promise<T> {
   if (options.dryRun) {
@@ -29,7 +29,6 @@ export async function withLock<T>(
     signal: session.signal,
     notice: session.notice,
     warn: session.warn,
-    onNewSite: options.onNewSite,
   });
   let failure: unknown;
   try {

@@ -1,4 +1,4 @@
-import { inBackground, together } from "../concurrency.ts";
+import { inBackground } from "../concurrency.ts";
 import { refusalsOf, unexpectedPlan } from "../plan/guards.ts";
 import { makePlan, type Plan } from "../plan/plan.ts";
 import { type Allowable, isAllowed, Refused } from "../plan/refusal.ts";
@@ -48,7 +48,7 @@ export async function planAndCheck(
       readForBackup(session, draft);
       await tryNames(session, host.manifest.serial + 1, draft);
     }
-    const [, plan] = await together([host.manifest.confirmed, check(session, draft, host.lock?.hostTime())]);
+    const plan = await check(session, draft, host.lock?.hostTime());
     plan.refusesLockOut = !isAllowed({ kind: "permissions" }, options);
     const preview = await previewOf(session, plan, !host.lock, options.diff);
     const refusals = [
@@ -96,7 +96,7 @@ async function withAttempt<T>(session: Session, host: HostState, plan: Plan, wor
   const result = await work().catch(async (error: unknown) => {
     await cleanUp(session, "remove the staging folder", error, async () => {
       if (!(await opening?.catch(() => undefined))) return;
-      const isWorthKeeping = state.isStageReused || (state.filling && session.signal?.aborted);
+      const isWorthKeeping = state.isStageReused || (state.ahead && session.signal?.aborted);
       if (!isWorthKeeping) await state.sweep();
     });
     throw error;

@@ -14,7 +14,6 @@ export class Source {
   readonly history: () => Promise<History>;
   readonly #trees = new Map<string, Promise<Tree>>();
   readonly #digests = new Map<string, Digest>();
-  readonly #listeners = new Set<(id: string) => void>();
   #opened: Promise<History> | undefined;
   #reading: Promise<unknown> = Promise.resolve();
 
@@ -34,7 +33,7 @@ export class Source {
     return tree;
   }
 
-  /** Reads the paths into the spool. `onRead` hears of each as soon as it is there, whichever call has read it. */
+  /** Reads the paths into the spool. `onRead` hears of each that this call has to read, as soon as it is there. */
   load(tree: Tree, paths: readonly string[], signal?: AbortSignal, onRead?: OnRead): Promise<Map<string, Digest>> {
     const idOf = (path: string): string => tree.entries.get(path)?.id ?? "";
     const isUnread = (path: string): boolean => !this.#digests.has(idOf(path));
@@ -44,15 +43,15 @@ export class Source {
         signal?.throwIfAborted();
         await tree.read([...unread.values()], async (path, chunks) => {
           signal?.throwIfAborted();
-          this.#digests.set(idOf(path), await this.spool.add(chunks));
-          for (const listener of this.#listeners) listener(idOf(path));
+          const digest = await this.spool.add(chunks);
+          this.#digests.set(idOf(path), digest);
+          onRead?.(path, digest);
         });
       }
       return new Map(paths.map((path) => [path, this.#digests.get(idOf(path)) ?? missing(path)]));
     };
-    const stopListening = onRead && this.#listen(paths, idOf, onRead);
-    if (!paths.some(isUnread)) return read().finally(stopListening);
-    const loading = this.#reading.then(read).finally(stopListening);
+    if (!paths.some(isUnread)) return read();
+    const loading = this.#reading.then(read);
     this.#reading = loading.catch(() => {});
     return loading;
   }
@@ -60,21 +59,6 @@ export class Source {
   async close(): Promise<void> {
     await (await this.#opened?.catch(() => undefined))?.close();
     await this.spool.close();
-  }
-
-  #listen(paths: readonly string[], idOf: (path: string) => string, onRead: OnRead): () => void {
-    const byId = new Map<string, string[]>();
-    for (const path of paths) {
-      if (!byId.has(idOf(path))) byId.set(idOf(path), []);
-      byId.get(idOf(path))?.push(path);
-    }
-    const listener = (id: string): void => {
-      const digest = this.#digests.get(id);
-      if (digest) for (const path of byId.get(id) ?? []) onRead(path, digest);
-    };
-    for (const id of byId.keys()) listener(id);
-    this.#listeners.add(listener);
-    return () => this.#listeners.delete(listener);
   }
 }
 

@@ -70,7 +70,7 @@ export class StateFolder {
   /** Whether the staging folder is one that an earlier run left. */
   isStageReused = false;
   /** Until staging takes it over. */
-  filling: Filling | undefined;
+  ahead: Filling | undefined;
   #entries = new Map<string, ListEntry | undefined>();
   #stage: Promise<string> | undefined;
   #denyRules: Promise<void> | undefined;
@@ -281,8 +281,8 @@ export class StateFolder {
 
   /** Removes staging folders and files that never arrived whole. */
   async sweep(): Promise<void> {
-    await this.filling?.stop();
-    this.filling = undefined;
+    await this.ahead?.stop();
+    this.ahead = undefined;
     const markers = this.names.filter(
       (name) => name.endsWith(PARTIAL) && parseStateName(name.slice(0, -PARTIAL.length)),
     );

@@ -18,8 +18,6 @@ export interface LockOptions {
   signal?: AbortSignal;
   notice(message: string): void;
   warn(message: string): void;
-  /** Hears at once that the host had no state folder. */
-  onNewSite?(this: void): void;
 }
 
 /** How long the older of two simultaneous claims waits for the younger to withdraw. */
@@ -174,10 +172,7 @@ export class Lock {
       const [cause] = outcomes.slice(outcomes.findLastIndex((outcome) => outcome.ok) + 1);
       throw await unwritable(this.#state, state?.ok === true, cause?.ok === false ? cause.error : undefined);
     }
-    if (state?.ok && state.value) {
-      this.#madeStateFolder = true;
-      this.#options.onNewSite?.();
-    }
+    if (state?.ok && state.value) this.#madeStateFolder = true;
     await this.#noteMade(folders, outcomes);
   }
 

@@ -48,8 +48,6 @@ export interface Manifest {
   log: LogEntry[];
   list: string | null;
   changes: RecordChanges;
-  /** Where a run goes ahead on its local copy: rejects if the host's own turns out otherwise. */
-  confirmed?: Promise<void>;
   /** Read on first use, as a run with nothing to do needs none of it. */
   files(): Promise<Files>;
 }
@@ -78,15 +76,10 @@ export function showsWork(state: StateFolder, wanted: Wanted | undefined): boole
 export interface ReadOptions {
   wanted?: Wanted;
   cache?: StateCache;
-  /** A plan follows, which awaits `confirmed`. */
-  isForPlan?: boolean;
 }
 
 /** Reads the newest manifest of a listed state folder. Where its name shows work to come, the file list starts too. */
-export async function readManifest(
-  state: StateFolder,
-  { wanted, cache, isForPlan }: ReadOptions = {},
-): Promise<Manifest> {
+export async function readManifest(state: StateFolder, { wanted, cache }: ReadOptions = {}): Promise<Manifest> {
   const newest = state.all("manifest").at(-1);
   if (!newest) {
     const orphan = [...state.all("files"), ...state.all("backup"), ...state.all("journal")];
@@ -101,10 +94,7 @@ export async function readManifest(
   const likely = showsWork(state, wanted) ? state.all("files").at(-1)?.name : undefined;
   const early = likely === undefined ? undefined : inBackground(state.read(likely, FILE_LIST_FORMAT, cache));
   if (early) state.transport.expect(4);
-  // Settling an interrupted run writes before there is a plan, which is what waits for the host's own.
-  const mayGoAhead = isForPlan && state.all("journal").length + state.all("hooks").length === 0;
-  const copy = mayGoAhead ? await cache?.goAhead(newest.name, MANIFEST_FORMAT, reading) : undefined;
-  const { site: way, folder, release, keep, takenBack, log, list, changes: rows } = copy?.document ?? (await reading);
+  const { site: way, folder, release, keep, takenBack, log, list, changes: rows } = await reading;
   const changes = fromRows(rows);
   const files = once(async () => {
     const listed =
@@ -112,7 +102,7 @@ export async function readManifest(
     return withChanges(NO_FILES, fromRows(listed), changes);
   });
   const facts = { site: { way, folder }, keep, takenBack: takenBack ?? version1.takenBackIn(log), log };
-  return { serial: newest.serial, ...facts, release, list, changes, files, confirmed: copy?.confirmed };
+  return { serial: newest.serial, ...facts, release, list, changes, files };
 }
 
 export interface ManifestUpdate {

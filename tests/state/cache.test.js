@@ -65,17 +65,12 @@ test("a cache that is damaged or absent is filled again, and one that can't be w
   expect(p.live()).toEqual(p.repo.archive("HEAD"));
 });
 
-test.each([
-  ["is of a newer format", (text) => text.replace('"version":2', '"version":9'), "newer hgdeploy"],
-  ["was edited", (text) => text.replace('"keep":5', '"keep":7'), "Run it again"],
-])("a run that went ahead on its copy of the manifest changes nothing if the host's %s", async (_, edit, words) => {
+test("a deploy goes by the host's own manifest, not by a copy", async () => {
   const p = await deployed();
   const [live, state, file] = [p.live(), p.state(""), p.statePath("manifest")];
-  fs.writeFileSync(file, gzipSync(edit(String(gunzipSync(fs.readFileSync(file))))));
-  const error = await p.release().catch((failure) => failure);
-  expect(error.message + error.hint).toContain(words);
+  fs.writeFileSync(file, gzipSync(String(gunzipSync(fs.readFileSync(file))).replace(/"version":\d/, '"version":9')));
+  await expect(p.release()).rejects.toThrow("newer hgdeploy");
   expect([p.live(), p.state("")]).toEqual([live, state]);
-  if (words === "Run it again") expect((await p.release()).added).toEqual(["index.html"]);
 });
 
 test("the cache keeps a bounded number of copies, and leaves other files alone", async () => {

@@ -31,17 +31,10 @@ export function isLocked(host: HostState): host is LockedHost {
 }
 
 /** The truth about a host whose state folder has been listed. Under the lock, what had to be found out is recorded. */
-export async function readHost(
-  session: Session,
-  lock: Lock | undefined,
-  { wanted, isForPlan }: Purpose = {},
-): Promise<HostState> {
+export async function readHost(session: Session, lock: Lock | undefined, { wanted }: Purpose = {}): Promise<HostState> {
   // Commands that examine a host read its own file list, and so notice damage to that.
   const cache = lock || wanted ? new StateCache(session.target.env) : undefined;
-  const [stored, hasFolder] = await together([
-    readManifest(session.state, { wanted, cache, isForPlan }),
-    hasSiteFolder(session),
-  ]);
+  const [stored, hasFolder] = await together([readManifest(session.state, { wanted, cache }), hasSiteFolder(session)]);
   await requireOwnState(session, stored);
   const { manifest, recovered } = await recover(session, stored, lock !== undefined);
   const otherState = inBackground(manifest.serial === 0 ? findOtherState(session) : Promise.resolve(undefined));

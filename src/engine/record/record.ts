@@ -52,7 +52,7 @@ export async function draftUpdate(
   // The log reaches back as far as the backups do, and one further so that a local one can still be pruned.
   const oldest = next.log.findIndex(({ backup }) => "name" in backup && kept.has(backup.name));
   const draft = await draftManifest(state, next, oldest === -1 ? 0 : next.log.length - oldest + 1);
-  for (const { name, content } of [draft.head, ...draft.lists])
+  for (const { name, content } of draft.lists)
     await new StateCache(target.env).put(name, await collect(content.open()));
   return draft;
 }

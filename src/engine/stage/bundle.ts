@@ -23,9 +23,9 @@ export async function stageInBundle(
     for (const [file, stat] of unpacked ?? []) stats.set(file, stat);
     return unpacked !== undefined;
   };
-  const { filling } = session.state;
+  const filling = session.state.ahead;
   if (!filling) return send(files);
-  session.state.filling = undefined;
+  session.state.ahead = undefined;
   const waves = new Map<Wave | undefined, Staged[]>();
   for (const file of files) {
     const wave = filling.files.get(posix.basename(file.from));

@@ -12,7 +12,7 @@ import type { CheckedPlan } from "../check/checked-plan.ts";
 import { areLeftIntact } from "../host/intact.ts";
 import { stageBeside } from "./beside.ts";
 import { stageInBundle } from "./bundle.ts";
-import { stagedName } from "./early.ts";
+import { stagedName } from "./ahead.ts";
 import { groupIn, homesIn, surveyFolders } from "./live-folders.ts";
 import { dueTimeOf, setModesAndTimes, type Staged } from "./modes-and-times.ts";
 import { overwriteWhereHeld } from "./removable.ts";
@@ -37,7 +37,7 @@ interface Filled {
 export async function toStage(session: Session, serial: number, plan: CheckedPlan, lock?: Lock): Promise<Staged[]> {
   const folder = await session.state.stage(serial);
   const homeOf = homesIn(plan);
-  const began = session.state.filling?.began ?? lock?.hostTime();
+  const began = session.state.ahead?.began ?? lock?.hostTime();
   return plan.writes.map(({ path, file, mode, ownership, old, copyOf, moveOf, kept }): Staged => {
     const timeBefore = old?.type === "file" ? plan.seen.get(path)?.time : undefined;
     const dueTime = dueTimeOf(lock, began, timeBefore);

@@ -3,38 +3,32 @@
 import { inBackground } from "../../concurrency.ts";
 import { stateDirInSite } from "../../config/state-dir.ts";
 import type { Tree } from "../../content/tree.ts";
-import type { OfflineSession, Session } from "../../session/session.ts";
+import type { OfflineSession } from "../../session/session.ts";
 import { revisionTree, siteTree } from "../../source/site-tree.ts";
-import type { Manifest } from "../../state/manifest.ts";
 import { count } from "../../wording.ts";
-import { treeFor, treeOptionsOf } from "../trees/from-revision.ts";
+import { treeOptionsOf } from "../trees/from-revision.ts";
 import { type DeployRequest, knownBase } from "./request.ts";
 
-/** Comparing larger trees would hold up the login, and their file list leaves time enough for it later. */
+/** Comparing larger trees would hold up the login. */
 const MANY_FILES = 10_000;
 
-/**
- * Runs a deploy, while the change that it is likely to need is read, and uncommitted work is looked for. The deploy
- * calls `onNewSite` if the host has no state, and then all of the site is read.
- */
+/** Runs a deploy, while the change that it is likely to need is read, and uncommitted work is looked for. */
 export async function withHeadStart<T>(
   offline: OfflineSession,
   request: DeployRequest,
   isScheduled: boolean,
-  work: (onNewSite: (session: Session) => void) => Promise<T>,
+  work: () => Promise<T>,
 ): Promise<T> {
   const id = request.revision?.id ?? null;
   void revisionTree(offline.source, id, offline.target);
   // A scheduled run mostly has nothing to do, and nobody at work in its clone.
-  if (isScheduled) return work(() => {});
+  if (isScheduled) return work();
   const ended = new AbortController();
   const signal = AbortSignal.any([ended.signal, offline.signal ?? []].flat());
   const noting = inBackground(noteUncommitted(offline));
   if (id !== null) void inBackground(noting.then(() => readLikelyChange(offline, request, id, signal)));
   try {
-    const result = await work((session) => {
-      if (!knownBase(request)) void inBackground(noting.then(() => readAll(session, id, signal)));
-    });
+    const result = await work();
     await noting;
     return result;
   } finally {
@@ -45,18 +39,6 @@ export async function withHeadStart<T>(
 async function noteUncommitted({ source, notice }: OfflineSession): Promise<void> {
   const paths = await (await source.history()).uncommitted().catch(() => undefined);
   if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
-}
-
-async function readAll(session: Session, id: string | null, signal: AbortSignal): Promise<void> {
-  const site = await treeFor(session, id);
-  await session.source.load(site, [...site.entries.keys()], signal);
-}
-
-/** While a long file list is downloaded, or for deltas, starts to read what differs from the revision that the host runs. */
-export async function readSinceHost(session: Session, { list, release }: Manifest, site: Tree): Promise<void> {
-  if ((list === null && !session.target.bundle) || release.revision === null) return;
-  const deployed = await treeFor(session, release.revision).catch(() => undefined);
-  if (deployed) void inBackground(readDifference(session, deployed, site, session.signal));
 }
 
 /** Reads the files that are new or changed. In bundle mode their old versions follow, and become deltas. */

@@ -3,12 +3,12 @@ import type { Tree } from "../../content/tree.ts";
 import { carryOut, type ChangeOptions } from "../../engine/carry-out.ts";
 import { type HookFacts, runFailureHooks, runOneHook } from "../../engine/hooks/run.ts";
 import { withLock } from "../../engine/lock.ts";
-import { withEarlySender } from "../../engine/stage/early.ts";
+import { stagingAhead } from "../../engine/stage/ahead.ts";
 import type { Result } from "../../session/events.ts";
 import { withRecordedRules } from "../../session/rules.ts";
 import type { OfflineSession, Session } from "../../session/session.ts";
 import { extraOf } from "../../source/extra.ts";
-import { rulesFingerprint } from "../trees/from-revision.ts";
+import { rulesFingerprint, treeFor } from "../trees/from-revision.ts";
 import { assumingBase } from "./assume-base.ts";
 import { checkBareUrl } from "./bare-url.ts";
 import { deployHooks } from "./hooks.ts";
@@ -34,14 +34,11 @@ export async function runDeploy(offline: OfflineSession, options: DeployOptions)
     checkBareUrl(offline, options);
     const request = await resolveRequest(offline, options.spec);
     Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
-    return await withHeadStart(offline, request, options.skipRolledBack === true, async (onNewSite) => {
+    return await withHeadStart(offline, request, options.skipRolledBack === true, async () => {
       for (const hook of options.dryRun ? [] : target.hooks.before) await runOneHook(offline, "before", hook, facts);
       const building = inBackground(extraOf(target));
       const session = await offline.connect();
-      return deployRevision(session, request, await building, facts, {
-        ...options,
-        onNewSite: () => onNewSite(session),
-      });
+      return deployRevision(session, request, await building, facts, options);
     });
   } catch (error) {
     if (!options.dryRun) await runFailureHooks(offline, facts, error);
@@ -54,11 +51,11 @@ function deployRevision(
   request: DeployRequest,
   extra: Tree | undefined,
   facts: HookFacts,
-  options: DeployOptions & { onNewSite: () => void },
+  options: DeployOptions,
 ): Promise<Result> {
   const isScheduled = options.skipRolledBack === true;
   const wanted = { revision: facts.to, rules: rulesFingerprint(session, extra) };
-  return withLock(session, { ...options, wanted, isForPlan: true }, async (found) => {
+  return withLock(session, { ...options, wanted }, async (found) => {
     const taken = found.manifest.takenBack.find(({ revision }) => revision === facts.to);
     if (taken && isScheduled && !options.force)
       return carryOut(session, found, await treeToStayAt(session, found.manifest, taken), options);
@@ -66,8 +63,12 @@ function deployRevision(
     const { manifest } = host;
     const hooks = deployHooks(session, host, facts, options.gate);
     const ruled = withRecordedRules(session, manifest.release);
-    return withEarlySender(session, host, async (early) =>
-      carryOut(session, host, await treeToDeploy(ruled, manifest, request, extra, isScheduled, early), options, hooks),
+    return stagingAhead(
+      session,
+      host,
+      () => treeFor(ruled, facts.to, extra),
+      async () =>
+        carryOut(session, host, await treeToDeploy(ruled, manifest, request, extra, isScheduled), options, hooks),
     );
   });
 }

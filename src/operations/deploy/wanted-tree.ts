@@ -1,6 +1,5 @@
 import { inBackground, together } from "../../concurrency.ts";
 import type { Tree } from "../../content/tree.ts";
-import type { EarlySender } from "../../engine/stage/early.ts";
 import { HgdeployError } from "../../errors.ts";
 import { type Files, managedPaths } from "../../plan/files.ts";
 import { unchangedTree, type WantedTree } from "../../plan/wanted-tree.ts";
@@ -11,7 +10,6 @@ import type { Manifest } from "../../state/manifest.ts";
 import { count, shortId } from "../../wording.ts";
 import { releaseOf, rulesFingerprint, treeFor, wantedFiles } from "../trees/from-revision.ts";
 import { describeFate, directionOf, fateOf } from "../trees/lineage.ts";
-import { readSinceHost } from "./read-ahead.ts";
 import { type DeployRequest, differsFromBase } from "./request.ts";
 import { warnOfCodePage, warnOfFilters, warnOfOtherBuild } from "./warnings.ts";
 
@@ -22,7 +20,6 @@ export async function treeToDeploy(
   request: DeployRequest,
   extra: Tree | undefined,
   isScheduled: boolean,
-  early: EarlySender | undefined,
 ): Promise<WantedTree> {
   const { revision, violations } = request;
   const id = revision?.id ?? null;
@@ -39,12 +36,11 @@ export async function treeToDeploy(
   const site = await treeFor(session, id, extra);
   checkSite(session, site, id, extra);
   warnOfCodePage(session, site);
-  if (!extra) await readSinceHost(session, manifest, site);
   const before = await listing;
   if (id !== null && session.target.include.length > 0 && site.entries.size === 0)
     requireIncluded(session, site, before);
   const [wanted] = await together([
-    wantedFiles(session, site, before, early),
+    wantedFiles(session, site, before),
     warnOfFilters(session, id, site, before),
     warnOfOtherBuild(session, id),
   ]);

@@ -2,7 +2,6 @@
 import type { Target } from "../../config/target.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
-import type { EarlySender } from "../../engine/stage/early.ts";
 import type { Revision } from "../../history/history.ts";
 import { type FileRecord, type Files, recordOf } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
@@ -85,7 +84,6 @@ export async function wantedFiles(
   { source, spool, signal }: Session,
   site: SiteTree,
   before: Files,
-  early?: EarlySender,
 ): Promise<Pick<WantedTree, "isWhole" | "folders" | "rules" | "load"> & { files: Map<string, WantedFile> }> {
   const load = (paths: readonly string[]) => source.load(site, paths, signal);
   const unknown = [];
@@ -93,7 +91,7 @@ export async function wantedFiles(
     // A configuration that an earlier release has published is likely to have such a name.
     if (before.get(path)?.id !== id || /deploy[^/]*$/i.test(path)) unknown.push(path);
   }
-  const digests = await (early ? early.whileReading(site, before, unknown) : load(unknown));
+  const digests = await load(unknown);
 
   const files = new Map<string, WantedFile>();
   const configurations = new Set<string>();

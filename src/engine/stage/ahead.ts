@@ -39,19 +39,24 @@ export function stagedName(path: string, { hash, kind }: { hash: string; kind: F
 }
 
 /** Runs a deploy. What it sent early goes again unless it comes to staging. */
-export async function withEarlySender<T>(
+export async function stagingAhead<T>(
   session: Session,
   host: HostState,
-  work: (early: EarlySender | undefined) => Promise<T>,
+  siteOf: () => Promise<Tree>,
+  work: () => Promise<T>,
 ): Promise<T> {
   const { state, target, signal } = session;
   // The script needs its folder, and what an interrupted run left is looked at first.
-  const isReady = (host.manifest.serial > 0 || target.publicDir === "") && state.all("stage").length === 0;
+  const isReady = host.manifest.serial === 0 && target.publicDir === "" && state.all("stage").length === 0;
   try {
-    return await work(isLocked(host) && mayBundle(session) && isReady ? new EarlySender(session, host) : undefined);
+    if (isLocked(host) && mayBundle(session) && isReady) {
+      const site = await siteOf();
+      await new EarlySender(session, host).whileReading(site, await host.manifest.files(), [...site.entries.keys()]);
+    }
+    return await work();
   } catch (error) {
-    if (signal?.aborted) await state.filling?.stop();
-    else if (state.filling) await cleanUp(session, "remove the staging folder", error, () => state.sweep());
+    if (signal?.aborted) await state.ahead?.stop();
+    else if (state.ahead) await cleanUp(session, "remove the staging folder", error, () => state.sweep());
     throw error;
   }
 }
@@ -81,7 +86,7 @@ export class EarlySender implements Filling {
     // The host can copy these.
     const known = new Set(Array.from(before.values(), ({ hash }) => hash));
     const looking = (this.#looking = inBackground(this.#look([...fresh])));
-    this.#session.state.filling = this;
+    this.#session.state.ahead = this;
     let wave: ReadFile[] = [];
     let bytes = 0;
     const dueAt = performance.now() + PATIENCE_MS;
