@@ -46,7 +46,9 @@ function cureFor(git: Git, name: string, url: string | undefined): string {
 
 /** Only in a bare repository: beside a working copy, a bare clone would be in the way of `git submodule`. */
 async function cloneModule(git: Git, name: string, url: string): Promise<string | undefined> {
-  const place = git.bare ? newPlaceWithin(git.gitDir, `modules/${name}`) : undefined;
+  // A submodule's folder is opened as if it had a working copy.
+  const isBare = git.bare || (await git.optional(["config", "--bool", "core.bare"])) === "true";
+  const place = isBare ? newPlaceWithin(git.gitDir, `modules/${name}`) : undefined;
   // A name that leads into another module's folder could plant hooks there.
   if (place === undefined || foldersOf(name).some((folder) => existsSync(join(git.gitDir, "modules", folder, "HEAD"))))
     return undefined;
