@@ -1,4 +1,4 @@
-// A change to a text, in a form that holds none of the text and is still found after further changes around it.
+// How two texts differ, whatever the order of their lines.
 import { sha256 } from "./spool.ts";
 
 /** A line's short hash, and how often the text had that line before the change and after it. */
@@ -22,10 +22,4 @@ export function lineChanges(before: string, after: string): LineChange[] {
   return [...new Set([...old.keys(), ...now.keys()])]
     .map((hash): LineChange => [hash, old.get(hash) ?? 0, now.get(hash) ?? 0])
     .filter(([, then, since]) => then !== since);
-}
-
-/** How many of the changes a text has made too. */
-export function changesMade(changes: readonly LineChange[], text: string): number {
-  const counts = countLines(text);
-  return changes.filter(([hash, before, after]) => ((counts.get(hash) ?? 0) - before) * (after - before) > 0).length;
 }

@@ -36,14 +36,17 @@ const mergeField = z.object({
   revision: z.string(),
   result: hashField,
   isClean: z.boolean(),
-  /** How the merge changed the committed file, taking the host's side in a conflict. */
-  lines: z.array(z.tuple([z.string(), countField, countField])),
+  /** Stands for the folder that it was written to. */
+  workingCopy: z._default(z.string(), ""),
+  /** The hashed lines of the committed file, and of the result: around each conflict, with the host's side between. */
+  before: z._default(z.string(), ""),
+  parts: z._default(z.array(z.string()), []),
 });
 
 export type Merge = z.infer<typeof mergeField>;
 
-/** The host's edits that "pull --merge" has merged into a working copy. */
-export const MERGES_FORMAT = { name: "merges", version: 1, schema: z.object({ merges: z.array(mergeField) }) } as const;
+/** The host's edits that "pull --merge" has merged into a working copy. Of version 1, only "result" counts. */
+export const MERGES_FORMAT = { name: "merges", version: 2, schema: z.object({ merges: z.array(mergeField) }) } as const;
 
 /** Files of hgdeploy's own may lie at these paths of the site. */
 export const BESIDE_FORMAT = { name: "beside", version: 1, schema: z.object({ paths: z.array(pathField) }) } as const;

@@ -10,15 +10,16 @@ import { revisionTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import type { Merge } from "../../state/notes.ts";
 import { takenIn } from "../trees/taken-in.ts";
-import type { Edit } from "./host-edits.ts";
+import type { Deletion, Edit, HostChanges } from "./host-edits.ts";
 import { Checkout, type LocalFile } from "./local-file.ts";
 import { mergeEdit } from "./merge.ts";
 
 export interface Copy {
   /** In the repository. */
   path: string;
-  /** Of its content in the spool. */
-  hash: string;
+  /** Of its content in the spool. Null removes the file. */
+  hash: string | null;
+  isNew?: boolean;
   /** The working copy has it already. */
   isThere?: boolean;
   hasConflict?: boolean;
@@ -44,12 +45,14 @@ interface Context extends Choices {
   copiedFrom: () => Promise<Map<string, string>>;
 }
 
+const MERGE_OR_FORCE = "Run this again with --merge to keep both changes, or with --force to take the host's version.";
+
 /** Refuses, naming every file that stands in the way. */
 export async function planCopies(
   session: Session,
   manifest: Manifest,
   checkedOut: string,
-  edits: readonly Edit[],
+  { edits, deletions }: HostChanges,
   choices: Choices,
 ): Promise<Copy[]> {
   const history = await session.source.history();
@@ -68,9 +71,9 @@ export async function planCopies(
   for (const path of settled) session.notice(`the host's edit of ${path} has been committed already`);
   const copies = new Map<string, Copy>();
   const problems: Problem[] = [];
-  for (const edit of edits.filter(({ path }) => !settled.has(path))) {
+  for (const edit of [...deletions, ...edits.filter(({ path }) => !settled.has(path))]) {
     session.signal?.throwIfAborted();
-    const outcome = await planCopy(context, edit);
+    const outcome = await ("found" in edit ? planCopy(context, edit) : planRemoval(context, edit));
     if ("cure" in outcome) problems.push(outcome);
     else if ((copies.get(outcome.path) ?? outcome).hash === outcome.hash) copies.set(outcome.path, outcome);
     // A host without links holds a copy for each link.
@@ -87,18 +90,34 @@ async function planCopy(context: Context, edit: Edit): Promise<Copy | Problem> {
   const { session, checkedOut } = context;
   const { path, local } = await destinationOf(context, edit);
   if (local.hash === edit.found.hash) return { path, hash: local.hash, isThere: true };
-  const inTheWay = (obstacle: string): Problem => ({
-    item: `${path}: ${obstacle}`,
-    cure: "Commit your changes or move them away, and run this again with --merge.",
-  });
   const isTracked = (await revisionTree(session.source, checkedOut, session.target)).entries.has(path);
   if (isTracked && !local.committed && !local.obstacle)
     return { item: `${path}: its subrepository has another revision checked out, or none`, cure: "Update that first." };
 
   const outcome = await contentFor(context, edit, path, local.committed);
-  if ("cure" in outcome) return local.obstacle ? inTheWay(local.obstacle) : outcome;
+  if ("cure" in outcome) return local.obstacle ? inTheWay(path, local.obstacle) : outcome;
   if (local.hash === outcome.hash) return { ...outcome, isThere: true };
-  return local.obstacle ? inTheWay(local.obstacle) : outcome;
+  return local.obstacle ? inTheWay(path, local.obstacle) : { ...outcome, isNew: local.hash === undefined };
+}
+
+async function planRemoval({ session, checkout, merge, force }: Context, gone: Deletion): Promise<Copy | Problem> {
+  const path = gone.origin;
+  const local = await checkout.file(path);
+  if (local.hash === undefined) return { path, hash: null, isThere: true };
+  if (local.obstacle) return inTheWay(path, local.obstacle);
+  if (force || !(await hasMovedOn(session, gone, local.committed))) return { path, hash: null };
+  if (!merge) {
+    return { item: `${path}: was deleted on the host, and committed anew since it was deployed`, cure: MERGE_OR_FORCE };
+  }
+  session.warn(`${path} was deleted on the host and changed in history: keep it, or delete it`);
+  return { path, hash: local.hash, isThere: true, hasConflict: true };
+}
+
+function inTheWay(path: string, obstacle: string): Problem {
+  return {
+    item: `${path}: ${obstacle}`,
+    cure: "Commit your changes or move them away, and run this again with --merge.",
+  };
 }
 
 /** A merge follows a file that was renamed since the deploy. */
@@ -121,10 +140,7 @@ async function contentFor(
   if (path === edit.origin && !(await hasMovedOn(session, edit, committed))) return copy;
   if (!merge) {
     const what = committed ? "was committed anew since it was deployed" : "was removed since it was deployed";
-    return problem(
-      what,
-      "Run this again with --merge to keep both changes, or with --force to take the host's version.",
-    );
+    return problem(what, MERGE_OR_FORCE);
   }
   if (!committed) {
     session.warn(`${path} was edited on the host and removed in history: add it again, or delete it`);
@@ -136,7 +152,11 @@ async function contentFor(
 }
 
 /** Whether the checked-out version is another than the one that the host's edit started from. */
-async function hasMovedOn({ spool }: Session, { record }: Edit, committed: Digest | undefined): Promise<boolean> {
+async function hasMovedOn(
+  { spool }: Session,
+  { record }: Edit | Deletion,
+  committed: Digest | undefined,
+): Promise<boolean> {
   if (!committed || !record) return committed !== undefined || isManaged(record);
   if (committed.hash === record.hash) return false;
   // Such a record is of an adopted file that had other line endings.

@@ -1,14 +1,18 @@
 // Which of the host's files are to come into the working copy.
 import { allFoldersOf, isWithin } from "../../content/paths.ts";
-import { findDrift } from "../../engine/host/drift.ts";
-import { type Found, identify } from "../../engine/host/inspect.ts";
+import { type Drift, findDrift } from "../../engine/host/drift.ts";
+import { download, type Found, identify } from "../../engine/host/inspect.ts";
 import { type Inventory, takeInventory } from "../../engine/host/inventory.ts";
 import { managedByOthers, probeNestedSites } from "../../engine/host/other-sites.ts";
 import { HgdeployError } from "../../errors.ts";
-import { byPath, type FileRecord, type Files, isManaged } from "../../plan/files.ts";
+import { mayBundle } from "../../helper/gate.ts";
+import { byPath, type FileRecord, type Files, isManaged, managedPaths } from "../../plan/files.ts";
+import { compilePatterns } from "../../plan/patterns.ts";
 import { isOwnFile } from "../../plan/rules.ts";
+import { rulesOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { isExtraId } from "../../source/extra.ts";
+import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";
 import { treeFor } from "../trees/from-revision.ts";
@@ -26,23 +30,38 @@ export interface Edit {
 /** Names that lead into the repository's own folder on some file system, and state folders that have no manifest yet. */
 const UNSAFE_NAME = /(?:^|\/)\.(?:hg|git|hgdeploy)\W*(?:\/|$)|\\|~\d/i;
 
-/** `tops` are the paths that were named; without any, the managed files are looked at. */
+/** A managed file that is gone from the host. */
+export type Deletion = Pick<Edit, "path" | "origin"> & { record: FileRecord };
+
+export interface HostChanges {
+  edits: Edit[];
+  deletions: Deletion[];
+  /** What is not taken: files that were deleted on the host, and new ones. */
+  missing: string[];
+  unmanaged: string[];
+}
+
+/** `tops` are the paths that were named. New files are taken there, or with `allChanges` wherever a deploy may send any. */
 export async function findEdits(
   session: Session,
   manifest: Manifest,
   checkedOut: string,
   tops: readonly string[],
-  deep: boolean,
-): Promise<{ edits: Edit[]; missing: string[] }> {
-  const files = await manifest.files();
-  const inventory = await takeInventory(session, tops);
-  const chosen = new Map([...files].filter(([path]) => tops.length === 0 || tops.some((top) => isWithin(top, path))));
+  { deep, allChanges }: { deep?: boolean; allChanges?: boolean },
+): Promise<HostChanges> {
+  const [files, tree] = await Promise.all([manifest.files(), treeFor(session, checkedOut)]);
+  const { isPreserved } = rulesOf(session, manifest.release);
+  const inventory = await (tops.length > 0 ? takeInventory(session, tops) : listSite(session, isPreserved));
   requireNamed(tops, inventory, files);
+  const isChosen = (path: string): boolean =>
+    (tops.length === 0 || tops.some((top) => isWithin(top, path))) && !(allChanges && isPreserved(path));
+  const chosen = new Map([...files].filter(([path]) => isChosen(path)));
   const areFiles = tops.length > 0 && tops.every((top) => files.has(top));
-  const drift = await findDrift(session, chosen, { deep: deep || areFiles, keep: true });
-  const tree = await treeFor(session, checkedOut);
+  const drift = await findDrift(session, chosen, { deep: deep || areFiles, keep: !mayBundle(session) });
 
-  const leftOut = new Map(inventory.nestedSites.map((folder) => [folder, "it is a site of its own"]));
+  const leftOut = new Map(
+    tops.length > 0 ? inventory.nestedSites.map((path) => [path, "it is a site of its own"]) : [],
+  );
   const isWanted = (path: string, type: string): boolean => {
     const reason = reasonToLeave(tree.placeOf(path), type, files.get(path));
     if (reason !== undefined) leftOut.set(path, reason);
@@ -54,34 +73,69 @@ export async function findEdits(
 
   const edited = drift.flatMap(({ path, found }) => (found && isWanted(path, found.type) ? [{ path, found }] : []));
   const others = [...inventory.entries].filter(
-    ([path, { type }]) =>
-      type !== "folder" && !isManaged(files.get(path)) && !inventory.isInNestedSite(path) && isWanted(path, type),
+    ([path, { type }]) => type !== "folder" && !isManaged(files.get(path)) && !inventory.isInNestedSite(path),
   );
-  const questions = others.map(([path, stat]) => ({ path, stat, known: [] }));
+  const fresh = others.filter(([path]) => !files.has(path) && !isPreserved(path) && !tree.rules.isExcluded(path));
+  const taken = allChanges ? fresh : tops.length > 0 ? others : [];
+  const questions = taken.flatMap(([path, stat]) => (isWanted(path, stat.type) ? { path, stat, known: [] } : []));
   for (const [path, found] of await identify(session, questions, { keep: true })) {
     // As it was deployed, it is no edit, and history may have dropped it on purpose.
     if (found.hash !== files.get(path)?.hash || tops.includes(path)) edited.push({ path, found });
   }
 
   const absent = drift.filter(({ found }) => !found);
+  const gone = absent.filter(({ isBehindLink }) => !isBehindLink);
+  const deletions = allChanges ? deletionsAmong(gone, files, tree).filter(({ path }) => !leftOut.has(path)) : [];
   const reasons = new Map(leftOut);
   for (const { path, isBehindLink } of absent)
     reasons.set(path, isBehindLink ? "it lies behind a link" : "it was deleted on the host");
   const atHand = [...chosen.keys()].filter((path) => inventory.entries.has(path) && !reasons.has(path));
-  refuseUncopied(tops, [...atHand, ...edited.map(({ path }) => path)], reasons);
+  refuseUncopied(tops, [...atHand, ...[...edited, ...deletions].map(({ path }) => path)], reasons);
   for (const [path, reason] of leftOut) session.warn(`${path} is not copied: ${reason}`);
   for (const top of tops) {
     if (isManaged(files.get(top)) && !drift.some(({ path }) => path === top))
       session.notice(`${top} on the host is as it was deployed`);
   }
+
+  // The host may have told only their hashes.
+  const unread = edited.flatMap(({ path, found }) => (session.spool.has(found.hash) ? [] : { path, size: found.size }));
+  const read = await download(session, unread, true);
   const edits = edited.map(({ path, found }) => ({
     path,
     origin: tree.placeOf(path)!,
-    found,
+    found: { ...found, ...read.get(path) },
     record: files.get(path),
   }));
-  const missing = absent.filter(({ isBehindLink }) => !isBehindLink).map(({ path }) => path);
-  return { edits: edits.sort(byPath), missing: missing.sort() };
+  const deleted = new Set(deletions.map(({ path }) => path));
+  return {
+    edits: edits.sort(byPath),
+    deletions: deletions.sort(byPath),
+    missing: gone.flatMap(({ path }) => (deleted.has(path) ? [] : path)).sort(),
+    unmanaged: taken.length > 0 ? [] : fresh.map(([path]) => path).sort(),
+  };
+}
+
+/** Uploads and caches can be huge, and are not listed where a rule names them. */
+async function listSite(session: Session, isPreserved: (path: string) => boolean): Promise<Inventory> {
+  const isExcluded = compilePatterns(session.target.exclude);
+  const gaps: string[] = [];
+  const inventory = await takeInventory(session, [""], {
+    isLeftOut: (path) => isPreserved(path) || isExcluded(path),
+    onGap: ({ message }) => gaps.push(message),
+  });
+  if (gaps[0]) session.warn(`not every new file can be seen: ${gaps[0]}`);
+  return inventory;
+}
+
+/** A host without links holds a copy for each link, and the file itself stays while one of them does. */
+function deletionsAmong(gone: readonly Drift[], files: Files, tree: SiteTree): Deletion[] {
+  const paths = new Set(gone.map(({ path }) => path));
+  const inUse = new Set(managedPaths(files).flatMap((path) => (paths.has(path) ? [] : tree.placeOf(path))));
+  return gone.flatMap(({ path, record }) => {
+    const origin = tree.placeOf(path);
+    const isLeft = reasonToLeave(origin, record.kind === "link" ? "link" : "file", record) !== undefined;
+    return origin === undefined || isLeft || inUse.has(origin) ? [] : { path, origin, record };
+  });
 }
 
 function reasonToLeave(origin: string | undefined, type: string, record: FileRecord | undefined): string | undefined {

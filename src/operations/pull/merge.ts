@@ -1,5 +1,4 @@
 import { chunksOf, collect } from "../../content/content.ts";
-import { lineChanges } from "../../content/line-changes.ts";
 import type { Digest } from "../../content/spool.ts";
 import { recall } from "../../engine/host/recall.ts";
 import type { Session } from "../../session/session.ts";
@@ -7,12 +6,12 @@ import { revisionTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import type { Merge } from "../../state/notes.ts";
 import { SYSTEM_NAMES } from "../../wording.ts";
+import { traceOf } from "../trees/holds-merge.ts";
+import { workingCopyId } from "../trees/taken-in.ts";
 import type { Edit } from "./host-edits.ts";
 
 const LARGEST_MERGED = 32 * 2 ** 20;
 const SEARCHED_VERSIONS = 20;
-/** The group is the host's side. */
-const CONFLICT = /^<{7} [^]*?^={7}\r?\n([^]*?)^>{7} .*\r?\n/gm;
 
 const TAKE_WHOLE = "Add --force to take the host's version of what can't be merged.";
 
@@ -30,7 +29,8 @@ export async function mergeEdit(
 ): Promise<Merge | Unmergeable> {
   const { spool, source } = session;
   const deployed = await deployedVersion(session, manifest, edit);
-  const { kind } = await source.history();
+  const history = await source.history();
+  const { kind } = history;
   const deployedFrom = manifest.release.repository?.kind ?? kind;
   if (!deployed && deployedFrom !== kind)
     return {
@@ -49,10 +49,9 @@ export async function mergeEdit(
   if ([base, ours, theirs].some((text) => text.includes(0)))
     return { reason: "is binary, and was changed on both sides", cure: TAKE_WHOLE };
 
-  const workingCopy = await (await source.history()).workingCopy();
+  const workingCopy = await history.workingCopy();
   const versions = { base: withLineEndingsOf(ours, base), ours, theirs: withLineEndingsOf(ours, theirs) };
   const { text, isClean } = await workingCopy.merge(versions);
-  const merged = text.toString("latin1");
   return {
     path: edit.path,
     deployed: edit.record?.hash ?? null,
@@ -61,7 +60,8 @@ export async function mergeEdit(
     revision: into.revision,
     result: (await spool.add(chunksOf(text))).hash,
     isClean,
-    lines: lineChanges(ours.toString("latin1"), isClean ? merged : merged.replace(CONFLICT, "$1")),
+    workingCopy: workingCopyId(history),
+    ...traceOf(ours.toString("latin1"), text.toString("latin1"), isClean),
   };
 }
 

@@ -1,5 +1,5 @@
 import { HgdeployError } from "../../errors.ts";
-import { isManaged } from "../../plan/files.ts";
+import { isManaged, managedPaths } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
 import { settingsOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
@@ -7,17 +7,23 @@ import { isExtraId } from "../../source/extra.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { treeFor } from "../trees/from-revision.ts";
 
-/** The run, with the `root` and `map` that the host's files came from. Only the target that deployed them may have moved on. */
+/** The run, with the `root` and `map` that the host's files came from, unless the files have moved along with those. */
 export async function withDeployedRoot(session: Session, manifest: Manifest, checkedOut: string): Promise<Session> {
   const [was, is] = [manifest.release.settings, settingsOf(session.target)];
   if (!was && is.target === null) await requireTopFolder(session, manifest, checkedOut);
-  const isSameTarget = is.target !== null && was?.target === is.target && was.config === is.config;
-  if (!was || (was.root === is.root && describeMap(was.map) === describeMap(is.map)) || isSameTarget) return session;
+  if (!was || (was.root === is.root && describeMap(was.map) === describeMap(is.map))) return session;
+  const deployed = { ...session, target: { ...session.target, root: was.root, map: was.map } };
+  const paths = managedPaths(await manifest.files());
+  const filesFoundBy = async (layout: Session): Promise<number> => {
+    const { entries } = await treeFor(layout, checkedOut);
+    return paths.filter((path) => entries.has(path)).length;
+  };
+  if ((await filesFoundBy(session)) > (await filesFoundBy(deployed))) return session;
   const place = was.root === "" ? "the repository's top folder" : `the folder "${was.root}"`;
   session.notice(
     `the site was deployed from ${place}${was.map ? ` with ${describeMap(was.map)}` : ""}, so its files go there`,
   );
-  return { ...session, target: { ...session.target, root: was.root, map: was.map } };
+  return deployed;
 }
 
 /** Format 1 recorded no `root`, so the files must tell that a bare URL's is right. */

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { chmod, mkdir, rename, rm, writeFile } from "node:fs/promises";
+import { chmod, mkdir, rename, rm, rmdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { joinPath, parentOf } from "../../content/paths.ts";
+import { foldersOf, joinPath, parentOf } from "../../content/paths.ts";
 import type { Spool } from "../../content/spool.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import type { Copy } from "./copies.ts";
@@ -22,10 +22,16 @@ export async function writeCopies(spool: Spool, top: WorkingFolder, copies: read
     }
   };
   await forEach(async ({ path, hash, partial }) => {
+    if (hash === null) return;
     await mkdir(onDisk(top, parentOf(path)), { recursive: true });
     await writeFile(partial, spool.get(hash).open(), { flag: "wx" });
     const old = await statOf(top, path);
     if (old) await chmod(partial, old.mode);
   });
-  await forEach(({ path, partial }) => rename(partial, onDisk(top, path)));
+  await forEach(async ({ path, hash, partial }) => {
+    if (hash !== null) return rename(partial, onDisk(top, path));
+    await rm(onDisk(top, path));
+    // As after a checkout, a folder goes with its last file.
+    for (const folder of foldersOf(path).reverse()) await rmdir(onDisk(top, folder)).catch(() => {});
+  });
 }

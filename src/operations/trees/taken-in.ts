@@ -1,20 +1,22 @@
-// An edit made on the host is lost by no deploy whose history has taken it in.
+// An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
+import { hostname } from "node:os";
 import { collect } from "../../content/content.ts";
-import { changesMade } from "../../content/line-changes.ts";
-import type { Digest } from "../../content/spool.ts";
+import { type Digest, sha256 } from "../../content/spool.ts";
 import type { History } from "../../history/history.ts";
+import { layoutOf } from "../../plan/layout.ts";
 import type { Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import { type Merge, MERGES_FORMAT } from "../../state/notes.ts";
+import { makesSameChanges, settles } from "./holds-merge.ts";
 
 const SEARCHED_REVISIONS = 20;
 
 export interface HostEdit {
   /** In the site. */
   path: string;
-  /** In the repository. */
-  origin: string;
+  /** In the repository, by today's `root` and `map`. */
+  origin: string | undefined;
   found: Digest;
 }
 
@@ -22,6 +24,10 @@ export interface HostEdit {
 export async function readMerges({ state }: Session): Promise<Merge[]> {
   const reading = state.all("merges").map(({ name }) => state.read(name, MERGES_FORMAT).catch(() => undefined));
   return (await Promise.all(reading)).flatMap((note) => note?.merges ?? []);
+}
+
+export function workingCopyId({ root }: History): string {
+  return sha256(`${hostname()}\0${root}`);
 }
 
 /** The paths whose edits were committed on the way from the host's revision to `id`: as they are, or merged. */
@@ -34,27 +40,48 @@ export async function takenIn(
   const taken = new Set<string>();
   if (edits.length === 0 || host.revision === null) return taken;
   const history = await session.source.history();
-  const merges = (await readMerges(session)).filter((merge) =>
+  const merges = [...(await readMerges(session)), ...(await settledHere(session, id))].filter((merge) =>
     edits.some(({ path, found }) => path === merge.path && found.hash === merge.edit),
   );
-  const paths = [...edits.map(({ origin }) => origin), ...merges.map(({ into }) => into)];
+  const deployed = host.settings && layoutOf(host.settings);
+  const copies = edits.flatMap((edit) =>
+    [edit.origin ?? [], deployed?.originsOf(edit.path) ?? []].flat().map((origin) => ({ ...edit, origin })),
+  );
+  const paths = [...new Set([...copies.map(({ origin }) => origin), ...merges.map(({ into }) => into)])];
   const since = (await history.lookup(host.revision))
     ? await history.changing(paths, id, host.revision, SEARCHED_REVISIONS)
     : [];
 
   for (const revision of new Set([id, ...since])) {
     const versions = await versionsAt(session, revision, paths);
-    for (const { path, origin, found } of edits) if (versions.get(origin)?.hash === found.hash) taken.add(path);
+    for (const { path, origin, found } of copies) if (versions.get(origin)?.hash === found.hash) taken.add(path);
     for (const merge of merges) {
       const version = versions.get(merge.into);
-      // Only the newest can show that the markers are gone.
-      if (!version || taken.has(merge.path) || (!merge.isClean && revision !== id)) continue;
-      if (await holdsMerge(session, version, merge)) {
-        if (merge.isClean || (await comesAfter(history, id, merge.revision))) taken.add(merge.path);
-      }
+      if (version && !taken.has(merge.path) && (await holdsMerge(session, version, merge))) taken.add(merge.path);
     }
   }
   return taken;
+}
+
+/**
+ * The conflicts that were written into this working copy, and are settled by `id`, as clean merges with that result.
+ * Elsewhere, a settlement that drops the host's lines can't be told from the commit of someone who never saw them.
+ */
+export async function settledHere(session: Session, id: string): Promise<Merge[]> {
+  const history = await session.source.history();
+  const settled = [];
+  for (const merge of await readMerges(session)) {
+    if (merge.isClean || merge.workingCopy !== workingCopyId(history)) continue;
+    let newest: Digest | undefined;
+    for (const revision of await history.changing([merge.into], id, merge.revision, SEARCHED_REVISIONS)) {
+      const version = (await versionsAt(session, revision, [merge.into])).get(merge.into);
+      newest ??= version;
+      if (!newest || !version || !settles(merge, await textOf(session, version), false)) continue;
+      settled.push({ ...merge, isClean: true, result: newest.hash, before: "", parts: [] });
+      break;
+    }
+  }
+  return settled;
 }
 
 /** An old revision may need a subrepository or a large file that is gone. It then vouches for nothing. */
@@ -67,17 +94,12 @@ async function versionsAt({ source, target, signal }: Session, id: string, paths
   return load().catch(() => new Map<string, Digest>());
 }
 
-/** A clean merge must show whole. A conflict may have been settled in any way that touches the lines in question. */
-async function holdsMerge({ spool }: Session, version: Digest, { isClean, result, lines }: Merge): Promise<boolean> {
-  if (version.hash === result) return isClean;
-  const text = (await collect(spool.get(version.hash).open())).toString("latin1");
-  const made = changesMade(lines, text);
-  return made > 0 && (isClean ? made === lines.length : !/^<{7} working copy/m.test(text));
+async function holdsMerge(session: Session, version: Digest, merge: Merge): Promise<boolean> {
+  if (version.hash === merge.result) return merge.isClean;
+  const text = await textOf(session, version);
+  return settles(merge, text, true) || makesSameChanges(merge, text);
 }
 
-/** As far as this clone can tell: a shallow one lacks the older revision, and a rebase replaces it. */
-async function comesAfter(history: History, id: string, older: string): Promise<boolean> {
-  const { state } = await history.fate(older);
-  if (state === "unknown") return (await history.origins(id)).length === 0;
-  return state !== "present" || history.isAncestor(older, id);
+async function textOf({ spool }: Session, { hash }: Digest): Promise<string> {
+  return (await collect(spool.get(hash).open())).toString("latin1");
 }

@@ -1,3 +1,4 @@
+import type { Tree } from "../../content/tree.ts";
 import { carryOut } from "../../engine/carry-out.ts";
 import type { Drift } from "../../engine/host/drift.ts";
 import { recall } from "../../engine/host/recall.ts";
@@ -7,9 +8,11 @@ import { HgdeployError } from "../../errors.ts";
 import type { WantedTree } from "../../plan/wanted-tree.ts";
 import type { Result } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
-import { extraOf, isExtraId } from "../../source/extra.ts";
+import { extraOf } from "../../source/extra.ts";
+import { resolveRevision } from "../../source/revision.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { count } from "../../wording.ts";
+import { treeFor } from "../trees/from-revision.ts";
 
 /** Sends the changed and missing files again. Those that are not at hand don't hold up the others, but fail the run. */
 export async function repairDrift(
@@ -39,20 +42,31 @@ export async function repairDrift(
   });
 }
 
-/** Brings what was deployed into the spool, from "extra" or from history. After -I or -X, a file may be of an older revision. */
+/** Brings what was deployed into the spool. After -I or -X, a file may be of an older revision. */
 export async function recallDeployed(session: Session, manifest: Manifest, drift: readonly Drift[]): Promise<void> {
-  const built = drift.filter(({ record }) => isExtraId(record.id));
-  const extra = built.length > 0 ? await extraOf(session.target).catch(() => undefined) : undefined;
-  const unchanged = built.filter(({ path, record }) => extra?.entries.get(path)?.id === record.id);
-  if (extra)
-    await session.source.load(
-      extra,
-      unchanged.map(({ path }) => path),
-    );
+  const { source, spool, target } = session;
   await recall(
     session,
     { release: manifest.release, files: await manifest.files() },
     drift.map(({ path, record }) => ({ path, hash: record.hash })),
     manifest.log.flatMap(({ from, to }) => [from, to]).toReversed(),
   );
+  // Any bytes with the right hash will do, whichever revision or repository has them at that path.
+  const atRevision = (rev: string | undefined) => async (): Promise<Tree> =>
+    treeFor(session, (await resolveRevision(await source.history(), target, rev))?.id ?? null);
+  for (const open of [() => extraOf(target), atRevision("."), atRevision(undefined)]) {
+    const lacking = drift.flatMap(({ path, record }) => (spool.has(record.hash) ? [] : path));
+    if (lacking.length === 0) return;
+    try {
+      const tree = await open();
+      if (tree)
+        await source.load(
+          tree,
+          lacking.filter((path) => tree.entries.has(path)),
+          session.signal,
+        );
+    } catch {
+      // What no tree has is reported by name.
+    }
+  }
 }

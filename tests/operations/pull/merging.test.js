@@ -1,3 +1,5 @@
+import fs from "node:fs";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { advised, project, useServer } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
@@ -61,7 +63,7 @@ describe("over FTP", () => {
 
 test.each([
   ["a clean merge", "abcdefG", 0, ["abcDefG", "xyz"]],
-  ["a conflict", "Obcdefg", 1, ["ObcDefg"]],
+  ["a conflict", "Obcdefg", 1, ["ObcDefg", "xyz"]],
 ])("%s that is thrown away leaves the edit protected", async (_, committed, code, later) => {
   const p = await diverged(text("Abcdefg"), text(committed));
   await p.exits(code, "pull", "--merge");
@@ -80,6 +82,71 @@ test("a merge vouches neither for a further edit nor for another branch", async 
   await p.exits(3, p.repo.commit({ "a.php": text("abcdefZ") }));
   p.edit({ "a.php": text("Hbcdefgh") });
   await p.exits(3, settled);
+});
+
+test.each([
+  ["has the added line elsewhere", "aNbcdefg", "abcdefG", 0, "abcdeNfG"],
+  ["has it one line on", "aNbcdefg", "abcdefG", 0, "abNcdefG"],
+  ["removes a line like the removed one", "bcdefg", "abcdefga", 0, "abcdefG"],
+  ["changes the very line of the conflict", "Hbcdefg", "Obcdefg", 1, "Xbcdefg"],
+])("a merge that is not committed vouches for no colleague's commit that %s", async (_, edit, ours, code, theirs) => {
+  const p = await diverged(text(edit), text(ours));
+  const colleague = project(p.site, { repo: p.repo.clone() });
+  await p.exits(code, "pull", "--merge");
+  await colleague.exits(3, colleague.repo.commit({ "a.php": text(theirs) }));
+  expect(p.live()["a.php"]).toBe(text(edit));
+});
+
+test("any clone deploys a settlement that keeps the host's lines, and any other once it is noted", async () => {
+  const settle = async (letters) => {
+    const p = await diverged(text("abcHefg"), text("abcOefg"));
+    const { stdout } = await p.exits(1, "pull", "--merge");
+    p.repo.commit({ "a.php": text(letters) });
+    return { p, stdout };
+  };
+  const { p: both } = await settle("abcOHefg");
+  await project(both.site, { repo: both.repo.clone("--depth=1") }).ok("deploy");
+
+  const { p, stdout } = await settle("abcSefg");
+  p.repo.commit({ "a.php": text("XbcSefg") });
+  await p.ok("deploy", "--dry-run");
+  const ci = project(p.site, { repo: p.repo.clone("--depth=1") });
+  await ci.exits(3, "deploy");
+  await p.ok(...advised(stdout, "pull"));
+  await ci.ok("deploy");
+  expect(p.live()["a.php"]).toBe(text("XbcSefg"));
+});
+
+test("a note of version 1 vouches for its result, and for nothing like it", async () => {
+  const p = await diverged(text("Abcdefg"), text("abcdefG"));
+  await p.ok("pull", "--merge");
+  const { path, deployed, edit, into, revision, result } = JSON.parse(
+    gunzipSync(fs.readFileSync(p.statePath("merges"))),
+  ).merges[0];
+  const merges = [{ path, deployed, edit, into, revision, result, isClean: true, lines: [["559aead08264", 0, 1]] }];
+  fs.writeFileSync(p.statePath("merges"), gzipSync(JSON.stringify({ format: "hgdeploy-merges", version: 1, merges })));
+  await p.exits(3, p.repo.commit({ "a.php": text("abcAdefG") }));
+  await p.release({ "a.php": text("AbcdefG") });
+});
+
+test.each([
+  ["merged", text("abcdefG"), text("AbcdefG")],
+  ["copied", text("abcdefg"), text("Abcdefg")],
+])("after map has changed, an edit is %s where the file came from", async (_, committed, expected) => {
+  const p = project(folderSite(), { kind: "git", map: { public: "www" } });
+  await p.release({ "public/a.php": text("abcdefg"), "lib.php": "1" });
+  p.edit({ "www/a.php": text("Abcdefg") });
+  p.repo.commit({ "public/a.php": committed });
+  p.configure({ map: { public: "htdocs" } });
+  expect((await p.json("pull", "--merge")).pulled).toEqual(["public/a.php"]);
+  await p.release({});
+  expect(p.live()).toEqual({ "htdocs/a.php": expected, "lib.php": "1" });
+});
+
+test("where the files have moved along with root, an edit goes to their new place", async () => {
+  const p = await diverged(text("Abcdefg"), { "a.php": null, "other.php": null, "web/a.php": text("abcdefg") });
+  p.configure({ root: "web" });
+  expect((await p.json("pull")).pulled).toEqual(["web/a.php"]);
 });
 
 test("an edit that was pulled, committed and then improved is no conflict", async () => {
