@@ -8,7 +8,7 @@ import { parseUrl, type RemoteUrl } from "./url.ts";
 import { fill } from "./variables.ts";
 
 /** The target of a configuration that leads to the same folder as a bare URL does. It reads no secret. */
-export function configuredAs(config: Config, { url, env }: Target): Target["configuredAs"] {
+export function configuredAs(config: Config, { url, env }: Pick<Target, "url" | "env">): Target["configuredAs"] {
   const { place, folder } = config;
   const given = parseUrl(url, place);
   const filled = (text: string): string => fill(text, env, place);

@@ -74,7 +74,14 @@ export function newReader(server, kind = "git") {
 
   async function init() {
     const answers = { Host: `sftp://web@${address}`, "Trust it": "y", Password: ACCOUNT.password };
-    const steps = [...Object.keys(answers), "folder on the host", "uploaded", "web address", "Leave them out"];
+    const steps = [
+      ...Object.keys(answers),
+      "folder on the host",
+      "uploaded",
+      "web address",
+      "Leave them out",
+      "Try it",
+    ];
     const typed = steps.map((question) => [question, `${answers[question] ?? ""}\r`]);
     const { code, screen } = await onTerminal(["init"], { cwd: repo.dir, env: repo.env }, typed);
     return { code, output: screen.replaceAll("\r", "") };

@@ -2,6 +2,7 @@ import { relative } from "node:path";
 import { printable } from "../../content/names.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { InitResult } from "../../operations/init/init.ts";
+import { shellWord } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { DRY_RUN_OPTION, patternsOption, PROJECT_OPTIONS, textOption } from "../options.ts";
 import { contextOf } from "../project.ts";
@@ -10,19 +11,22 @@ import type { Terminal } from "../print/terminal.ts";
 export const initCommand = defineCommand({
   name: "init",
   operands: "",
-  summary: "Ask for the host, try the login, and write deploy.config.json",
+  summary: "Ask for the host, try the login, and write deploy.config.json or add a target",
   options: {
     url: textOption("url", "The host; without a folder, the site's folder is looked for"),
-    target: { alias: "t", ...textOption("target", "The target's name (default: production)") },
+    target: { alias: "t", ...textOption("target", "The target's name (default: production); a new one is added") },
     fingerprint: textOption("fingerprint", "The host key or certificate to trust, by its SHA-256"),
     "private-key": textOption("private-key", "SFTP: the key's file"),
-    root: textOption("root", 'The folder of the repository to upload; "." is all of it'),
+    build: textOption("build", "The command that builds the site, if not the usual one"),
+    "no-build": { type: "boolean", describe: "Upload the files as they are committed" },
+    root: textOption("root", 'The folder to upload, such as the build\'s output; "." is all'),
     preserve: patternsOption("Paths never to replace or delete; repeatable"),
     "site-url": textOption("site-url", "The site's web address"),
     from: {
       ...textOption("from", "Whose settings to import: git-ftp, phploy, ftp-deployment, hgftp or none"),
       choices: ["git-ftp", "phploy", "ftp-deployment", "hgftp", "none"],
     },
+    bundle: { type: "boolean", describe: "Try bundle mode, and turn it on if the host can do it" },
     // The parser reads --no-login as this one's opposite.
     login: { type: "boolean", hidden: true },
     "no-login": { type: "boolean", describe: "Contact no host" },
@@ -33,6 +37,7 @@ export const initCommand = defineCommand({
   examples: [
     ["init", "Answer a few questions"],
     ["init --url sftp://web@example.com --fingerprint SHA256:…", "In a script"],
+    ["init -t staging --url sftp://web@example.com/~/staging", "Add a second target"],
     ["init --from git-ftp --dry-run", "See what git-ftp's settings become"],
   ],
   async run({ flags, terminal, signal }) {
@@ -46,6 +51,7 @@ export const initCommand = defineCommand({
     const running = init({
       ...flags,
       name: flags.target,
+      build: flags["no-build"] ? false : flags.build,
       privateKey: flags["private-key"],
       siteUrl: flags["site-url"],
       dryRun: flags["dry-run"],
@@ -86,25 +92,27 @@ async function askLine(question: string): Promise<string> {
   });
 }
 
-function nextCommands({ host, config }: InitResult): [string, string][] {
+function nextCommands({ host, config, added, target }: InitResult): [string, string][] {
   const first: Record<InitResult["host"], [string, string][]> = {
-    site: [["hgdeploy adopt", "take over the site that is there; no live file changes"]],
-    unknown: [["hgdeploy adopt", "if the host holds the site already; no live file changes"]],
-    managed: [["hgdeploy status", "see what the host runs"]],
+    site: [["adopt", "take over the site that is there; no live file changes"]],
+    unknown: [["adopt", "if the host holds the site already; no live file changes"]],
+    managed: [["status", "see what the host runs"]],
     empty: [],
   };
-  return [
-    [`hgdeploy doctor${Object.keys(config.targets).length > 1 ? " --all" : ""}`, "check what the host allows"],
+  const commands: [string, string][] = [
+    [`doctor${Object.keys(config.targets).length > 1 ? " --all" : ""}`, "check what the host allows"],
     ...first[host],
-    ["hgdeploy deploy --dry-run", "preview a deploy"],
-    ["hgdeploy deploy", "do it"],
+    ["deploy --dry-run", "preview a deploy"],
+    ["deploy", "do it"],
   ];
+  return commands.map(([words, effect]) => [`hgdeploy ${words}${added ? ` -t ${shellWord(target)}` : ""}`, effect]);
 }
 
 function printNext(terminal: Terminal, result: InitResult, next: [string, string][], isElsewhere: boolean): void {
-  const { file, target, config, needsPassword, toAdd } = result;
+  const { file, target, config, needsPassword, toAdd, added } = result;
   const nearby = relative(process.cwd(), file);
-  terminal.out(`Wrote ${nearby.startsWith("..") ? file : nearby}, with no secret in it.`);
+  const shown = nearby.startsWith("..") ? file : nearby;
+  terminal.out(added ? `Added a target to ${shown}.` : `Wrote ${shown}, with no secret in it.`);
   terminal.out(["bold", `${target}: `], config.targets[target]?.url ?? "");
   if (needsPassword)
     terminal.out(
@@ -112,5 +120,6 @@ function printNext(terminal: Terminal, result: InitResult, next: [string, string
     );
   terminal.out(isElsewhere ? "Next, with the same --config and --repository:" : "Next:");
   if (toAdd !== undefined) terminal.out(`  first put these settings into the target "${target}": ${toAdd}`);
-  for (const [command, effect] of next) terminal.out("  ", ["cyan", command.padEnd(28)], effect);
+  const width = Math.max(...next.map(([command]) => command.length)) + 3;
+  for (const [command, effect] of next) terminal.out("  ", ["cyan", command.padEnd(width)], effect);
 }

@@ -1,4 +1,5 @@
-import type { Tree } from "../../content/tree.ts";
+import { collect } from "../../content/content.ts";
+import type { FileSink, Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";
 import { secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import type { Source } from "../../source/source.ts";
@@ -27,4 +28,11 @@ export async function secretsAmong(tree: Tree, paths: readonly string[]): Promis
       if (!(error instanceof HgdeployError)) throw error;
     });
   return secrets;
+}
+
+export async function textsOf(tree: Tree, paths: readonly string[]): Promise<Map<string, string>> {
+  const texts = new Map<string, string>();
+  const keep: FileSink = async (path, chunks) => void texts.set(path, new TextDecoder().decode(await collect(chunks)));
+  if (paths.length > 0) await tree.read(paths, keep);
+  return texts;
 }

@@ -1,8 +1,10 @@
 import { posix } from "node:path";
 import type { TargetConfig } from "../../config/resolve.ts";
 import { joinPath } from "../../content/paths.ts";
+import { HgdeployError } from "../../errors.ts";
 import { StateFolder } from "../../state/folder.ts";
 import type { Transport } from "../../transport/transport.ts";
+import { shellWord } from "../../wording.ts";
 import type { Address } from "./address.ts";
 import { askFor, type Dialogue } from "./dialogue.ts";
 import { logIn, type LoginOptions } from "./login.ts";
@@ -33,10 +35,11 @@ export async function complete(
       ({ url: settings.url, folder: place.folder } = await chooseWebRoot(dialogue, place.transport, address.url));
 
     const root = settings.root ?? (first ? await chooseRoot(dialogue, paths) : "");
-    settings.root = root || undefined;
+    settings.root = root === (options.defaults?.root ?? "") ? undefined : root;
     const isCommitted = (path: string): boolean => paths.has(joinPath(root, path));
     const named = { url: settings.url, isUrlFixed: address?.hasFolder === true };
     const { served = {}, toAdd } = first ? await choosePublicFolder(dialogue, isCommitted, named, place) : {};
+    if (toAdd !== undefined && (settings.build ?? options.defaults?.build)) throw wouldPublish(settings.url);
     Object.assign(settings, served);
     if (place && served.url) place.folder = posix.dirname(place.folder);
     const host = place
@@ -50,10 +53,17 @@ export async function complete(
       "",
       checkSiteUrl,
     );
-    return { settings, host, toAdd, usedPassword: login?.usedPassword ?? settings.url?.startsWith("ftp") === true };
+    const usedPassword = login ? login.password !== undefined : settings.url?.startsWith("ftp") === true;
+    return { settings, host, toAdd, usedPassword, password: login?.password };
   } finally {
     await login?.transport.close();
   }
+}
+
+function wouldPublish(url = ""): HgdeployError {
+  return new HgdeployError("usage", `visitors could download all of the project from ${url}`, {
+    hint: `Nothing was written. Name the folder above it: --url ${shellWord(`${posix.dirname(url)}/`)}`,
+  });
 }
 
 async function contentsOf(

@@ -1,24 +1,26 @@
 import { existsSync } from "node:fs";
-import { writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import type { TargetContext } from "../../config/build-target.ts";
-import { CONFIG_NAME, parseConfig } from "../../config/file/load.ts";
+import { CONFIG_NAME } from "../../config/file/load.ts";
 import type { TargetConfig } from "../../config/file/schema.ts";
-import { createTarget, describeTarget } from "../../config/resolve.ts";
+import { createTarget } from "../../config/resolve.ts";
 import type { Tree } from "../../content/tree.ts";
-import { HgdeployError, messageOf } from "../../errors.ts";
+import { HgdeployError } from "../../errors.ts";
 import { findRepository } from "../../history/location.ts";
 import { withSource } from "../../source/source.ts";
-import { askAddress, parseAddress } from "./address.ts";
+import { type Address, askAddress, parseAddress } from "./address.ts";
+import { type BuildChoice, type Built, chooseBuild } from "./built-site.ts";
+import { chooseBundle } from "./bundle.ts";
 import { committedTree } from "./committed.ts";
 import { complete, type HostContents } from "./complete.ts";
-import { confirm, type Dialogue } from "./dialogue.ts";
+import { type Addition, checked, chooseUse, sameFilesAs, save, withTarget } from "./config-file.ts";
+import type { Dialogue } from "./dialogue.ts";
 import { chooseExcluded } from "./exclusions.ts";
 import { chooseImport, rulesOf } from "./imports.ts";
 import { withPin } from "./login.ts";
 import { checkPatterns, checkRoot, checkSiteUrl } from "./questions.ts";
 
-export interface InitOptions {
+export interface InitOptions extends BuildChoice {
   dialogue: Dialogue;
   context: TargetContext;
   trace?: (line: string) => void;
@@ -30,11 +32,12 @@ export interface InitOptions {
   url?: string;
   fingerprint?: string;
   privateKey?: string;
-  root?: string;
   preserve?: string[];
   siteUrl?: string;
   /** The tool whose settings to import, or "none". */
   from?: string;
+  /** True tries bundle mode without asking, and false doesn't offer it. */
+  bundle?: boolean;
   login: boolean;
   force?: boolean;
   dryRun?: boolean;
@@ -44,7 +47,10 @@ export interface InitResult {
   target: string;
   file: string;
   dryRun: boolean;
-  config: { defaultTarget: string; targets: Record<string, TargetConfig> };
+  /** Whether the target was added to a configuration. */
+  added: boolean;
+  /** Only the targets that are new: the others may hold a password. */
+  config: { defaultTarget?: string; targets: Record<string, TargetConfig> };
   imported: { tool: string; files: string[]; notes: string[] } | null;
   host: HostContents;
   /** Whether later runs need a password that the configuration does not lead to. */
@@ -53,7 +59,18 @@ export interface InitResult {
   toAdd?: string;
 }
 
-/** Writes a first configuration. It only reads from the host, and writes nothing at all unless every step succeeds. */
+/** The new target as far as the project tells, before the host is asked. */
+interface Start {
+  name: string;
+  settings: TargetConfig;
+  /** Undefined for an imported target. */
+  address: Address | undefined;
+  /** The targets that are imported with it. */
+  others?: Record<string, TargetConfig>;
+  imported?: InitResult["imported"];
+}
+
+/** Writes a first configuration, or adds a target. It writes nothing at all unless every step succeeds. */
 export async function init(options: InitOptions): Promise<InitResult> {
   const { root } = findRepository(options.repository, options.context.cwd);
   return withSource({ repository: root }, async (source) => writeConfig(root, await committedTree(source), options));
@@ -62,69 +79,108 @@ export async function init(options: InitOptions): Promise<InitResult> {
 async function writeConfig(root: string, tree: Tree, options: InitOptions): Promise<InitResult> {
   const { dialogue, context } = options;
   const file = resolve(context.cwd, options.config ?? join(root, CONFIG_NAME));
-  const replaces = !options.dryRun && (await mayReplace(file, options));
-  const paths = new Set(tree.entries.keys());
+  const use = await chooseUse(file, options);
+  const addition = typeof use === "string" ? undefined : use;
+  const start = await (addition ? startAnother(addition, tree, options) : startFirst(root, tree, options));
+  const { name, address } = start;
+  const defaults = addition?.config.defaults;
+  const configOf = (settings: TargetConfig): InitResult["config"] => ({
+    ...(!addition && { defaultTarget: name }),
+    targets: refusingSecrets({ ...start.others, [name]: settings }, defaults),
+  });
+  const textOf = (settings: TargetConfig): string => {
+    const config = configOf(settings);
+    const text = addition ? withTarget(addition, config.targets[name] ?? {}) : `${JSON.stringify(config, null, 2)}\n`;
+    return checked(text, file, name);
+  };
+  const given = withFlags(start.settings, options);
+  textOf(given);
 
-  const imported = await chooseImport(root, options.from, dialogue);
-  if (imported) dialogue.say(`Imported the settings of ${imported.tool} from ${imported.files.join(", ")}.`);
-  for (const note of imported?.notes ?? []) dialogue.say(`  ${note}`);
-  const known = new Map(Object.entries(imported?.targets ?? {}));
-  const usual = imported?.defaultTarget ?? [...known.keys()][0] ?? "production";
+  const local = { ...options, repository: root, defaults, context: { ...context, cwd: dirname(file) } };
+  if (!options.login && address) await createTarget({ ...given, build: undefined }, local.context);
+  const paths = new Set(tree.entries.keys());
+  const { settings, host, toAdd, usedPassword, password } = await complete(given, address, paths, local);
+  const excluded = addition ? [] : await chooseExcluded(dialogue, tree, settings);
+  if (excluded.length > 0) settings.exclude = [...(settings.exclude ?? []), ...excluded];
+  if (options.login ? await chooseBundle(settings, password, local) : options.bundle) settings.bundle = true;
+  const text = textOf(settings);
+  if (!options.dryRun) await save(file, text, use === "create");
+  const stored = { ...defaults, ...settings };
+  return {
+    target: name,
+    file,
+    dryRun: options.dryRun === true,
+    added: addition !== undefined,
+    config: configOf(settings),
+    imported: start.imported ?? null,
+    host,
+    toAdd,
+    needsPassword: usedPassword && (stored.password ?? stored.passwordCommand) === undefined,
+  };
+}
+
+async function startFirst(root: string, tree: Tree, options: InitOptions): Promise<Start> {
+  const { dialogue } = options;
+  const found = await chooseImport(root, options.from, dialogue);
+  const imported = found && { tool: found.tool, files: found.files, notes: found.notes };
+  if (found) dialogue.say(`Imported the settings of ${found.tool} from ${found.files.join(", ")}.`);
+  for (const note of found?.notes ?? []) dialogue.say(`  ${note}`);
+  const known = new Map(Object.entries(found?.targets ?? {}));
+  const usual = found?.defaultTarget ?? [...known.keys()][0] ?? "production";
   const name = options.name ?? usual;
   const taken = options.url === undefined ? known.get(name) : undefined;
   if (!taken && known.size > 0)
     dialogue.say("This is another host, so only the lists of files to send and to leave out are imported.");
 
-  const address = taken
-    ? undefined
-    : options.url === undefined
-      ? await askAddress(dialogue, context.cwd)
-      : parseAddress(options.url, "--url", context.cwd);
-  if (address?.password !== undefined)
+  const address = taken ? undefined : await addressOf(options);
+  const own = taken ?? { url: address?.url, ...rulesOf(known.get(name) ?? known.get(usual), found?.exclude) };
+  // A tool that sent build output from the working copy has its own way, which goes on working.
+  const build = options.build ?? (own.extra ? false : undefined);
+  const built = await chooseBuild(dialogue, tree, { build, root: options.root ?? own.root });
+  const others = [...(taken ? known : [])].map(([other, settings]) => [
+    other,
+    built && !settings.extra && settings.root === own.root ? withBuild(settings, built) : settings,
+  ]);
+  const settings = built ? withBuild(own, built) : withRoot(own, tree, options);
+  return { name, address, imported, settings, others: Object.fromEntries(others) };
+}
+
+async function startAnother(addition: Addition, tree: Tree, options: InitOptions): Promise<Start> {
+  const { name, config } = addition;
+  const address = await addressOf(options);
+  const own = { url: address.url, ...sameFilesAs(addition, options.dialogue) };
+  const { build, root = "" } = { ...config.defaults, ...own };
+  const isChanged = options.build !== undefined || options.root !== undefined;
+  if (!isChanged) return { name, address, settings: { ...own, root } };
+  const run = options.build ?? (typeof build === "object" ? build.run : (build ?? false));
+  const built = await chooseBuild(options.dialogue, tree, { build: run, root: options.root ?? root });
+  if (!built)
+    return {
+      name,
+      address,
+      settings: withRoot({ ...own, build: config.defaults.build ? false : undefined }, tree, options),
+    };
+  return { name, address, settings: withBuild(own, { ...built, build: options.build || own.build }) };
+}
+
+async function addressOf({ url, dialogue, context }: InitOptions): Promise<Address> {
+  const address = url === undefined ? await askAddress(dialogue, context.cwd) : parseAddress(url, "--url", context.cwd);
+  if (address.password !== undefined)
     dialogue.say("The password in the URL serves for this login only, and is not written.");
-  const start = taken ?? { url: address?.url, ...rulesOf(known.get(name) ?? known.get(usual), imported?.exclude) };
-  const configOf = (settings: TargetConfig) => ({
-    defaultTarget: name,
-    targets: refusingSecrets({ ...(taken && imported?.targets), [name]: settings }),
-  });
-  const given = withFlags(start, options, paths);
-  textOf(configOf(given), file);
-
-  const local = { ...context, cwd: dirname(file) };
-  if (!options.login && !taken) await createTarget(given, local);
-  const { settings, host, toAdd, usedPassword } = await complete(given, address, paths, { ...options, context: local });
-  const excluded = await chooseExcluded(dialogue, tree, settings);
-  if (excluded.length > 0) settings.exclude = [...(settings.exclude ?? []), ...excluded];
-  const config = configOf(settings);
-  const text = textOf(config, file);
-  if (!options.dryRun) {
-    await writeFile(file, text, { flag: replaces ? "w" : "wx" }).catch((error: unknown) => {
-      throw new HgdeployError("failed", `cannot write ${file}: ${messageOf(error)}`, {
-        hint: "Name another file with --config.",
-      });
-    });
-  }
-  return {
-    target: name,
-    file,
-    dryRun: options.dryRun === true,
-    config,
-    imported: imported ? { tool: imported.tool, files: imported.files, notes: imported.notes } : null,
-    host,
-    toAdd,
-    needsPassword: usedPassword && (settings.password ?? settings.passwordCommand) === undefined,
-  };
+  return address;
 }
 
-async function mayReplace(file: string, { dialogue, force }: InitOptions): Promise<boolean> {
-  if (!existsSync(file)) return false;
-  if (force || (await confirm(dialogue, `${file} exists. Replace it?`, false))) return true;
-  throw new HgdeployError("refused", `${file} exists already`, {
-    hint: "It is unchanged. Name another file with --config, see what would be written with --dry-run, or replace it with --force.",
-  });
+function withBuild(settings: TargetConfig, { build, root, exclude }: Built): TargetConfig {
+  const excluded = exclude ? [...new Set([...(settings.exclude ?? []), ...exclude])] : settings.exclude;
+  return { ...settings, build, root, exclude: excluded };
 }
 
-function refusingSecrets(targets: Record<string, TargetConfig>): Record<string, TargetConfig> {
+function withRoot(settings: TargetConfig, tree: Tree, { root }: InitOptions): TargetConfig {
+  return root === undefined ? settings : { ...settings, root: checkRoot(root, new Set(tree.entries.keys()), "--root") };
+}
+
+function refusingSecrets(targets: Record<string, TargetConfig>, defaults?: TargetConfig): Record<string, TargetConfig> {
+  if (defaults?.policy?.secrets !== undefined) return targets;
   const refusing = (settings: TargetConfig): TargetConfig => ({
     ...settings,
     policy: { secrets: "refuse", ...settings.policy },
@@ -132,8 +188,8 @@ function refusingSecrets(targets: Record<string, TargetConfig>): Record<string, 
   return Object.fromEntries(Object.entries(targets).map(([name, settings]) => [name, refusing(settings)]));
 }
 
-function withFlags(start: TargetConfig, options: InitOptions, paths: ReadonlySet<string>): TargetConfig {
-  const { fingerprint, privateKey, root, preserve, siteUrl, context } = options;
+function withFlags(start: TargetConfig, options: InitOptions): TargetConfig {
+  const { fingerprint, privateKey, preserve, siteUrl, context } = options;
   const settings = fingerprint === undefined ? { ...start } : withPin(start, fingerprint);
   if (privateKey !== undefined) {
     const path = privateKey.startsWith("~") ? privateKey : resolve(context.cwd, privateKey);
@@ -143,15 +199,7 @@ function withFlags(start: TargetConfig, options: InitOptions, paths: ReadonlySet
     }
     settings.privateKey = path;
   }
-  if (root !== undefined) settings.root = checkRoot(root, paths, "--root");
   if (preserve !== undefined) settings.preserve = [...(start.preserve ?? []), ...checkPatterns(preserve)];
   if (siteUrl !== undefined) settings.siteUrl = checkSiteUrl(siteUrl);
   return settings;
-}
-
-/** Read back as any configuration is, so that a file which is written is one that loads. */
-function textOf(config: InitResult["config"], file: string): string {
-  const text = `${JSON.stringify(config, null, 2)}\n`;
-  describeTarget(parseConfig(Buffer.from(text), file, "the new configuration"), config.defaultTarget);
-  return text;
 }

@@ -1,3 +1,5 @@
+import { mergeDefaults } from "../../config/file/merge.ts";
+import { Place } from "../../config/file/place.ts";
 import { createTarget, type TargetConfig, type TargetContext } from "../../config/resolve.ts";
 import type { Target } from "../../config/target.ts";
 import { lookUp, VARIABLE } from "../../config/variables.ts";
@@ -15,19 +17,22 @@ export interface Login {
   settings: TargetConfig;
   /** Undefined if it is the imported one. */
   address: Address | undefined;
-  usedPassword: boolean;
+  /** The one that worked, if one was needed. */
+  password: string | undefined;
 }
 
 export interface LoginOptions {
   dialogue: Dialogue;
   context: TargetContext;
   trace?: (line: string) => void;
+  /** Those of the configuration that the target is added to. */
+  defaults?: TargetConfig;
 }
 
 /** An error's words, with secrets masked. */
 type Words = Pick<HgdeployError, "kind" | "message" | "items" | "hint">;
 
-type Attempt = { usedPassword: boolean } & ({ transport: Transport } | { error: HgdeployError; words: Words });
+type Attempt = Pick<Login, "transport" | "password"> | { error: HgdeployError; words: Words; usedPassword: boolean };
 
 export function withPin(settings: TargetConfig, fingerprint: string): TargetConfig {
   if (/^sftp:/i.test(settings.url ?? "")) return { ...settings, hostKey: fingerprint };
@@ -64,19 +69,22 @@ export async function logIn(start: TargetConfig, first: Address | undefined, opt
 }
 
 async function tryLogin(settings: TargetConfig, password: string | undefined, options: LoginOptions): Promise<Attempt> {
-  const { dialogue, context, trace } = options;
-  const target = await trialTarget(settings, password, context);
+  const { dialogue, trace } = options;
+  const target = await trialTarget(settings, password, options);
   const { host } = target;
   const mask = (text: string): string => maskFor(target, text);
   let usedPassword = false;
+  let given: string | undefined;
   const watched =
-    host.protocol === "file" ? host : { ...host, password: () => ((usedPassword = true), host.password()) };
+    host.protocol === "file"
+      ? host
+      : { ...host, password: async () => ((usedPassword = true), (given = await host.password())) };
   try {
     const transport = await openTransport(watched, {
       trace: trace && ((line) => trace(mask(line))),
       notice: (line) => dialogue.say(mask(line)),
     });
-    return { transport, usedPassword };
+    return { transport, password: given };
   } catch (error) {
     if (!(error instanceof HgdeployError)) throw error;
     const { kind, message, items, hint } = error;
@@ -85,15 +93,19 @@ async function tryLogin(settings: TargetConfig, password: string | undefined, op
   }
 }
 
-/** Only what a login needs. A secret whose variable is not set yet comes from the other sources, or the prompt. */
-function trialTarget(settings: TargetConfig, typed: string | undefined, context: TargetContext): Promise<Target> {
-  const { hooks: _hooks, extra: _extra, siteUrl: _siteUrl, password, passwordCommand, ...keys } = settings;
+/** Without what a login doesn't need. A secret whose variable is not set yet comes from the other sources, or the prompt. */
+export function trialTarget(settings: TargetConfig, typed: string | undefined, options: LoginOptions): Promise<Target> {
+  const { context, defaults = {} } = options;
+  const place = new Place(() => "the new target");
+  const merged = mergeDefaults({ settings: defaults, place }, { settings, place }).settings;
+  const { hooks: _hooks, extra: _extra, build: _build, root: _root, password, passwordCommand, ...keys } = merged;
   const ifSet = (text: string | undefined): string | undefined => (unsetVariable(text, context) ? undefined : text);
   const sources = typed === undefined && { password: ifSet(password), passwordCommand };
   const env = typed === undefined ? context.env : { ...context.env, HGDEPLOY_PASSWORD: typed };
   // Someone is waiting, who can correct a mistyped name sooner than further attempts fail.
   const patience = context.prompt && { retries: 1 };
-  return createTarget({ ...patience, ...keys, ...sources, passphrase: ifSet(keys.passphrase) }, { ...context, env });
+  const unsure = { passphrase: ifSet(keys.passphrase), siteUrl: ifSet(keys.siteUrl) };
+  return createTarget({ ...patience, ...keys, ...sources, ...unsure }, { ...context, env });
 }
 
 function unsetVariable(text: string | undefined, { env }: TargetContext): string | undefined {

@@ -5,7 +5,7 @@ import { confirm, type Dialogue } from "./dialogue.ts";
 import { entriesOf, WEB_FOLDERS } from "./web-root.ts";
 
 /** Frameworks that keep their code beside a folder "public", and a file that shows each. */
-const FRAMEWORKS = { Laravel: "artisan", Symfony: "bin/console" };
+const FRAMEWORKS = { Laravel: "artisan", Symfony: "bin/console", PHP: "composer.json" };
 
 type Served = Pick<TargetConfig, "url" | "map" | "publicDir">;
 

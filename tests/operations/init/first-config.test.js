@@ -48,6 +48,7 @@ test("on a terminal, a few answers lead to a configuration that deploys", async 
     ["[site]", "\r"],
     ["WordPress", "\r"],
     ["web address", "example.com\r"],
+    ["Bundle mode", "n\r"],
   ]);
   expect(code, screen).toBe(0);
   expect(screen).toContain("hgdeploy adopt");
@@ -87,10 +88,17 @@ test("each wrong answer is asked for again, and the right ones are kept", async 
     ["should be uploaded", "nowhere\r"],
     ["no files in the folder", "\r"],
     ["web address", "\r"],
+    ["Bundle mode", "\r"],
   ]);
   expect(code, screen).toBe(0);
   expect(screen).not.toMatch(new RegExp(`mistyped|${ACCOUNT.password}`));
-  expect(p.written()).toEqual({ url: site.url, hostKey: sshFingerprint(), policy: { secrets: "refuse" } });
+  expect(p.written()).toEqual({
+    url: site.url,
+    hostKey: sshFingerprint(),
+    bundle: true,
+    policy: { secrets: "refuse" },
+  });
+  expect(fs.readdirSync(site.dir)).toEqual([]);
 });
 
 const MIXED = {
@@ -208,4 +216,52 @@ test("a host that hgdeploy manages already is known as such", async () => {
     await p.exits(0, "deploy");
     expect((await p.exits(0, "init", "--force", "--url", ...host)).stdout).toContain("hgdeploy status");
   }
+});
+
+test("bundle mode stays off where the host can't do it, and is never tried unasked", async () => {
+  const site = ftps.newSite();
+  const { fingerprint256 } = new X509Certificate(fs.readFileSync(site.config.tls.ca));
+  const p = newProject();
+  const { stderr } = await p.exits(0, "init", "--url", site.url, "--fingerprint", fingerprint256, "--bundle");
+  expect(stderr).toMatch(/Bundle mode stays off: .*"siteUrl"/);
+  expect(p.written().bundle).toBeUndefined();
+
+  const shell = ["init", "--force", "--url", ssh.newSite().url, "--fingerprint", sshFingerprint()];
+  expect((await p.exits(0, ...shell)).stderr).toContain("doctor --bundle");
+  expect(p.written().bundle).toBeUndefined();
+});
+
+test("a second target gets the same files, and the first stays the default", async () => {
+  const p = newProject({ "site/index.html": "home", "site/notes.txt": "n" });
+  const [live, staging, preview] = [tempDir(), tempDir(), tempDir()];
+  const first = `"live": { "url": "file:${live}", "root": "site", "exclude": ["*.txt"], "password": "hunter22" }`;
+  fs.writeFileSync(
+    p.file,
+    `\ufeff{\r\n\t// Ask Zoë first\r\n\t"targets": {\r\n\t\t${first},\r\n\t},\r\n}\r\n`,
+    "utf16le",
+  );
+  expect((await p.exits(3, "init", "--url", `file:${staging}`)).stderr).toContain("--target");
+  await p.exits(3, "init", "-t", "live", "--url", `file:${staging}`);
+
+  const { stdout, json } = await p.exits(0, "init", "-t", "staging", "--url", `file:${staging}`, "--json");
+  expect(stdout).not.toContain("hunter22");
+  expect(json[0].next).toContain("hgdeploy deploy -t staging");
+  expect(fs.readFileSync(p.file, "utf8")).toContain("\t// Ask Zoë first\r\n");
+  await p.exits(0, "deploy", "-t", "staging");
+  expect([snapshot(live), snapshot(staging)]).toEqual([{}, { "index.html": "home" }]);
+  await p.exits(0, "deploy");
+  expect(snapshot(live)).toEqual({ "index.html": "home" });
+
+  for (const taken of [live, staging])
+    expect((await p.exits(2, "init", "-t", "third", "--url", `file:${taken}`)).stderr).toContain("has the URL");
+  const { code } = await typing(p, [
+    ["Add another?", "\r"],
+    ["name", "live\r"],
+    ["no target has yet", "preview\r"],
+    ["Host", `file:${preview}\r`],
+    ["web address", "\r"],
+  ]);
+  expect(code).toBe(0);
+  await p.exits(0, "deploy", "-t", "preview");
+  expect(snapshot(preview)).toEqual({ "index.html": "home" });
 });
