@@ -18,7 +18,8 @@ export function changeOutput({ flags, terminal }: Invocation<Partial<ChangeFlags
   }
   return {
     onPlan(plan, prefix) {
-      if (plan.dryRun || plan.diffs || terminal.mode.verbose) printPlan(terminal, plan);
+      const isWhole = flags.list === true || plan.diffs !== undefined || terminal.mode.verbose;
+      if (plan.dryRun || isWhole) printPlan(terminal, plan, isWhole);
       (terminal.mode.quiet ? printSecrets : printAllowed)(terminal, plan, prefix);
     },
     print(result) {

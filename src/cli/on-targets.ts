@@ -19,9 +19,11 @@ export interface Job<Answer extends object> {
   /** hg then starts while the configuration is read. */
   needsHistory?: boolean;
   atomic?: boolean;
+  /** Print the answers at the end, in the order of the targets' names. */
+  sorted?: boolean;
   run(options: RunOptions & { repository: Source; gate: () => Promise<void> }): Promise<Answer>;
   /** For people; --json prints the answer itself. */
-  print(answer: Answer, aim: Aim): void | Promise<void>;
+  print(answer: Answer, aim: Aim, prefix: string): void | Promise<void>;
   exitCode?(answer: Answer): number;
   onPlan?(plan: Preview, prefix: string): void;
   onFailure?(name: string, failure: Failure, plan: Preview | undefined): void;
@@ -37,6 +39,7 @@ export async function onTargets<Answer extends object>(
   if (job.needsHistory) void repository.history();
   const choices = job.choices ?? (await chooseTargets(flags));
   const codes = new Set<number>();
+  const heldBack: [name: string, print: () => unknown][] = [];
 
   const work = async (choice: Choice, gate: () => Promise<void>): Promise<void> => {
     const prefix = choices.length > 1 ? `[${choice.name}] ` : "";
@@ -55,8 +58,10 @@ export async function onTargets<Answer extends object>(
       });
       const exitCode = job.exitCode?.(answer) ?? 0;
       codes.add(exitCode);
-      if (terminal.mode.json) terminal.json({ target: target.name, ok: exitCode === 0, ...answer });
-      else await job.print(answer, aim);
+      const line = { target: target.name, ok: exitCode === 0, ...answer };
+      const print = () => (terminal.mode.json ? terminal.json(line) : job.print(answer, aim, prefix));
+      if (job.sorted) heldBack.push([target.name, print]);
+      else await print();
     } catch (error) {
       const explained = await invocation.explain(error);
       // The command that a slip was meant to be has its flags already.
@@ -73,6 +78,7 @@ export async function onTargets<Answer extends object>(
 
   try {
     const outcomes = await forEachTarget(choices, { parallel: flags.parallel, atomic: job.atomic }, work);
+    for (const [, print] of heldBack.sort(([a], [b]) => a.localeCompare(b, "en", { numeric: true }))) await print();
     const failed = choices.filter((_, i) => !outcomes[i]?.ok).map(({ name }) => name);
     if (choices.length > 1 && failed.length > 0) {
       terminal.err(["red", `${failed.length} of ${choices.length} targets failed: `], failed.join(", "));

@@ -79,6 +79,7 @@ export const DRY_RUN_OPTION = {
 
 export const CHANGE_OPTIONS = {
   ...DRY_RUN_OPTION,
+  list: { type: "boolean", describe: "Name every file, however many there are" },
   diff: { type: "boolean", describe: "Show the changes line by line" },
   allow: {
     ...list,

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { EXIT_CODES, systemCode } from "../errors.ts";
 import { COMPLETION_FLAG, completions } from "./arguments/completion.ts";
 import { explainSlip } from "./arguments/explain.ts";
-import { parseArguments } from "./arguments/parse.ts";
+import { parseArguments, VERSION } from "./arguments/parse.ts";
 import { asDeployOfWord } from "./arguments/revision-word.ts";
 import { failureOf, printFailure } from "./print/error.ts";
 import type { Terminal } from "./print/terminal.ts";
@@ -45,7 +45,8 @@ async function runCommand(args: string[], terminal: Terminal): Promise<number> {
   const deployOfWord = await asDeployOfWord(args);
   const call = deployOfWord ?? parseArguments(args);
   if (typeof call === "string") {
-    terminal.raw(Buffer.from(`${call}\n`));
+    const text = call === VERSION ? (await import("./version.ts")).versionLine(VERSION) : call;
+    terminal.raw(Buffer.from(`${text}\n`));
     return 0;
   }
   const { command, flags, operands } = call;

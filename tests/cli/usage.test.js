@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { MANIFEST_FORMAT } from "../../src/state/manifest.ts";
 import { BIN, hgdeploy, project, useServer } from "../support/cli.js";
 import { tempDir, writeFiles } from "../support/disk.js";
 import { createRepository } from "../support/repository.js";
@@ -24,8 +25,39 @@ describe("changes", () => {
     [["-a", "-0", "--no-status"], "-new*.txt\0`x`\x1b.txt\0"],
     [["-aC", "-X", "`*"], "A -new*.txt\n  old name.txt\n"],
     [["-I", "e*.txt"], "M edit.txt\n"],
+    [["-a", "-T", "{status}|{path}|{source}\\n"], "A|-new*.txt|old name.txt\nA|`x`\\x1b.txt|\n"],
+    [["-a", "-T", "{path}\\0"], "-new*.txt\0`x`\x1b.txt\0"],
   ])("with %j prints the net change", async (flags, expected) => {
     expect(await run("changes", ...flags, "0:2")).toMatchObject({ code: 0, stdout: expected, stderr: "" });
+  });
+
+  test.each([
+    String.raw`{status}\t{ path|upper }\x21 \{\\\n`,
+    String.raw`{path}{if(source, " (from {source|basename})", '.')}\n`,
+    String.raw`{ifeq(status, "R", "rm", "put")} {pad(path, 14)}|{path|urlescape} {json(path|dirname)}\n`,
+  ])("prints %s as hg does, for git too", async (template) => {
+    const git = createRepository("git");
+    const from = git.commit({ "edit.txt": "1", "gone.txt": "g", "old name.txt": "moved" });
+    const to = git.commit({ "edit.txt": "2", "gone.txt": null, "old name.txt": null, "-new*.txt": "moved" });
+    const expected = repo.run("status", "--rev=0", "--rev=2", "-C", "-X`*", "-Xback.txt", "-T", template).trim();
+    expect((await run("changes", "0:2", "-X", "`*", "-T", template)).stdout.trim()).toBe(expected);
+    const options = { cwd: git.dir, env: git.env };
+    expect((await hgdeploy(["changes", `${from}:${to}`, "-T", template], options)).stdout.trim()).toBe(expected);
+  });
+
+  test.each([
+    ["{pth}", 'no keyword "pth"'],
+    ["{path", '"}" is missing at its end'],
+    ["{path|constructor}", 'no function or filter "constructor"'],
+    ["{if(path)}", "does not take 1 argument"],
+    ["{if(path, 'a)}", "a closing '"],
+    ["{}", "keyword is missing at character 2"],
+    ["compact", "names no keyword"],
+  ])("the template %s is refused, even with nothing to print", async (template, words) => {
+    expect(await run("changes", "0:0", "-T", template)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(words),
+    });
   });
 
   test("gives full hashes in JSON, also backwards", async () => {
@@ -36,23 +68,27 @@ describe("changes", () => {
   });
 });
 
-test("with no arguments it prints help, and every command has examples", async () => {
+test("the help fits a screen, leads with everyday commands, and names all", async () => {
   const { code, stdout } = await run();
   expect(code).toBe(0);
-  const commands = [...stdout.split(/Commands:|Options:/)[1].matchAll(/^ {2}hgdeploy ([a-z-]+)/gm)].map(
-    ([, name]) => name,
-  );
+  const lines = stdout.trimEnd().split("\n");
+  expect(lines.length).toBeLessThan(24);
+  expect(lines.filter((line) => line.length > 80)).toEqual([]);
+  expect(stdout).toMatch(/hgdeploy rollback[^]*More commands:[^]*on-push/);
+
+  const commands = (await run("help", "--all")).stdout.match(/(?<=^ {2}hgdeploy )[a-z-]+/gm);
   expect(commands).toEqual(expect.arrayContaining(["deploy", "changes", "rollback", "sync"]));
   for (const command of commands.filter((name) => name !== "completion")) {
+    expect(stdout).toContain(command);
     expect((await run(command, "--help")).stdout).toMatch(/Examples:\n {2}hgdeploy /);
   }
 });
 
-test("the help leads with what is needed every day", async () => {
-  const { stdout } = await run("--help");
-  const places = ["hgdeploy rollback", "More commands:", "hgdeploy on-push", "\nOptions:", "--target", "More options:"];
-  const found = [...places, "--connections"].map((words) => stdout.indexOf(words));
-  expect(found).toEqual(found.filter((at) => at >= 0).sort((a, b) => a - b));
+test("--version names the newest format", async () => {
+  const { version } = JSON.parse(fs.readFileSync(join(BIN, "../../../package.json"), "utf8"));
+  expect((await run("--version")).stdout).toMatch(
+    `${version} (reads formats up to version ${MANIFEST_FORMAT.version})`,
+  );
 });
 
 test("help COMMAND works as in hg and git", async () => {

@@ -5,7 +5,7 @@ const FINGERPRINT =
 const HINTS: [RegExp, string][] = [
   [
     /^no Mercurial or git repository in /,
-    'Add the step "uses: actions/checkout@v4" ahead of this one. If that has a "path", give it as "working-directory".',
+    'Add the step "uses: actions/checkout@v7" ahead of this one. If that has a "path", give it as "working-directory".',
   ],
   [
     / wants a password for |: no password or key that it takes was given$/,

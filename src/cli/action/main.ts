@@ -40,7 +40,7 @@ async function runAction(): Promise<number> {
   const { answers } = collector;
   for (const answer of answers) {
     const plan = planOf(answer);
-    if (plan?.dryRun) printPlan(log, plan);
+    if (plan?.dryRun) printPlan(log, plan, true);
     if (answer.ok) log.out(`${answer.target}: ${summaryOf(answer)}`);
   }
   log.out(`::${resume}::`);

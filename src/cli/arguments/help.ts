@@ -10,7 +10,16 @@ declare module "yargs" {
   }
 }
 
-const EVERYDAY_COMMANDS = ["init", "adopt", "deploy", "status", "rollback", "log"];
+/** In fewer words than their own help has, so that each takes one line. */
+const EVERYDAY_COMMANDS = new Map([
+  ["init", "Set up a host, and write deploy.config.json"],
+  ["adopt", "Take over a site that is on the host already"],
+  ["deploy", 'Deploy a revision; "hgdeploy REV" is short for it'],
+  ["preview", "Put a revision at an address of its own"],
+  ["status", "Show what the host runs, and what would change"],
+  ["rollback", "Take the last deploy back"],
+  ["log", "List the host's deploys"],
+]);
 
 /** Every other option is one that a command's help leads with. */
 const FURTHER_OPTIONS = new Set([
@@ -19,32 +28,38 @@ const FURTHER_OPTIONS = new Set([
   ..."all parallel atomic connections wait wait-timeout expect-plan format help version".split(" "),
 ]);
 
-export const EXIT_CODES_HELP = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 refused by a safety check, 4 locked.";
+export const EXIT_CODES_HELP = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 refused by a check, 4 locked.";
 
-const INDENT = 23;
+const COMPLETION = { name: "completion", summary: "Print a script that completes commands and targets in a shell" };
 
-/** What `hgdeploy --help` says ahead of the options. The parser itself can't put commands in groups. */
-export function overview(width: number): string {
-  const lines = new RegExp(`\\S.{0,${Math.max(20, width - INDENT - 1)}}(?= |$)|\\S+`, "g");
-  const row = (words: string, effect: string): string =>
-    `  hgdeploy ${words}`.padEnd(INDENT) + effect.match(lines)?.join(`\n${" ".repeat(INDENT)}`);
-  const rowOf = ({ name, summary }: Command): string => row(name, summary);
-  const everyday = EVERYDAY_COMMANDS.flatMap((name) => COMMANDS.filter((command) => command.name === name));
+function row(name: string, effect: string): string {
+  return `  ${name}`.padEnd(23) + effect;
+}
+
+/** What `hgdeploy --help` says. It fits a terminal of 24 lines and 80 columns. */
+export function overview(): string {
+  const others = [...COMMANDS, COMPLETION].map(({ name }) => name).filter((name) => !EVERYDAY_COMMANDS.has(name));
+  const everyday = [...EVERYDAY_COMMANDS].filter(([name]) => COMMANDS.some((command) => command.name === name));
   return [
-    "hgdeploy puts a revision on an FTP, FTPS or SFTP host, and sends only what changed.",
-    "",
-    "Usage:",
-    row("REV", "Deploy a tag, branch or hash; --dry-run previews it"),
-    row("BASE:REV", "The same, for a host that runs BASE"),
-    row("COMMAND", "Add --help for its options and examples"),
+    "hgdeploy puts a revision on an FTP, FTPS or SFTP host, and sends what changed.",
     "",
     "Commands:",
-    ...everyday.map(rowOf),
+    ...everyday.map(([name, effect]) => row(`hgdeploy ${name}`, effect)),
     "",
     "More commands:",
-    ...COMMANDS.filter((command) => !everyday.includes(command)).map(rowOf),
-    row("completion", "Print a script that completes commands and targets in bash or zsh"),
+    ...(others.join(", ").match(/\S.{0,75}(?= |$)/g) ?? []).map((line) => `  ${line}`),
+    "",
+    "Options:",
+    row("-n, --dry-run", "Show what would happen, and write nothing"),
+    row("-t, --target NAME", "Choose a target of the configuration"),
+    "",
+    'See "hgdeploy COMMAND --help", or "hgdeploy help --all" for what each one does.',
+    EXIT_CODES_HELP,
   ].join("\n");
+}
+
+export function allCommands(): string {
+  return [...COMMANDS, COMPLETION].map(({ name, summary }) => row(`hgdeploy ${name}`, summary)).join("\n");
 }
 
 export function withOptions(builder: Argv, { options, examples }: Command): Argv {

@@ -5,11 +5,12 @@ import { HgdeployError } from "../../errors.ts";
 import type { Command } from "../command.ts";
 import { deployCommand } from "../commands/deploy.ts";
 import { COMMANDS } from "../commands/index.ts";
-import { EXIT_CODES_HELP, overview, withOptions } from "./help.ts";
+import { allCommands, EXIT_CODES_HELP, overview, withOptions } from "./help.ts";
 import { commandNamed, firstWordAt, optionNames } from "./words.ts";
 
 /** Set by the build. */
 declare const HGDEPLOY_VERSION: string;
+export const VERSION = HGDEPLOY_VERSION;
 
 export interface Call {
   command: Command;
@@ -52,7 +53,7 @@ export function parseArguments(given: string[]): Call | string {
       "parse-positional-numbers": false,
     })
     .locale("en")
-    .version(HGDEPLOY_VERSION)
+    .version(VERSION)
     .alias("h", "help")
     .strictOptions()
     .wrap(width)
@@ -75,7 +76,8 @@ export function parseArguments(given: string[]): Call | string {
     {},
     (_error, _flags, text) => void (printed = text),
   );
-  if (printed) return flags.help && !named ? `${overview(width)}\n\n${printed.trimStart()}` : printed;
+  if (printed && flags.help && !named) return flags.all ? allCommands() : overview();
+  if (printed) return printed;
   const operands = [...flags._.map(String), ...literal];
   if (!named && operands.length === 0) {
     throw new HgdeployError("usage", "no revision or command is given", {

@@ -7,6 +7,7 @@ import { partsOf } from "../print/error.ts";
 import { summaryOf } from "../print/plan.ts";
 import { checkReportFile, writeReport } from "../report/page.ts";
 import { changesetsOf, type TargetReport } from "../report/report.ts";
+import { siteStateAfter, UNCHANGED } from "../report/site-state.ts";
 
 /** Runs a job whose plans have diffs, and writes them to a page. They are printed only under --diff. */
 export async function withReport(
@@ -16,7 +17,7 @@ export async function withReport(
 ): Promise<number> {
   const { flags, terminal } = invocation;
   await checkReportFile(file);
-  const plans = new Map<string, Pick<TargetReport, "plan" | "changesets">>();
+  const plans = new Map<string, Pick<TargetReport, "plan" | "changesets" | "site">>();
   const outcomes = new Map<string, TargetReport["outcome"]>();
   const printed = <T extends Preview>(plan: T): T => (flags.diff ? plan : { ...plan, diffs: undefined });
 
@@ -25,8 +26,10 @@ export async function withReport(
     async run(options) {
       const { target, repository } = options;
       const seen: Preview[] = [];
+      let hasSwitched = false;
       const onEvent = (event: DeployEvent): void => {
         if (event.type === "plan") seen.push(event.plan);
+        if (event.type === "step" && event.step === "switch") hasSwitched = true;
         options.onEvent?.(event.type === "plan" ? { ...event, plan: printed(event.plan) } : event);
       };
       try {
@@ -43,7 +46,8 @@ export async function withReport(
         if (plan) {
           const changesets = await changesetsOf(await repository.history(), plan).catch(() => UNREAD);
           const hooks = plan.hooks.map(({ phase, label }) => ({ phase, label: target.mask(label) }));
-          plans.set(target.name, { plan: { ...plan, hooks }, changesets });
+          const site = hasSwitched && !outcomes.has(target.name) ? await siteStateAfter(plan, options) : undefined;
+          plans.set(target.name, { plan: { ...plan, hooks }, changesets, site });
         }
       }
     },
@@ -57,6 +61,7 @@ export async function withReport(
         ...part.items.filter(isOther),
       ]);
       outcomes.set(name, { state: failure.kind === "refused" ? "refused" : "failed", message, details });
+      plans.set(name, { ...plans.get(name), site: plans.get(name)?.site ?? UNCHANGED });
       job.onFailure?.(name, failure, plan);
     },
   });
@@ -65,6 +70,7 @@ export async function withReport(
   await writeReport(
     file,
     reports.sort((a, b) => (a.name < b.name ? -1 : 1)),
+    flags["dry-run"] === true,
   );
   if (!terminal.mode.quiet) terminal.err(`note: the report is in ${file}`);
   warnIfInRepository(invocation, file);

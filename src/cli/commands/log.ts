@@ -16,6 +16,7 @@ export const logCommand = defineCommand({
     const { flags, terminal } = invocation;
     const { log } = await import("../../operations/log.ts");
     return onTargets(invocation, {
+      sorted: true,
       async run(options) {
         const result = await log(options);
         return { ...result, deploys: result.deploys.slice(0, flags.limit) };

@@ -31,6 +31,7 @@ export const statusCommand = defineCommand({
     const { template, style } = flags;
     const { status } = await import("../../operations/status.ts");
     return onTargets<StatusResult & { rendered?: string }>(invocation, {
+      sorted: true,
       async run(options) {
         const result = await status({ ...options, rev: operands[0] });
         if (template === undefined && style === undefined) return result;
@@ -57,7 +58,11 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   terminal.out(["bold", `${result.target}: `], result.url);
   if (!result.managed)
     terminal.out(aim('hgdeploy has not deployed to this host; if it holds the site already, see "hgdeploy adopt"'));
-  else terminal.out(`runs ${shortId(from)}`, result.deployed ? `  ${result.deployed.summary}` : "");
+  else
+    terminal.out(
+      from === null ? "runs no revision" : `runs ${shortId(from)}`,
+      result.deployed ? `  ${result.deployed.summary}` : "",
+    );
   if (last)
     terminal.out(`last change: ${last.operation} ${last.id}, ${last.time.replace(/\.\d+/, "")}, by ${last.who}`);
   if (result.unfinished) terminal.out(["yellow", aim(describeUnfinished(result.unfinished).join(". "))]);
@@ -95,7 +100,11 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   list("be taken back", result.withdrawn);
 
   const files = changedFiles(result);
-  terminal.out(files.length === 0 && from === to ? "up to date" : `pending for ${shortId(to)}: ${countsOf(result)}`);
+  terminal.out(
+    files.length === 0 && from === to
+      ? "up to date"
+      : `pending${to === null ? "" : ` for ${shortId(to)}`}: ${countsOf(result)}`,
+  );
   for (const { action, path } of files.slice(0, limit)) terminal.out(letterOf(action), path);
   more(files.length);
   if (result.uncommitted.length > 0)

@@ -6,7 +6,7 @@ import { CHANGE_OPTIONS, changeOptionsOf, DEEP_OPTION, TARGET_OPTIONS } from "..
 import { printDiff, summaryOf } from "../print/plan.ts";
 
 const SHOWN_UNMANAGED = 100;
-const { format: _, ...REPAIR_OPTIONS } = CHANGE_OPTIONS;
+const { format: _, list: __, ...REPAIR_OPTIONS } = CHANGE_OPTIONS;
 
 export const verifyCommand = defineCommand({
   name: "verify",
@@ -28,24 +28,24 @@ export const verifyCommand = defineCommand({
     return onTargets(invocation, {
       run: (options) => verify({ ...options, ...changeOptionsOf(flags), deep: flags.deep, repair: flags.repair }),
       exitCode: ({ matches }) => (matches ? 0 : EXIT_CODES.failed),
-      print(result) {
+      print(result, _aim, prefix) {
         const { target, revision, files, changed, missing, unmanaged, leftBehind, diffs, repair, matches } = result;
         if (terminal.mode.quiet && matches) return;
-        for (const path of changed) terminal.out(["yellow", "changed    "], path);
-        for (const path of missing) terminal.out(["red", "missing    "], path);
-        for (const path of leftBehind) terminal.out(["yellow", "left behind "], path);
-        for (const path of result.lingering) terminal.out(["dim", "lingering  "], path);
-        for (const path of result.nestedSites) terminal.out(["dim", "other site "], path);
+        for (const path of changed) terminal.out(prefix, ["yellow", "changed    "], path);
+        for (const path of missing) terminal.out(prefix, ["red", "missing    "], path);
+        for (const path of leftBehind) terminal.out(prefix, ["yellow", "left behind "], path);
+        for (const path of result.lingering) terminal.out(prefix, ["dim", "lingering  "], path);
+        for (const path of result.nestedSites) terminal.out(prefix, ["dim", "other site "], path);
         const shown = terminal.mode.verbose ? unmanaged : unmanaged.slice(0, SHOWN_UNMANAGED);
-        for (const path of shown) terminal.out(["dim", "unmanaged  "], path);
+        for (const path of shown) terminal.out(prefix, ["dim", "unmanaged  "], path);
         if (shown.length < unmanaged.length)
-          terminal.out(["dim", `and ${unmanaged.length - shown.length} more unmanaged; -v lists them`]);
-        for (const [path, diff] of Object.entries(diffs ?? {})) printDiff(terminal, path, diff);
+          terminal.out(prefix, ["dim", `and ${unmanaged.length - shown.length} more unmanaged; -v lists them`]);
+        for (const [path, diff] of Object.entries(diffs ?? {})) printDiff(terminal, path, diff, prefix);
         const counts = `${changed.length} changed, ${missing.length} missing, ${unmanaged.length} unmanaged`;
         const left = leftBehind.length > 0 ? `, ${leftBehind.length} left behind` : "";
         terminal.out(
           ["bold", `${target}: `],
-          `compared ${count(files, "file")} of ${shortId(revision)}: ${counts}${left}`,
+          `compared ${count(files, "file")}${revision === null ? "" : ` of ${shortId(revision)}`}: ${counts}${left}`,
         );
         if (repair) terminal.out(["bold", `${target}: `], summaryOf(repair));
       },

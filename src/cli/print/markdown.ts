@@ -1,8 +1,7 @@
 import { printable } from "../../content/names.ts";
 import type { Preview } from "../../session/events.ts";
-import { byteSize } from "../../wording.ts";
 import { type Failure, partsOf } from "./error.ts";
-import { headingOf, LETTERS, remarksOf } from "./plan.ts";
+import { headingOf, LETTERS, remarksOf, rowsOf } from "./plan.ts";
 
 /** Job summaries and comments are limited in size. */
 const MAX_ROWS = 300;
@@ -42,8 +41,9 @@ export function markdownOf(target: string, plan: Preview | undefined, outcome: s
   if (!plan) return lines;
   if (!plan.dryRun || typeof outcome !== "string") lines.push(`Plan ${code(plan.planId)}`, "");
   // A list, not a table: a table's cell can't hold every name.
-  const files = plan.files.map(
-    ({ action, path, size }) => `- **${LETTERS[action]}** ${code(path)} (${byteSize(size)})`,
+  const files = rowsOf(plan, false).map(
+    ({ action, path, detail }) =>
+      `- ${action ? `**${LETTERS[action]}** ` : ""}${code(path)} (${detail.trim().replace("  ", ": ")})`,
   );
   if (files.length > 0) lines.push(...capped(files));
   for (const [title, remarks] of remarksOf(plan))

@@ -198,8 +198,8 @@ function drawPlan({ files, outgoing, withdrawn, note, hooks, refusals, remarks }
 
 const targets = JSON.parse(document.getElementById("data").textContent);
 document.title += ": " + targets.map(({ name }) => name).join(", ");
-targets.forEach(({ name, state, message, details, plan }, i) => {
-  const short = (id) => el("code", "", id ? id.slice(0, 12) : "nothing");
+targets.forEach(({ name, state, site, message, details, plan }, i) => {
+  const short = (id) => el("code", "", id ? id.slice(0, 12) : "no revision");
   const section = el(
     "section",
     "",
@@ -216,6 +216,7 @@ targets.forEach(({ name, state, message, details, plan }, i) => {
         ", plan ",
         el("code", "", plan.planId),
       ),
+    site && el("p", "site", el("b", "", site)),
     paged(el("div", "outcome " + state, el("p", "", el("b", "", message))), details, (line) => el("p", "", line), 10),
     ...(plan ? drawPlan(plan) : []),
   );

@@ -11,15 +11,16 @@ import { embeddable, pageData, type TargetReport } from "./report.ts";
 const OPENING = `<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n${REPORT_MARK}\n`;
 
 /** One page that needs no other file. Its policy lets only its own script and style run, and nothing load. */
-export function renderPage(reports: readonly TargetReport[], time = new Date()): string {
+export function renderPage(reports: readonly TargetReport[], dryRun = true, time = new Date()): string {
+  const title = titleOf(reports, dryRun);
   const source = (text: string): string => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
   const policy = `default-src 'none'; script-src ${source(SCRIPT)}; style-src ${source(STYLE)}; base-uri 'none'; form-action 'none'`;
   return `${OPENING}<meta http-equiv="Content-Security-Policy" content="${policy}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="robots" content="noindex">
-<title>Deploy plan</title>
+<title>${title}</title>
 <style>${STYLE}</style>
-<header><h1>Deploy plan</h1><span class="dim">hgdeploy, ${time.toISOString().slice(0, 16).replace("T", " ")} UTC</span></header>
+<header><h1>${title}</h1><span class="dim">hgdeploy, ${time.toISOString().slice(0, 16).replace("T", " ")} UTC</span></header>
 <noscript>This page is drawn by a script. Save it, and open it in a browser that runs scripts.</noscript>
 <nav></nav>
 <main></main>
@@ -27,6 +28,14 @@ export function renderPage(reports: readonly TargetReport[], time = new Date()):
 <script>${SCRIPT}</script>
 </html>
 `;
+}
+
+function titleOf(reports: readonly TargetReport[], dryRun: boolean): string {
+  if (dryRun) return "Deploy plan";
+  const bad = reports.filter(({ outcome }) => outcome.state !== "done");
+  if (bad.length === 0) return "Deploy done";
+  const verb = bad.every(({ outcome }) => outcome.state === "refused") ? "refused" : "failed";
+  return `Deploy ${verb}${reports.length > 1 ? ` on ${bad.length} of ${reports.length} targets` : ""}`;
 }
 
 /** Called before the deploy, which can't be repeated for the sake of its report. */
@@ -52,8 +61,8 @@ async function isReport(file: string): Promise<boolean> {
   }
 }
 
-export async function writeReport(file: string, reports: readonly TargetReport[]): Promise<void> {
-  await writeFile(file, renderPage(reports)).catch((error: unknown) => {
+export async function writeReport(file: string, reports: readonly TargetReport[], dryRun: boolean): Promise<void> {
+  await writeFile(file, renderPage(reports, dryRun)).catch((error: unknown) => {
     throw cannotWrite("failed", file, error);
   });
 }

@@ -18,6 +18,8 @@ export interface TargetReport {
   /** Undefined if the run failed before it had one. */
   plan?: Preview;
   changesets?: Changesets;
+  /** The state that a run which did not succeed has left the site in. */
+  site?: string;
   outcome: { state: "planned" | "done" | "refused" | "failed"; message: string; details: string[] };
 }
 
@@ -53,9 +55,10 @@ export function pageData(reports: readonly TargetReport[]): object[] {
     [id.slice(0, 12), summary.slice(0, 500), author.replace(/\s*<.*/s, "").slice(0, 100), date.slice(0, 10)].map(
       printable,
     );
-  return reports.map(({ name, plan, changesets, outcome }) => ({
+  return reports.map(({ name, plan, changesets, site, outcome }) => ({
     name: printable(name),
     state: outcome.state,
+    site,
     message: printable(outcome.message),
     details: outcome.details.map(printable),
     plan: plan && {

@@ -117,3 +117,17 @@ test("5,000 large diffs give a bounded page that folds, filters and follows the 
   expect(await background()).not.toBe(dark);
   expect(problems).toEqual([]);
 });
+
+test.each([
+  [{ beforeSwitch: [{ run: "exit 1" }] }, "This run changed no live file.", "old"],
+  [{ after: [{ run: "exit 1" }] }, "The new files are live all the same.", "new"],
+  [{ after: [{ run: "exit 1", healthCheck: true }] }, "The site has its earlier files again.", "old"],
+])("the report of a deploy that fails by %j says so, and what is live", async (hooks, state, live) => {
+  const p = project(server.newSite(), { kind: "git" });
+  await p.ok(p.repo.commit({ "a.txt": "old" }));
+  p.configure({ hooks });
+  const file = join(p.folder, "run.html");
+  await p.exits(1, p.repo.commit({ "a.txt": "new" }), "--report", file);
+  const { texts } = await open(file);
+  expect([await texts("h1, .site"), p.live()]).toEqual([["Deploy failed", state], { "a.txt": live }]);
+});
