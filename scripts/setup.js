@@ -4,12 +4,14 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { hasApt, install, librariesOf, notInstalled, run, SetupError, unpack, update } from "./setup/apt.js";
 import { PROJECT, unpacked } from "./setup/locations.js";
+import { installVersions } from "./setup/versions.js";
 import { fetchWindowsNode } from "./setup/windows-node.js";
 
 // Installing a server would create accounts and start a service, and the FTP servers conflict: they are only unpacked.
 const SERVERS = ["vsftpd", "proftpd-core", "proftpd-mod-crypto", "pure-ftpd", "openssh-server", "openssh-sftp-server"];
 const RARE_SERVERS = ["inetutils-ftpd", "dropbear-bin", "putty-tools", "microsocks", "tinyproxy-bin"];
 const WEB_SERVERS = ["apache2-bin", "nginx", "php-fpm", "libapache2-mod-php"];
+const RARE_HOSTS = ["libapache2-mod-fcgid", "php-cgi", "busybox"];
 const PYTHON_SERVERS = ["python3-pyftpdlib", "python3-openssl", "python3-aioftp", "python3-twisted"];
 const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount", "zstd"];
 const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
@@ -18,10 +20,10 @@ const PURPOSES = {
   demo: { tools: ["mercurial"], programs: [], data: [] },
   test: {
     // Without dbus-x11, Chromium would bring in systemd and the system bus, with their accounts.
-    tools: [...COMMON, ...ROOTLESS, ...PYTHON_SERVERS, "mercurial-evolve", "git-lfs", "procps", "chromium"],
+    tools: [...COMMON, ...ROOTLESS, ...PYTHON_SERVERS, "mercurial-evolve", "git-lfs", "procps", "acl", "chromium"],
     alongside: { chromium: "dbus-x11" },
-    programs: [...SERVERS, ...RARE_SERVERS, ...WEB_SERVERS],
-    data: ["wordpress"],
+    programs: [...SERVERS, ...RARE_SERVERS, ...WEB_SERVERS, ...RARE_HOSTS],
+    data: ["wordpress", "php-twig"],
   },
   windows: {
     tools: [...COMMON, ...ROOTLESS, "wine", "wine64", "gcc-mingw-w64-x86-64-win32"],
@@ -36,8 +38,12 @@ const PURPOSES = {
 };
 
 function setUp(purpose) {
+  if (purpose === "versions") {
+    setUp("test");
+    return installVersions();
+  }
   if (purpose !== "build" && !Object.hasOwn(PURPOSES, purpose))
-    throw new SetupError("usage: node scripts/setup.js build|test|windows|demo|bench");
+    throw new SetupError("usage: node scripts/setup.js build|test|versions|windows|demo|bench");
   if (!existsSync(join(PROJECT, "node_modules/esbuild"))) {
     // "npm install --global git+…" passes its flag on to the clone, and so leaves that without its tools.
     run("npm", ["ci", "--ignore-scripts", "--include=dev", "--global=false"], {

@@ -41,8 +41,8 @@ function dependenciesOf(names) {
   return [...new Set(Array.from(text.matchAll(/^ {2}Depends: (\S+)$/gm), (match) => match[1]))];
 }
 
-/** PHP's packages hold nothing, and only depend on the one that is named for the release's version. */
-const withFiles = (name) => (name.includes("php") ? dependenciesOf([name])[0] : name);
+/** PHP's own packages hold nothing, and only depend on the one that is named for the release's version. */
+const withFiles = (name) => (/php(?:-fpm|-cgi)?$/.test(name) ? dependenciesOf([name])[0] : name);
 
 /** The libraries that packages need. Their names differ from one Debian release to the next. */
 export function librariesOf(names) {

@@ -10,5 +10,7 @@ export const unpacked = (name, ...path) => join(CACHE, "packages", name, ...path
 /** Debian's WordPress. Besides some 2,500 files it holds symbolic links into other packages, which dangle here. */
 export const WORDPRESS = unpacked("wordpress", "usr/share/wordpress");
 
+export const TWIG = unpacked("php-twig", "usr/share/php/Twig");
+
 export const WINDOWS_NODE_VERSION = "20.20.1";
 export const WINDOWS_NODE = join(CACHE, `windows-node-${WINDOWS_NODE_VERSION}`, "node.exe");

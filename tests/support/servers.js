@@ -10,10 +10,10 @@ import { FTP_RECIPES } from "./servers/ftp-recipes.js";
 import { PROXY_RECIPES } from "./servers/proxy-recipes.js";
 import { ACCOUNT, giveToAccount, startSandbox, writeAccount } from "./servers/sandbox.js";
 import { SSH_RECIPES } from "./servers/ssh-recipes.js";
-import { WEB_RECIPES } from "./servers/web-recipes.js";
+import { pageCache, RARE_WEB_RECIPES, WEB_RECIPES } from "./servers/web-recipes.js";
 
-export { WORDPRESS } from "../../scripts/setup/locations.js";
-export { generateKey } from "./servers/ssh-recipes.js";
+export { TWIG, WORDPRESS } from "../../scripts/setup/locations.js";
+export { busyBoxOnly, generateKey } from "./servers/ssh-recipes.js";
 export { COLLEAGUE, GROUPS } from "./servers/sandbox.js";
 export { ACCOUNT };
 
@@ -101,7 +101,7 @@ export async function startPhp(folder, { host = "127.0.0.1", port, prefix, args 
 }
 
 /**
- * Serves a folder with one of WEB_SERVERS. PHP has its opcode cache on, as on a host. Options:
+ * Serves a folder with one of WEB_SERVERS, or "apache-fcgid". PHP has its opcode cache on, as on a host. Options:
  * - `ini`: PHP's settings, as an object
  * - `listings`: folders without an index are listed
  * - `host`, `port`, `prefix`: as for startServer
@@ -109,12 +109,20 @@ export async function startPhp(folder, { host = "127.0.0.1", port, prefix, args 
 export async function startWeb(name, folder, { host = "127.0.0.1", port, prefix, ini = {}, listings = false } = {}) {
   const { dir, etc } = createFolders();
   port ??= await freePort();
-  const { command, env } = WEB_RECIPES[name]({ etc, host, port, folder, ini, listings });
+  const { command, env } = (WEB_RECIPES[name] ?? RARE_WEB_RECIPES[name])({ etc, host, port, folder, ini, listings });
   return {
     url: `http://${host}:${port}/`,
     log: () => readFileSync(join(dir, "output.log"), "utf8"),
     ...(await launch({ dir, command, port, prefix, env })),
   };
+}
+
+/** A page cache in front of the server at a URL. It files pages under `key`, and `tells` a hit in X-Cache. */
+export async function startPageCache(url, { key = "$request_uri", tells = true } = {}) {
+  const { dir, etc } = createFolders();
+  const [host, port] = ["127.0.0.1", await freePort()];
+  const command = pageCache({ etc, host, port, upstream: new URL(url).origin, key, tells });
+  return { url: `http://${host}:${port}/`, ...(await launch({ dir, command, port })) };
 }
 
 /** Starts one of PROXIES. `login` is `{ user, password }`; `url` leaves it out. The log names each connection. */

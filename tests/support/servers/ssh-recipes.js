@@ -1,11 +1,15 @@
 // How each SSH server is configured. startServer says what a recipe is.
 import { execFileSync } from "node:child_process";
-import { copyFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { unpacked } from "../../../scripts/setup/locations.js";
+import { otherVersion } from "../versions.js";
 import { configure } from "./configure.js";
 import { proftpdCommand } from "./proftpd.js";
 import { ACCOUNT, COLLEAGUE, ETC } from "./sandbox.js";
+
+/** Outside Debian, sshd confines its logins to this folder. */
+const WITH_VAR_EMPTY = 'mount -t tmpfs -o mode=755 tmpfs /var && mkdir /var/empty && exec "$0" "$@"';
 
 export const SSH_RECIPES = { openssh, mod_sftp: modSftp, dropbear };
 
@@ -29,13 +33,14 @@ function openssh(server) {
   const { host, port } = server;
   const access = sshAccess(server, false);
   // Later releases of OpenSSH are several programs, and hold a failed login against the client's address.
-  const part = (name) => unpacked("openssh-server", "usr/lib/openssh", name);
+  const part = (name) =>
+    otherVersion("openssh", "libexec", name) ?? unpacked("openssh-server", "usr/lib/openssh", name);
   const defaults = [
     `ListenAddress ${host}:${port}`,
     `AuthorizedKeysFile ${access.ssh.authorizedKeys}`,
     `AllowUsers ${ACCOUNT.user} ${COLLEAGUE.user}`,
     "StrictModes no",
-    "UsePAM no",
+    !otherVersion("openssh") && "UsePAM no",
     "PasswordAuthentication yes",
     "KbdInteractiveAuthentication no",
     "Subsystem sftp internal-sftp",
@@ -45,7 +50,17 @@ function openssh(server) {
     existsSync(part("sshd-auth")) && `SshdAuthPath ${part("sshd-auth")}`,
   ];
   const file = configure(server, defaults, [`HostKey ${ETC}/host_key`]);
-  return { ...access, command: [unpacked("openssh-server", "usr/sbin/sshd"), "-D", "-e", "-f", file] };
+  const other = otherVersion("openssh", "bin/sshd");
+  const sshd = other ? ["sh", "-c", WITH_VAR_EMPTY, other] : [unpacked("openssh-server", "usr/sbin/sshd")];
+  return { ...access, command: [...sshd, "-D", "-e", "-f", file] };
+}
+
+/** The line of OpenSSH's `extraConfig` that leaves a command nothing but BusyBox, which is put into an empty folder. */
+export function busyBoxOnly(folder) {
+  chmodSync(folder, 0o755);
+  copyFileSync(unpacked("busybox", "bin/busybox"), join(folder, "busybox"));
+  execFileSync(join(folder, "busybox"), ["--install", "-s", folder]);
+  return `SetEnv PATH=${folder} SHELL=${folder}/sh`;
 }
 
 /** Takes the password only. */
