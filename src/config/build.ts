@@ -13,8 +13,11 @@ export interface Build {
   key: string;
   /** A hash of the command and `env` as they are written, for a machine that lacks the variables. */
   recipe: string;
-  /** Only a run that builds needs the variables of `env`, so only this reports one that is unset. */
-  prepare(): { env: Environment; mask(this: void, text: string): string };
+  /**
+   * Only a run that builds needs the variables of `env`, so only this reports one that is unset. `maskLogin` knows a
+   * password that came by way of the shell, from a variable that the configuration never names.
+   */
+  prepare(maskLogin: (text: string) => string): { env: Environment; mask(this: void, text: string): string };
 }
 
 export interface BuildScope {
@@ -52,7 +55,7 @@ export function resolveBuild(setting: BuildConfig | undefined, { env, place, all
     timeoutSeconds: timeout,
     key: hash({ ...Object.fromEntries(shaping), ...mapStrings(written, (text) => fillKnown(text, env)) }),
     recipe: hash(written),
-    prepare() {
+    prepare(maskLogin) {
       const own = mapStrings(written, (text, path) => fill(text, env, place.at("env", ...path)));
       const { hide, mask } = createSecrets();
       for (const [name, text] of Object.entries(written)) {
@@ -60,7 +63,10 @@ export function resolveBuild(setting: BuildConfig | undefined, { env, place, all
           if (SECRET_NAME.test(`${name} ${variable}`)) hide(lookUp(env, variable) ?? "");
         }
       }
-      return { env: { ...Object.fromEntries(inherited), ...own }, mask };
+      const harmless = inherited.filter(
+        ([name, value = ""]) => MACHINE.test(name) || SHAPING.test(name) || !/^\*{3}$|:\*{3}@/.test(maskLogin(value)),
+      );
+      return { env: { ...Object.fromEntries(harmless), ...own }, mask: (text) => mask(maskLogin(text)) };
     },
   };
 }

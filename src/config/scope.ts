@@ -1,5 +1,5 @@
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { printable } from "../content/names.ts";
 import { isSafePath } from "../content/paths.ts";
 import { readUserFile } from "../content/text.ts";
@@ -20,6 +20,12 @@ export interface Scope {
 
 export function homeOf(env: Environment): string {
   return (process.platform === "win32" ? env.USERPROFILE : env.HOME) || homedir();
+}
+
+/** Where hgdeploy keeps what it can do without. Throws if the account has no home folder. */
+export function cacheFolderOf(env: Environment): string {
+  const named = env.XDG_CACHE_HOME || (process.platform === "win32" ? env.LOCALAPPDATA : undefined);
+  return join(named && isAbsolute(named) ? named : join(homeOf(env), ".cache"), "hgdeploy");
 }
 
 /** An absolute path of this machine. "~" is the home folder, and either slash separates. */

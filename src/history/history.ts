@@ -39,6 +39,14 @@ export interface LogFormat {
   style?: string;
 }
 
+/** Where a repository is checked out: at `folder` below `top`. */
+export interface CheckoutPlace {
+  top: string;
+  folder: string;
+  /** Puts one repository's own files into its folder. */
+  write(this: void, folder: string, tree: Tree): Promise<void>;
+}
+
 /** A repository. Calls may overlap. Ids are full hashes; null is the empty revision before the first. */
 export interface History {
   readonly kind: "hg" | "git";
@@ -58,6 +66,8 @@ export interface History {
    * content, export-ignored paths left out. Subrepositories for which `wanted` says false are not opened.
    */
   tree(id: string | null, wanted?: (folder: string) => boolean): Promise<Tree>;
+  /** Makes a working copy elsewhere, with all subrepositories and export-ignored files. This one stays as it is. */
+  checkOut(id: string, place: CheckoutPlace): Promise<void>;
   /** For each file of `to` that was copied or moved since `from`, its source. */
   copies(from: string | null, to: string | null): Promise<Map<string, string>>;
 

@@ -5,7 +5,7 @@ import { isSafePath, isWithin, joinPath } from "../content/paths.ts";
 import type { Tree, TreeEntry } from "../content/tree.ts";
 import { HgdeployError } from "../errors.ts";
 import { shortId } from "../wording.ts";
-import type { History } from "./history.ts";
+import type { CheckoutPlace, History } from "./history.ts";
 import { holdsRepository, type RepositoryLocation } from "./location.ts";
 
 export type OpenHistory = (location: RepositoryLocation) => Promise<History>;
@@ -43,24 +43,41 @@ export class Subrepositories {
     this.#open = open;
   }
 
-  async flatten(own: Tree, all: Subrepository[], wanted: (folder: string) => boolean = () => true): Promise<Tree> {
+  async flatten(own: Tree, all: Subrepository[], wanted?: (folder: string) => boolean): Promise<Tree> {
     const mounts = new Map<string, Tree>();
-    const unwanted = new Set(all.filter((sub) => !wanted(sub.folder)).flatMap((sub) => sub.places));
-    for (const sub of all) {
-      if (!wanted(sub.folder)) continue;
-      if (!isSafePath(sub.folder)) {
-        throw new HgdeployError("usage", `subrepository ${printable(sub.folder)} lies outside the repository`, {
-          hint: "Correct its path and commit, or exclude it.",
-        });
-      }
-      // A subrepository without commits has no files.
-      if (/^0*$/.test(sub.id)) continue;
-      const history = await this.#find({ ...sub, elsewhere: sub.elsewhere.filter((place) => !unwanted.has(place)) });
-      const read = () => history.tree(sub.id, (inner) => wanted(`${sub.folder}/${inner}`));
+    for await (const [sub, history] of this.#findAll(all, wanted)) {
+      const read = () => history.tree(sub.id, wanted && ((inner) => wanted(`${sub.folder}/${inner}`)));
       // Its own subrepositories are fetched only once it has pulled.
       mounts.set(sub.folder, await (this.mayPull ? read().catch(() => history.pull().then(read)) : read()));
     }
     return mounts.size === 0 ? own : mounted(own, mounts);
+  }
+
+  async checkOut(all: Subrepository[], place: CheckoutPlace): Promise<void> {
+    for await (const [{ id, folder }, history] of this.#findAll(all, undefined)) {
+      await history.checkOut(id, { ...place, folder: joinPath(place.folder, folder) });
+    }
+  }
+
+  /** Without `wanted` all are needed, so that no error may advise to exclude one. */
+  async *#findAll(
+    all: Subrepository[],
+    wanted: ((folder: string) => boolean) | undefined,
+  ): AsyncIterable<[Subrepository, History]> {
+    const isUnwanted = ({ folder }: Subrepository): boolean => wanted?.(folder) === false;
+    const unwanted = new Set(all.filter(isUnwanted).flatMap((sub) => sub.places));
+    for (const sub of all) {
+      if (isUnwanted(sub)) continue;
+      if (!isSafePath(sub.folder)) {
+        throw new HgdeployError("usage", `subrepository ${printable(sub.folder)} lies outside the repository`, {
+          hint: `Correct its path and commit${wanted ? ", or exclude it" : ""}.`,
+        });
+      }
+      // A subrepository without commits has no files.
+      if (/^0*$/.test(sub.id)) continue;
+      const elsewhere = sub.elsewhere.filter((place) => !unwanted.has(place));
+      yield [sub, await this.#find({ ...sub, elsewhere, cure: sub.cure + (wanted ? " Or exclude the folder." : "") })];
+    }
   }
 
   /** The repository whose working copy is that folder. */
@@ -115,7 +132,7 @@ export class Subrepositories {
     }
     const problem = likeliest ? "lacks revision" : "is not in this clone, and is needed at revision";
     throw new HgdeployError("usage", `subrepository ${printable(folder)} ${problem} ${printable(shortId(id))}`, {
-      hint: `${printable(cure)} Or exclude the folder.`,
+      hint: printable(cure),
     });
   }
 }

@@ -1,15 +1,22 @@
+import { together } from "../concurrency.ts";
+import type { Build } from "../config/build.ts";
 import { HgdeployError } from "../errors.ts";
 import { parseSpec } from "../history/spec.ts";
 import { layoutOf } from "../plan/layout.ts";
 import type { Selection } from "../plan/rules.ts";
+import type { DeployEvent } from "../session/events.ts";
+import { buildOf } from "../source/build/index.ts";
 import { missingRoot, siteTree } from "../source/site-tree.ts";
 import { type SourceOptions, withSource } from "../source/source.ts";
 
 export interface ChangesOptions extends SourceOptions {
   /** "BASE:REV". */
   spec: string;
-  /** The rules of a target. Default: the whole repository. */
-  selection?: Partial<Selection> & { configFile?: string };
+  /** The rules of a target. Default: the whole repository. With a `build`, both revisions are built. */
+  selection?: Partial<Selection> & { configFile?: string; build?: Build };
+  /** Hears of a build, and of its output. */
+  onEvent?: (event: DeployEvent) => void;
+  signal?: AbortSignal;
   /** Add `copies`. */
   copies?: boolean;
 }
@@ -44,13 +51,18 @@ export function changes(options: ChangesOptions): Promise<ChangesResult> {
       exclude = [],
       preserve = [],
       configFile,
+      build,
     } = options.selection ?? {};
-    const treeOptions = {
-      selection: { root, map, repositoryEncoding, include, exclude, preserve },
-      configFile,
-      links: true,
+    const selection = { root, map, repositoryEncoding, include, exclude, preserve };
+    const context = {
+      source,
+      target: { ...selection, build },
+      emit: options.onEvent ?? (() => {}),
+      signal: options.signal,
     };
-    const [before, after] = await Promise.all([siteTree(source, from, treeOptions), siteTree(source, to, treeOptions)]);
+    const treeAt = async (id: string | null) =>
+      siteTree(source, id, { selection, configFile, links: true, built: await buildOf(context, id) });
+    const [before, after] = await together([treeAt(from), treeAt(to)]);
     if (root !== "" && !before.hasRoot && !after.hasRoot) throw missingRoot(root, to);
 
     const { isExcluded, isPreserved } = after.rules;

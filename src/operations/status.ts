@@ -14,13 +14,14 @@ import type { TakenBack, Unfinished } from "../plan/release.ts";
 import type { PlannedFile } from "../session/events.ts";
 import { withRecordedRules } from "../session/rules.ts";
 import { type RunOptions, type Session, withOfflineSession } from "../session/session.ts";
+import { cachedBuildOf } from "../source/build/index.ts";
 import { extraOf } from "../source/extra.ts";
 import { resolveRevision } from "../source/revision.ts";
 import { requireRoot } from "../source/site-tree.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { describeHolder, parseTicket } from "../state/ticket.ts";
 import { type Deployment, deploymentOf } from "./log.ts";
-import { treeFor, wantedFiles } from "./trees/from-revision.ts";
+import { rulesFingerprint, treeOfFiles, wantedFiles } from "./trees/from-revision.ts";
 import { fateOf } from "./trees/lineage.ts";
 
 export interface StatusOptions extends RunOptions {
@@ -52,6 +53,8 @@ export interface StatusResult {
   resetPending: boolean;
   /** The revisions that `sync` leaves alone, oldest first. */
   takenBack: TakenBack[];
+  /** The revision has yet to be built, so the files that are pending are not known, and none is listed. */
+  unbuilt: boolean;
   added: string[];
   modified: string[];
   removed: string[];
@@ -99,7 +102,8 @@ export function status(options: StatusOptions): Promise<StatusResult> {
       hooksPending: session.state.all("hooks").some(({ serial }) => serial <= manifest.serial),
       resetPending: isResetOwed(session),
       takenBack: [...manifest.takenBack],
-      ...pathsByAction(pending),
+      unbuilt: !pending,
+      ...pathsByAction(pending ?? []),
       outgoing: isKnown && isClear ? await history.only(to, from, MAX_REVISIONS) : [],
       withdrawn: isKnown && isClear ? await history.only(from, to, MAX_REVISIONS) : [],
       uncommitted: (await history.uncommitted()) ?? [],
@@ -107,23 +111,28 @@ export function status(options: StatusOptions): Promise<StatusResult> {
   });
 }
 
+/** Undefined where only a build could tell. */
 async function pendingFor(
   session: Session,
   manifest: Manifest,
   to: string | null,
-): Promise<Omit<PlannedFile, "size">[]> {
+): Promise<Omit<PlannedFile, "size">[] | undefined> {
   const { target } = session;
   const extra = await extraOf(target).catch((error: unknown) => {
     session.warn(`"extra" is left out: ${messageOf(error)}`);
     return undefined;
   });
+  const { release } = manifest;
+  if (target.build && release.revision === to && release.rules === rulesFingerprint(session, extra)) return [];
+  const built = await cachedBuildOf(session, to);
+  if (target.build && to !== null && !built) return undefined;
   const [site, before] = await Promise.all([
-    treeFor(withRecordedRules(session, manifest.release), to, extra),
+    treeOfFiles(withRecordedRules(session, release), to, { extra, built }),
     manifest.files(),
   ]);
   requireRoot(site, target.root, to);
   const wanted = await wantedFiles(session, site, before);
-  const { steps } = await planFor(session, manifest, { operation: "deploy", release: manifest.release, ...wanted });
+  const { steps } = await planFor(session, manifest, { operation: "deploy", release, ...wanted });
   const isUnbuilt = (path: string): boolean => !extra && target.extra.some((one) => isWithin(one.to, path));
   return pendingOf(
     session,

@@ -64,5 +64,7 @@ export type DeployEvent =
   | ({ type: "progress" } & Progress)
   | { type: "step"; step: "check" | "stage" | "switch" | "record" }
   | { type: "hook"; phase: HookPhase; label: string }
-  /** A line that a hook printed. */
+  /** A build starts, or its result is taken from the cache. */
+  | { type: "build"; command: string; revision: string; isCached: boolean }
+  /** A line that a hook or a build printed. */
   | { type: "output"; line: string };

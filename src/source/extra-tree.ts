@@ -1,28 +1,17 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { chunksOf } from "../content/content.ts";
-import { nameFromBytes, nameToBytes, printable } from "../content/names.ts";
+import { nameToBytes, printable } from "../content/names.ts";
 import { foldersOf, isSafePath, isWithin, joinPath } from "../content/paths.ts";
-import type { FileKind, Tree } from "../content/tree.ts";
+import type { Tree } from "../content/tree.ts";
 import { HgdeployError, messageOf, systemCode } from "../errors.ts";
 import { stateDirInSite } from "../config/state-dir.ts";
 import type { Extra, Target } from "../config/target.ts";
+import { diskChunks, type DiskEntry, type DiskFile, walk } from "./disk.ts";
 import { fillTemplate } from "./template.ts";
 
-const VERSION_CONTROL = new Set([".hg", ".git", ".svn"]);
-/** Up to this size, one read is much faster than a stream. */
-const SMALL = 1024 * 1024;
-
-interface LocalFile {
-  /** In the site. */
-  path: string;
-  source: string;
-  kind: FileKind;
-  size: number;
-}
-
-interface ExtraFile extends LocalFile {
+interface ExtraFile extends DiskFile {
   id: string;
   /** A filled-in template, or a link's target. */
   bytes: Buffer | undefined;
@@ -32,9 +21,14 @@ interface ExtraFile extends LocalFile {
 export async function readExtra(target: Target): Promise<{ tree: Tree; secret: Set<string> }> {
   const files = new Map<string, ExtraFile>();
   const secret = new Set<string>();
+  const emptyFolders = [];
   for (const extra of target.extra) {
     try {
       for (const file of listSource(extra)) {
+        if (!("size" in file)) {
+          emptyFolders.push(file.path);
+          continue;
+        }
         const earlier = files.get(file.path);
         if (earlier) throw clash(earlier, file);
         files.set(file.path, await identify(file, extra.template, target));
@@ -50,6 +44,7 @@ export async function readExtra(target: Target): Promise<{ tree: Tree; secret: S
 
   const tree: Tree = {
     entries: new Map(Array.from(files, ([path, { id, kind }]) => [path, { id, kind }])),
+    emptyFolders: emptyFolders.filter(isSafePath),
     async read(paths, sink) {
       for (const path of new Set(paths)) {
         const file = files.get(path);
@@ -61,7 +56,7 @@ export async function readExtra(target: Target): Promise<{ tree: Tree; secret: S
   return { tree, secret };
 }
 
-function listSource({ from, to, intoFolder }: Extra): LocalFile[] {
+function listSource({ from, to, intoFolder }: Extra): DiskEntry[] {
   const unusable = (problem: string) =>
     new HgdeployError("usage", `the extra source ${printable(from)} ${problem}`, {
       hint: 'Build it first, or take it out of "extra". A "before" hook can build it, though not for a dry run.',
@@ -74,24 +69,11 @@ function listSource({ from, to, intoFolder }: Extra): LocalFile[] {
   }
   const path = stats.isDirectory() || (to !== "" && !intoFolder) ? to : joinPath(to, basename(from));
   const files = [...walk(from, path, stats)];
-  if (files.length === 0 || (stats.isFile() && stats.size === 0)) throw unusable("is empty");
+  if (!files.some((file) => "size" in file) || (stats.isFile() && stats.size === 0)) throw unusable("is empty");
   return files;
 }
 
-function* walk(source: string, path: string, stats: fs.Stats): Iterable<LocalFile> {
-  if (stats.isSymbolicLink()) {
-    yield { path, source, kind: "link", size: stats.size };
-  } else if (stats.isFile()) {
-    yield { path, source, kind: stats.mode & 0o100 ? "executable" : "file", size: stats.size };
-  } else if (stats.isDirectory()) {
-    for (const name of fs.readdirSync(nameToBytes(source), "buffer").map(nameFromBytes).sort()) {
-      const inner = join(source, name);
-      if (!VERSION_CONTROL.has(name)) yield* walk(inner, joinPath(path, name), fs.lstatSync(nameToBytes(inner)));
-    }
-  }
-}
-
-async function identify(file: LocalFile, template: boolean, target: Target): Promise<ExtraFile> {
+async function identify(file: DiskFile, template: boolean, target: Target): Promise<ExtraFile> {
   const source = nameToBytes(file.source);
   let bytes;
   if (file.kind === "link") bytes = fs.readlinkSync(source, "buffer");
@@ -99,10 +81,6 @@ async function identify(file: LocalFile, template: boolean, target: Target): Pro
   const hash = createHash("sha256");
   for await (const chunk of bytes ? chunksOf(bytes) : diskChunks(file)) hash.update(chunk);
   return { ...file, bytes, id: `sha256:${hash.digest("hex")}` };
-}
-
-function diskChunks({ source, size }: LocalFile): AsyncIterable<Buffer> {
-  return size <= SMALL ? chunksOf(fs.readFileSync(nameToBytes(source))) : fs.createReadStream(nameToBytes(source));
 }
 
 /** The manifest records the id, so bytes that no longer fit it must not be deployed. */
@@ -135,7 +113,7 @@ function checkPaths(files: Map<string, ExtraFile>, { host, stateDir }: Target): 
   }
 }
 
-function clash(first: LocalFile, second: LocalFile): HgdeployError {
+function clash(first: DiskFile, second: DiskFile): HgdeployError {
   return new HgdeployError("usage", `two extra sources claim ${printable(first.path)}`, {
     items: [first.source, second.source],
     hint: 'Give one of them another "to".',

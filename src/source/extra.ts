@@ -16,5 +16,5 @@ export async function extraOf(target: Target): Promise<Tree | undefined> {
   const { tree, secret } = await readExtra(target);
   const entries = new Map(tree.entries);
   for (const [path, entry] of entries) if (secret.has(path)) entries.set(path, { ...entry, id: SECRET_ID + entry.id });
-  return { entries, read: (paths, sink) => tree.read(paths, sink) };
+  return { ...tree, entries };
 }

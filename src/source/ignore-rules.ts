@@ -8,22 +8,31 @@ import type { Source } from "./source.ts";
 
 const IGNORE_FILE = ".hgdeployignore";
 
-/**
- * Whether a path of the repository, below `root`, is ignored; undefined without such a file. One may stand in the repository's top folder and
- * one in `root`. Each speaks of paths from its own folder.
- */
-export async function ignoreRules(
+/** The patterns of the file in the repository's top folder, and of the one in `root`. Each speaks from its own folder. */
+export interface IgnoreFiles {
+  top: string[];
+  inRoot: string[];
+}
+
+export async function readIgnoreFiles(
   source: Source,
   tree: Tree,
   root: string,
   names: RepositoryNames,
-): Promise<((origin: string) => boolean) | undefined> {
+): Promise<IgnoreFiles> {
   const inRoot = joinPath(root, IGNORE_FILE);
   const files = [...new Set([IGNORE_FILE, inRoot, names.encode(inRoot)])].filter((path) => tree.entries.has(path));
-  const tests: ((origin: string) => boolean)[] = [];
+  const found: IgnoreFiles = { top: [], inRoot: [] };
   for (const [file, { hash }] of await source.load(tree, files)) {
-    const matches = compilePatterns(parseIgnoreFile(await collect(source.spool.get(hash).open()), file));
-    tests.push(file === IGNORE_FILE ? matches : (origin) => matches(origin.slice(root.length + 1)));
+    const patterns = parseIgnoreFile(await collect(source.spool.get(hash).open()), file);
+    found[file === IGNORE_FILE ? "top" : "inRoot"].push(...patterns);
   }
-  return tests.length > 0 ? (origin) => tests.some((matches) => matches(origin)) : undefined;
+  return found;
+}
+
+/** Whether a path of the repository, below `root`, is ignored; undefined if none is. */
+export function ignoreRule({ top, inRoot }: IgnoreFiles, root: string): ((origin: string) => boolean) | undefined {
+  if (top.length + inRoot.length === 0) return undefined;
+  const [fromTop, fromRoot] = [compilePatterns(top), compilePatterns(inRoot)];
+  return (origin) => fromTop(origin) || fromRoot(origin.slice(root.length + 1));
 }

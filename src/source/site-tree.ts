@@ -8,23 +8,28 @@ import { layoutOf } from "../plan/layout.ts";
 import { compilePatterns } from "../plan/patterns.ts";
 import { isOwnFile, makeRules, type Rules, type Selection } from "../plan/rules.ts";
 import { shortId } from "../wording.ts";
-import { ignoreRules } from "./ignore-rules.ts";
-import { followLinks, readThrough, withoutLinks } from "./links.ts";
+import { isBuiltId } from "./built-id.ts";
+import { type IgnoreFiles, ignoreRule, readIgnoreFiles } from "./ignore-rules.ts";
+import { Links, readThrough, withoutLinks } from "./links.ts";
 import { type RepositoryNames, repositoryNames } from "./repository-names.ts";
 import type { Source } from "./source.ts";
 
-const PLACEHOLDER = /\/\.(?:git|hg)ignore$/;
+const isPlaceholder = (path: string): boolean => /\/\.(?:git|hg)ignore$/.test(path);
 
 export interface SiteTreeOptions {
   selection: Selection;
   configFile?: string;
   /** The state folder's path in the site. */
   stateFolder?: string;
-  /** False: a link to a file of the repository becomes that file, and other links are left out. */
+  /** False: a link becomes the files of the repository that it leads to, or is left out. */
   links: boolean;
   /** The host's code page, in which names that are not UTF-8 are taken to be. */
   encoding?: string;
   extra?: Tree;
+  /** Stands in for the revision's files: what its build left, or what a release file holds. */
+  built?: Tree;
+  /** For files that come without their ignore files: whether those leave out a path of the site. */
+  isIgnored?: (path: string) => boolean;
 }
 
 /** The files that a site should hold, by their paths in it. */
@@ -35,44 +40,52 @@ export interface SiteTree extends Tree {
   /** The same, or else where a new file would belong. Undefined if `map` leads nothing there. */
   placeOf(path: string): string | undefined;
   names: RepositoryNames;
-  /** The folders that history keeps by a placeholder alone, such as a .gitignore, which is never sent. */
+  ignoreFiles: IgnoreFiles;
+  /** The folders that are empty, or hold only a placeholder such as a .gitignore, which is never sent. */
   folders: string[];
-  /** Links that the host can't hold. */
+  /** Links that are left out, as they lead to no file that could be sent in their place. */
   skippedLinks: string[];
+  /** Links of `extra` that are sent, although they lead out of the site. */
+  strayLinks: string[];
   /** Whether the repository has any file below `root`, excluded ones too. */
   hasRoot: boolean;
   /** The folders of `map` that the repository lacks. */
   unmapped: string[];
 }
 
-/** So that a head start, and targets with the same rules, build each tree once. */
-const built = new WeakMap<Source, Map<string, Promise<SiteTree>>>();
+/** So that a head start, and targets with the same rules, make each tree once. */
+const made = new WeakMap<Source | Tree, Map<string, Promise<SiteTree>>>();
+
+/** Whether a folder of the repository, such as a subrepository, may hold files of the site. */
+export function reachesSite(selection: Selection): (folder: string) => boolean {
+  const [isExcluded, { reaches }] = [compilePatterns(selection.exclude), layoutOf(selection)];
+  return (folder) => hasRawBytes(folder) || reaches(folder, isExcluded);
+}
 
 /** A revision's files, without the subrepositories that can't be part of the site. */
 export function revisionTree(source: Source, id: string | null, selection: Selection): Promise<Tree> {
   const { root, map, exclude } = selection;
-  const [isExcluded, { reaches }] = [compilePatterns(exclude), layoutOf(selection)];
-  const wanted = (folder: string): boolean => hasRawBytes(folder) || reaches(folder, isExcluded);
-  return source.tree(id, JSON.stringify([root, map, exclude]), wanted);
+  const key = JSON.stringify(["tree", id, root, map, exclude]);
+  return source.once(key, async () => (await source.history()).tree(id, reachesSite(selection)));
 }
 
 export function siteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
-  if (options.extra) return buildSiteTree(source, id, options);
-  const { selection, configFile, stateFolder, links, encoding } = options;
+  if (options.extra) return makeSiteTree(source, id, options);
+  const { selection, configFile, stateFolder, links, encoding, built } = options;
   const { root, map, repositoryEncoding, include, exclude, preserve, linger, lasting } = selection;
-  const trees = built.get(source) ?? new Map<string, Promise<SiteTree>>();
+  const trees = made.get(built ?? source) ?? new Map<string, Promise<SiteTree>>();
   const rules = [root, map, repositoryEncoding, include, exclude, preserve, linger, lasting];
   const key = JSON.stringify([id, rules, configFile, stateFolder, links, encoding]);
-  const tree = trees.get(key) ?? buildSiteTree(source, id, options);
-  built.set(source, trees.set(key, tree));
+  const tree = trees.get(key) ?? makeSiteTree(source, id, options);
+  made.set(built ?? source, trees.set(key, tree));
   return tree;
 }
 
-async function buildSiteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
-  const { selection, stateFolder } = options;
-  const extra = options.extra && !options.links ? await withoutLinks(source, options.extra) : options.extra;
+async function makeSiteTree(source: Source, id: string | null, options: SiteTreeOptions): Promise<SiteTree> {
+  const { selection, stateFolder, built } = options;
+  const { tree: extra, skipped: skippedLinks, stray: strayLinks } = await extraFor(source, options);
   const { root } = selection;
-  const tree = await revisionTree(source, id, selection);
+  const tree = built ?? (await revisionTree(source, id, selection));
   const configPath = options.configFile && pathInRepository((await source.history()).root, options.configFile);
   const [names, decode] = await Promise.all([
     repositoryNames(selection.repositoryEncoding),
@@ -92,8 +105,9 @@ async function buildSiteTree(source: Source, id: string | null, options: SiteTre
   };
 
   const offLimits = [configPath ? inSite(configPath) : "", stateFolder ?? ""].filter((path) => path !== "");
-  const isIgnored = await ignoreRules(source, tree, root, names);
-  const own = makeRules(selection, offLimits, isIgnored && forAllOrigins(isIgnored));
+  const ignoreFiles = await readIgnoreFiles(source, tree, root, names);
+  const isIgnored = ignoreRule(ignoreFiles, root);
+  const own = makeRules(selection, offLimits, options.isIgnored ?? (isIgnored && forAllOrigins(isIgnored)));
   const isOutOfSight = tree.isOutOfSight;
   const isHidden = isOutOfSight && forAllOrigins(isOutOfSight);
   const rules: Rules = isHidden
@@ -102,38 +116,58 @@ async function buildSiteTree(source: Source, id: string | null, options: SiteTre
 
   const entries = new Map<string, TreeEntry>();
   const origins = new Map<string, string>();
-  const links = [];
-  const placeholders = [];
+  const doubtful = [];
+  const bare = (tree.emptyFolders ?? []).map(inSite);
   let hasRoot = false;
   let unmapped = Object.keys(selection.map ?? {});
-  for (const [origin, entry] of tree.entries) {
-    const path = inSite(origin);
-    if (path === "") continue;
+  /** The site's path for a place in the repository, if a file there is to be sent. */
+  const admit = (place: string): string | undefined => {
+    const path = inSite(place);
+    if (path === "") return undefined;
     hasRoot = true;
-    const name = names.decode(origin);
+    const name = names.decode(place);
     if (unmapped.length > 0) unmapped = unmapped.filter((from) => !isWithin(joinPath(root, from), name));
-    if (rules.isExcluded(path) || (selection.map && isIgnored?.(name))) {
-      if (PLACEHOLDER.test(path)) placeholders.push(path);
-    } else if (entry.kind === "link" && !options.links) links.push(origin);
-    else if (entries.has(path)) throw storedTwice(path, [origins.get(path) ?? "", origin].map(names.decode));
-    else {
-      entries.set(path, entry);
-      origins.set(path, origin);
+    if (!rules.isExcluded(path) && !(selection.map && isIgnored?.(name))) return path;
+    if (isPlaceholder(path)) bare.push(parentOf(path));
+    return undefined;
+  };
+  const add = (path: string, origin: string, entry: TreeEntry): void => {
+    if (entries.has(path)) throw storedTwice(path, [origins.get(path) ?? "", origin].map(names.decode));
+    entries.set(path, entry);
+    origins.set(path, origin);
+  };
+  for (const [origin, entry] of tree.entries) {
+    const path = admit(origin);
+    if (entry.kind === "link" && (path ? !options.links || built : isWithin(origin, root))) doubtful.push(origin);
+    else if (path) add(path, origin, entry);
+  }
+
+  const links = doubtful.length > 0 ? await Links.of(source, tree) : undefined;
+  for (const link of doubtful) {
+    const [path, entry] = [inSite(link), tree.entries.get(link)];
+    if (!links || !entry) continue;
+    const mayStay = options.links && path !== "";
+    const aim = mayStay ? links.aimOf(link, path) : undefined;
+    const isSound = aim !== undefined && inSite(links.aimOf(link) ?? "") === aim && !rules.isExcluded(aim);
+    const copy = isSound ? [] : [...links.copyOf(link)];
+    const isSendable = (file = ""): boolean => file !== "" && file !== configPath && !isOwnFile(file);
+    if (!copy.some(([, file]) => isSendable(file))) {
+      // A committed link may be meant for something that only the host has. One that a build made is not.
+      if (mayStay && (aim !== undefined || !isBuiltId(entry.id))) add(path, link, entry);
+      else if (path !== "") skippedLinks.push(path);
+      continue;
+    }
+    for (const [place, file = ""] of copy) {
+      const [inner, found] = [admit(place), isSendable(file) && tree.entries.get(file)];
+      if (inner && found) add(inner, file, found);
+      else if (inner) skippedLinks.push(inner);
     }
   }
 
-  const skippedLinks = [...(options.extra?.entries.keys() ?? [])].filter((path) => !extra?.entries.has(path));
-  const linked = links.length > 0 ? await followLinks(source, tree, links) : new Map<string, string>();
-  for (const link of links) {
-    const file = linked.get(link);
-    const entry = file === undefined || file === configPath || isOwnFile(file) ? undefined : tree.entries.get(file);
-    if (file !== undefined && entry) {
-      entries.set(inSite(link), entry);
-      origins.set(inSite(link), file);
-    } else skippedLinks.push(inSite(link));
+  if (extra) {
+    addExtra(entries, origins, extra, rules);
+    bare.push(...(extra.emptyFolders ?? []), ...[...extra.entries.keys()].filter(isPlaceholder).map(parentOf));
   }
-
-  if (extra) addExtra(entries, origins, extra, rules);
   if (extra || selection.map) refuseClashes(entries);
   const read: Tree["read"] = async (paths, sink) => {
     const fromExtra = paths.filter((path) => !origins.has(path));
@@ -145,18 +179,49 @@ async function buildSiteTree(source: Source, id: string | null, options: SiteTre
       sink,
     );
   };
-  const folders = emptyFolders(placeholders, entries, rules);
-  const originOf = (path: string) => origins.get(path);
-  const placeOf = (path: string) => origins.get(path) ?? originsOf(path).map(names.encode)[0];
-  return { entries, read, rules, originOf, placeOf, names, folders, skippedLinks, hasRoot, unmapped, isOutOfSight };
+  return {
+    entries,
+    read,
+    rules,
+    originOf: (path) => origins.get(path),
+    placeOf: (path) => origins.get(path) ?? originsOf(path).map(names.encode)[0],
+    names,
+    ignoreFiles,
+    folders: emptyFolders(bare, entries, rules),
+    skippedLinks,
+    strayLinks,
+    hasRoot,
+    unmapped,
+    isOutOfSight,
+    async filtered(paths) {
+      const stored = new Set(paths.flatMap((path) => origins.get(path) ?? []));
+      const found = new Set(await tree.filtered?.([...stored]));
+      return paths.filter((path) => found.has(origins.get(path) ?? ""));
+    },
+  };
 }
 
-function emptyFolders(placeholders: readonly string[], entries: ReadonlyMap<string, unknown>, rules: Rules): string[] {
-  if (placeholders.length === 0) return [];
+async function extraFor(
+  source: Source,
+  { extra, links: canLink }: SiteTreeOptions,
+): Promise<{ tree: Tree | undefined; skipped: string[]; stray: string[] }> {
+  if (!extra) return { tree: undefined, skipped: [], stray: [] };
+  const links = await Links.of(source, extra);
+  if (!canLink) return { ...withoutLinks(extra, links), stray: [] };
+  return {
+    tree: extra,
+    skipped: [],
+    stray: [...links.targets.keys()].filter((link) => links.follow(link) === undefined),
+  };
+}
+
+function emptyFolders(bare: readonly string[], entries: ReadonlyMap<string, unknown>, rules: Rules): string[] {
+  if (bare.length === 0) return [];
   const filled = allFoldersOf(entries.keys());
-  const isFree = (path: string): boolean => !foldersOf(path).some((folder) => entries.has(folder));
-  const folders = new Set(placeholders.filter(isFree).map(parentOf));
-  return [...folders].filter((folder) => !filled.has(folder) && !rules.isGivenUp(folder)).sort();
+  const isFree = (folder: string): boolean => ![...foldersOf(folder), folder].some((path) => entries.has(path));
+  return [...new Set(bare)]
+    .filter((folder) => folder !== "" && isFree(folder) && !filled.has(folder) && !rules.isGivenUp(folder))
+    .sort();
 }
 
 /** Refuses a `root`, or a folder of `map`, that the revision lacks: that would empty the site, or a part of it. */

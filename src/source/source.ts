@@ -12,7 +12,8 @@ export class Source {
   readonly spool = new Spool();
   /** Starts hg or git on first use. */
   readonly history: () => Promise<History>;
-  readonly #trees = new Map<string, Promise<Tree>>();
+  readonly #shared = new Map<string, Promise<unknown>>();
+  readonly #tidying: (() => Promise<unknown>)[] = [];
   readonly #digests = new Map<string, Digest>();
   #opened: Promise<History> | undefined;
   #reading: Promise<unknown> = Promise.resolve();
@@ -23,14 +24,18 @@ export class Source {
     this.history = once(() => (this.#opened = inBackground(open())));
   }
 
-  /** `key` stands for `wanted`: equal keys must want the same subrepositories. */
-  tree(id: string | null, key: string, wanted: (folder: string) => boolean): Promise<Tree> {
-    let tree = this.#trees.get(`${id} ${key}`);
-    if (!tree) {
-      tree = inBackground(this.history().then((history) => history.tree(id, wanted)));
-      this.#trees.set(`${id} ${key}`, tree);
-    }
-    return tree;
+  /** Work that several targets need, such as a tree or a build, is done for the first that asks. */
+  once<T>(key: string, work: () => Promise<T>): Promise<T> {
+    if (!this.has(key)) this.#shared.set(key, inBackground(work()));
+    return this.#shared.get(key) as Promise<T>;
+  }
+
+  has(key: string): boolean {
+    return this.#shared.has(key);
+  }
+
+  onClose(tidy: () => Promise<unknown>): void {
+    this.#tidying.push(tidy);
   }
 
   /** Reads the paths into the spool. `onRead` hears of each that this call has to read, as soon as it is there. */
@@ -59,6 +64,7 @@ export class Source {
   async close(): Promise<void> {
     await (await this.#opened?.catch(() => undefined))?.close();
     await this.spool.close();
+    await Promise.all(this.#tidying.splice(0).map((tidy) => tidy()));
   }
 }
 

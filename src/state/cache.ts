@@ -1,9 +1,9 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from "node:crypto";
 import { mkdir, readdir, readFile, rm, stat, utimes, writeFile } from "node:fs/promises";
-import { isAbsolute, join } from "node:path";
+import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { inBackground } from "../concurrency.ts";
-import { homeOf } from "../config/scope.ts";
+import { cacheFolderOf } from "../config/scope.ts";
 import type { Environment } from "../config/variables.ts";
 import { sha256 } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
@@ -23,9 +23,8 @@ export class StateCache {
   readonly #folder: string | undefined;
 
   constructor(env: Environment) {
-    const named = env.XDG_CACHE_HOME || (process.platform === "win32" ? env.LOCALAPPDATA : undefined);
     try {
-      this.#folder = join(named && isAbsolute(named) ? named : join(homeOf(env), ".cache"), "hgdeploy");
+      this.#folder = cacheFolderOf(env);
     } catch {
       // The account has no home folder.
     }

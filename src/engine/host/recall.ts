@@ -1,10 +1,11 @@
 import type { Before } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
+import { cachedBuildOf } from "../../source/build/index.ts";
 import { isExtraId } from "../../source/extra.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 
 /**
- * Brings into the spool those of the host's files that history has, which spares a download. It looks in the revision
+ * Brings into the spool those of the host's files that history or a cached build has, which spares a download. It looks in the revision
  * that the host runs, and then in the `earlier` ones. Never rejects: there may be no repository here at all.
  */
 export async function recall(
@@ -21,14 +22,17 @@ export async function recall(
       if (record?.hash === hash && record.id !== "" && !isExtraId(record.id) && !spool.has(hash)) ids.add(record.id);
     }
     if (ids.size === 0) return;
-    try {
-      // By id, so that it doesn't matter which `root` or rules put a file at its path.
-      const tree = await revisionTree(source, revision, target);
-      const paths = [];
-      for (const [path, { id }] of tree.entries) if (ids.delete(id)) paths.push(path);
-      await source.load(tree, paths, signal);
-    } catch {
-      // What history can't give is downloaded.
+    for (const open of [() => cachedBuildOf(session, revision), () => revisionTree(source, revision, target)]) {
+      try {
+        // By id, so that it doesn't matter which `root` or rules put a file at its path.
+        const tree = ids.size > 0 ? await open() : undefined;
+        if (!tree) continue;
+        const paths = [];
+        for (const [path, { id }] of tree.entries) if (ids.delete(id)) paths.push(path);
+        await source.load(tree, paths, signal);
+      } catch {
+        // What history can't give is downloaded.
+      }
     }
   }
 }

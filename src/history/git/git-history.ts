@@ -3,7 +3,7 @@ import { nameFromBytes, nameToBytes, printable } from "../../content/names.ts";
 import type { Tree } from "../../content/tree.ts";
 import { shortId } from "../../wording.ts";
 import { toolError } from "../child.ts";
-import type { Fate, History, LogFormat, Policy, Revision } from "../history.ts";
+import type { CheckoutPlace, Fate, History, LogFormat, Policy, Revision } from "../history.ts";
 import { tagViolations } from "../policy.ts";
 import { absentRevision } from "../revision-errors.ts";
 import { type OpenHistory, Subrepositories } from "../subrepositories.ts";
@@ -67,6 +67,14 @@ export class GitHistory implements History {
   async tree(id: string | null, wanted?: (folder: string) => boolean): Promise<Tree> {
     const { tree, links } = await listTree(this.#git, this.#blobs, id);
     return id === null ? tree : this.#submodules.flatten(tree, await submodulesOf(this.#git, id, links), wanted);
+  }
+
+  async checkOut(id: string, place: CheckoutPlace): Promise<void> {
+    const { tree, links } = await listTree(this.#git, this.#blobs, id, true);
+    await place.write(place.folder, tree);
+    await this.#submodules.checkOut(await submodulesOf(this.#git, id, links), place);
+    const { addRepository } = await import("./checkout.ts");
+    await addRepository(this.#git, id, join(place.top, place.folder), links.size > 0);
   }
 
   async copies(from: string | null, to: string | null): Promise<Map<string, string>> {

@@ -18,7 +18,8 @@ export interface Listing {
   links: Map<string, string>;
 }
 
-export async function listTree(git: Git, blobs: Blobs, id: string | null): Promise<Listing> {
+/** `forCheckout` keeps the export-ignored paths. */
+export async function listTree(git: Git, blobs: Blobs, id: string | null, forCheckout = false): Promise<Listing> {
   const entries = new Map<string, TreeEntry>();
   const links = new Map<string, string>();
   const attributeFiles: Blob[] = [];
@@ -39,7 +40,7 @@ export async function listTree(git: Git, blobs: Blobs, id: string | null): Promi
   }
 
   const paths = () => [...entries.keys(), ...[...links.keys()].map((folder) => `${folder}/`)];
-  const isIgnored = await exportIgnored(git, blobs, attributeFiles, paths);
+  const isIgnored = !forCheckout && (await exportIgnored(git, blobs, attributeFiles, paths));
   if (isIgnored) {
     for (const map of [entries, links]) for (const path of map.keys()) if (isIgnored(path)) map.delete(path);
   }

@@ -14,7 +14,7 @@ export function withoutStandIn(path: string): string {
 }
 
 /** Puts each large file in the place of its stand-in, which holds only the SHA-1 of the content. */
-export function withLargefiles(hg: Hg, id: string, tree: Tree): Tree {
+export function withLargefiles(hg: Hg, id: string, tree: Tree, keepsStandIns = false): Tree {
   const large = new Set<string>();
   for (const path of tree.entries.keys()) if (path.startsWith(STAND_INS)) large.add(withoutStandIn(path));
   if (large.size === 0) return tree;
@@ -22,7 +22,7 @@ export function withLargefiles(hg: Hg, id: string, tree: Tree): Tree {
   const entries = new Map<string, TreeEntry>(tree.entries);
   for (const [path, entry] of tree.entries) {
     if (!path.startsWith(STAND_INS)) continue;
-    entries.delete(path);
+    if (!keepsStandIns) entries.delete(path);
     // An ordinary file that holds the same hash as text has the same node.
     entries.set(withoutStandIn(path), { id: `large-${entry.id}`, kind: entry.kind });
   }

@@ -5,12 +5,13 @@ import type { Tree } from "../../content/tree.ts";
 import { messageOf } from "../../errors.ts";
 import { shortId } from "../../wording.ts";
 import { requireVersion, toolError } from "../child.ts";
-import type { Fate, History, LogFormat, Policy, Revision } from "../history.ts";
+import type { CheckoutPlace, Fate, History, LogFormat, Policy, Revision } from "../history.ts";
 import { tagViolations } from "../policy.ts";
 import { absentRevision } from "../revision-errors.ts";
 import { type OpenHistory, Subrepositories } from "../subrepositories.ts";
 import type { WorkingCopy } from "../working-copy.ts";
 import { byId, type Changeset, changesets, idsOf, literal, NULL_ID } from "./changesets.ts";
+import { setParent, share } from "./checkout.ts";
 import { Hg } from "./hg.ts";
 import { withoutStandIn } from "./largefiles.ts";
 import { isNarrow } from "./narrow.ts";
@@ -86,6 +87,15 @@ export class MercurialHistory implements History {
   async tree(id: string | null, wanted?: (folder: string) => boolean): Promise<Tree> {
     const own = await ownTree(this.#hg, id);
     return this.#subrepositories.flatten(own, await subrepositoriesOf(this.#hg, id, own), wanted);
+  }
+
+  async checkOut(id: string, place: CheckoutPlace): Promise<void> {
+    const folder = join(place.top, place.folder);
+    const own = await ownTree(this.#hg, id, true);
+    await place.write(place.folder, own);
+    await share(this.#hg, folder);
+    await this.#subrepositories.checkOut(await subrepositoriesOf(this.#hg, id, own), place);
+    await setParent(this.#hg, id, folder);
   }
 
   async copies(from: string | null, to: string | null): Promise<Map<string, string>> {

@@ -1,5 +1,6 @@
 import type { Target } from "../../config/target.ts";
 import { checkHooks } from "../../hooks/check-hooks.ts";
+import { cachedBuildOf } from "../../source/build/index.ts";
 import { extraOf } from "../../source/extra.ts";
 import { misplacedPatterns } from "../../source/misplaced-patterns.ts";
 import { resolveRevision } from "../../source/revision.ts";
@@ -24,8 +25,12 @@ export async function checkSelection(source: Source, target: Target): Promise<Fi
     const id = (await resolveRevision(history, target, undefined))?.id ?? null;
     // Hooks may be what builds it.
     const extra = target.hooks.before.length === 0 ? await extraOf(target) : undefined;
-    const tree = await siteTree(source, id, { selection: target, configFile: target.configFile, links: true, extra });
-    requireRoot(tree, target.root, id);
+    target.build?.prepare(target.mask);
+    const built = await cachedBuildOf({ source, target }, id);
+    const isUnbuilt = target.build && !built;
+    const { configFile } = target;
+    const tree = await siteTree(source, id, { selection: target, configFile, links: true, extra, built });
+    if (!isUnbuilt) requireRoot(tree, target.root, id);
     checkHooks(
       target,
       [...tree.entries.keys()].filter((path) => !tree.rules.isPreserved(path)),
@@ -37,8 +42,9 @@ export async function checkSelection(source: Source, target: Target): Promise<Fi
         `a deploy would be refused: ${violation}`,
         'Deploy another revision, or change "policy".',
       );
-    const misplaced = await misplacedPatterns(source, target, id);
+    const misplaced = await misplacedPatterns(source, target, id, built);
     if (misplaced.length > 0) return warning("config", misplaced.join("; "), 'Mend "exclude" or "preserve".');
+    if (isUnbuilt) return ok("config", `valid; revision ${shortId(id)} is not built yet, which "hgdeploy build" tries`);
     const message = `valid; revision ${shortId(id)} has ${count(tree.entries.size, "file")} for the site`;
     return tree.entries.size > 0
       ? ok("config", message)

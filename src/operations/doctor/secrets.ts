@@ -3,6 +3,7 @@ import { download, look } from "../../engine/host/inspect.ts";
 import { compilePatterns } from "../../plan/patterns.ts";
 import { isConfiguration, secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import type { OfflineSession, Session } from "../../session/session.ts";
+import { cachedBuildOf } from "../../source/build/index.ts";
 import { extraOf } from "../../source/extra.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { siteTree } from "../../source/site-tree.ts";
@@ -74,7 +75,9 @@ async function inRevision({ source, spool, target, signal }: OfflineSession): Pr
   const revision = await resolveRevision(await source.history(), target, undefined);
   // Hooks may be what builds it.
   const extra = await extraOf(target).catch(() => undefined);
-  const tree = await siteTree(source, revision?.id ?? null, { ...treeOptionsOf(target, undefined), extra });
+  const id = revision?.id ?? null;
+  const built = await cachedBuildOf({ source, target }, id);
+  const tree = await siteTree(source, id, { ...treeOptionsOf(target, undefined), extra, built });
   const isExcepted = compilePatterns(target.secrets.except);
   const paths = [...tree.entries]
     .filter(([path, { kind }]) => kind !== "link" && !isExcepted(path))

@@ -11,15 +11,22 @@ import { isConfiguration, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import type { WantedFile, WantedTree } from "../../plan/wanted-tree.ts";
 import { settingsAfter } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
+import { buildOf } from "../../source/build/index.ts";
 import { type SiteTree, siteTree, type SiteTreeOptions } from "../../source/site-tree.ts";
 
-/** What the site holds at a revision, by this target's rules and this host's abilities. */
-export function treeFor(
+/** What the site holds at a revision, by this target's rules and this host's abilities. It builds if it must. */
+export async function treeFor(session: Session, id: string | null, extra?: Tree): Promise<SiteTree> {
+  return treeOfFiles(session, id, { extra, built: await buildOf(session, id) });
+}
+
+/** The same for files that are at hand. Without `built` they are the revision's own, also where the target builds. */
+export function treeOfFiles(
   { target, source, state, transport }: Session,
   id: string | null,
-  extra?: Tree,
+  files: Pick<SiteTreeOptions, "extra" | "built"> = {},
 ): Promise<SiteTree> {
-  return siteTree(source, id, { ...treeOptionsOf(target, state.sitePath), links: transport.capabilities.links, extra });
+  const { links } = transport.capabilities;
+  return siteTree(source, id, { ...treeOptionsOf(target, state.sitePath), links, ...files });
 }
 
 /** As far as the configuration tells them. */
@@ -31,7 +38,7 @@ export function treeOptionsOf(target: Target, stateFolder: string | undefined): 
 
 /** Stands for all but the revision that decides a site's files. Raise the number when `siteTree` decides otherwise. */
 export function rulesFingerprint({ target, transport }: Session, extra: Tree | undefined): string {
-  const { root, map, repositoryEncoding, include, exclude, preserve, linger, host } = target;
+  const { root, map, repositoryEncoding, include, exclude, preserve, linger, host, build } = target;
   const encoding = host.protocol === "file" ? undefined : host.encoding;
   const extras = [...(extra?.entries ?? [])].sort(([a], [b]) => (a < b ? -1 : 1));
   const { links } = transport.capabilities;
@@ -48,6 +55,8 @@ export function rulesFingerprint({ target, transport }: Session, extra: Tree | u
       encoding,
       links,
       extras,
+      ...(extra?.emptyFolders ?? []),
+      ...(build ? [{ build: build.key }] : []),
     ]),
   );
 }

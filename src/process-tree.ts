@@ -1,7 +1,7 @@
 import { type ChildProcess, spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { findProgram } from "../programs.ts";
+import { findProgram } from "./programs.ts";
 
 const GRACE_MS = 2000;
 const POLL_MS = 50;
