@@ -5,7 +5,7 @@ import type { History, Revision } from "../history/history.ts";
 /** The revision that a text names; without one the target's "rev", else the checked-out revision. */
 export async function resolveRevision(
   history: History,
-  target: Target,
+  target: Pick<Target, "rev">,
   rev: string | undefined,
 ): Promise<Revision | null> {
   const spec = rev ?? target.rev;

@@ -52,12 +52,12 @@ export function unreadable(where: string, reason: string): HgdeployError {
 
 const envelope = z.object({ format: z.string(), version: z.int().check(z.positive()) });
 
-export function parseDocument<T>(format: Format<T>, text: Buffer, where: string): T {
+export function parseDocument<T>(format: Format<T>, text: Buffer, where: string, damaged = unreadable): T {
   let json: unknown;
   try {
     json = JSON.parse(text.toString());
   } catch {
-    throw unreadable(where, "it is not JSON");
+    throw damaged(where, "it is not JSON");
   }
   const head = z.safeParse(envelope, json).data;
   if (head && head.version > format.version) {
@@ -67,11 +67,11 @@ export function parseDocument<T>(format: Format<T>, text: Buffer, where: string)
       { hint: "Nothing was changed. Upgrade hgdeploy." },
     );
   }
-  if (head?.format !== `hgdeploy-${format.name}`) throw unreadable(where, `it is no ${format.name} of hgdeploy`);
+  if (head?.format !== `hgdeploy-${format.name}`) throw damaged(where, `it is no ${format.name} of hgdeploy`);
   for (const migrate of format.migrations?.slice(head.version - 1) ?? []) json = migrate(json as Json);
   const parsed = z.safeParse(format.schema, json);
   if (parsed.success) return parsed.data;
-  throw unreadable(where, `"${parsed.error.issues[0]?.path.join(".")}" holds a malformed value or an unsafe path`);
+  throw damaged(where, `"${parsed.error.issues[0]?.path.join(".")}" holds a malformed value or an unsafe path`);
 }
 
 export function unpackDocument<T>(format: Format<T>, stored: Buffer, where: string): T {

@@ -2,6 +2,7 @@ import type { Tree } from "../../content/tree.ts";
 import type { Session } from "../../session/session.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { Revision } from "../../history/history.ts";
+import { resolveRevision } from "../../source/revision.ts";
 import { count, shortId, some } from "../../wording.ts";
 import { findBestFit } from "./best-fit.ts";
 import { compare, type Comparison } from "./compare.ts";
@@ -32,6 +33,8 @@ export async function chooseRevision(
   };
   if (hinted && hinted.comparison.differing.length + hinted.comparison.missing.length === 0) return hinted;
 
+  if (session.target.build) return hinted ?? currentBuild(session, host, extra);
+
   const { revision, examined, rivals } = await findBestFit(session, {
     algorithm: "sha256",
     load: (paths) => host.load(paths),
@@ -59,6 +62,14 @@ export async function chooseRevision(
   return { comparison, method: "best-fit", reason };
 }
 
+/** Sources don't tell which revision a built site came from, and building all of history is out of the question. */
+async function currentBuild(session: Session, host: HostFiles, extra: Tree | undefined): Promise<Chosen | undefined> {
+  const revision = await resolveRevision(await session.source.history(), session.target, undefined);
+  if (!revision) return undefined;
+  const reason = "it is the one that a deploy would build; no other was tried";
+  return { comparison: await compare(session, host, revision, extra), method: "best-fit", reason };
+}
+
 export function agreeing({ matching, lineEndings }: Comparison): number {
   return matching.length + lineEndings.length;
 }
@@ -70,7 +81,7 @@ async function hintFromHost(session: Session): Promise<Hint | undefined> {
       const revision = await history.lookup(claim.id);
       if (revision) return { revision, method: "leftover", reason: `${file}, left by ${tool}, names it` };
       session.notice(`${file} on the host names ${shortId(claim.id)}, which is not in this repository`);
-    } else {
+    } else if (!session.target.build) {
       const { algorithm, hashes } = claim;
       const { revision } = await findBestFit(session, {
         algorithm,

@@ -11,11 +11,12 @@ import { compilePatterns } from "../../plan/patterns.ts";
 import { isOwnFile } from "../../plan/rules.ts";
 import { rulesOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
+import { isBuiltId } from "../../source/built-id.ts";
 import { isExtraId } from "../../source/extra.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";
-import { treeFor } from "../trees/from-revision.ts";
+import { treeOfFiles } from "../trees/from-revision.ts";
 
 export interface Edit {
   /** In the site. */
@@ -29,6 +30,8 @@ export interface Edit {
 
 /** Names that lead into the repository's own folder on some file system, and state folders that have no manifest yet. */
 const UNSAFE_NAME = /(?:^|\/)\.(?:hg|git|hgdeploy)\W*(?:\/|$)|\\|~\d/i;
+
+const FROM_BUILD = "the build makes it, so the change belongs in its sources";
 
 /** A managed file that is gone from the host. */
 export type Deletion = Pick<Edit, "path" | "origin"> & { record: FileRecord };
@@ -49,7 +52,7 @@ export async function findEdits(
   tops: readonly string[],
   { deep, allChanges }: { deep?: boolean; allChanges?: boolean },
 ): Promise<HostChanges> {
-  const [files, tree] = await Promise.all([manifest.files(), treeFor(session, checkedOut)]);
+  const [files, tree] = await Promise.all([manifest.files(), treeOfFiles(session, checkedOut)]);
   const { isPreserved } = rulesOf(session, manifest.release);
   const inventory = await (tops.length > 0 ? takeInventory(session, tops) : listSite(session, isPreserved));
   requireNamed(tops, inventory, files);
@@ -63,7 +66,9 @@ export async function findEdits(
     tops.length > 0 ? inventory.nestedSites.map((path) => [path, "it is a site of its own"]) : [],
   );
   const isWanted = (path: string, type: string): boolean => {
-    const reason = reasonToLeave(tree.placeOf(path), type, files.get(path));
+    const record = files.get(path);
+    const isBuilt = session.target.build && (record ? !tree.entries.has(path) : !tree.hasRoot);
+    const reason = isBuilt ? FROM_BUILD : reasonToLeave(tree.placeOf(path), type, record);
     if (reason !== undefined) leftOut.set(path, reason);
     return !leftOut.has(path);
   };
@@ -134,7 +139,7 @@ function deletionsAmong(gone: readonly Drift[], files: Files, tree: SiteTree): D
   return gone.flatMap(({ path, record }) => {
     const origin = tree.placeOf(path);
     const isLeft = reasonToLeave(origin, record.kind === "link" ? "link" : "file", record) !== undefined;
-    return origin === undefined || isLeft || inUse.has(origin) ? [] : { path, origin, record };
+    return origin === undefined || isLeft || !tree.hasRoot || inUse.has(origin) ? [] : { path, origin, record };
   });
 }
 
@@ -142,6 +147,7 @@ function reasonToLeave(origin: string | undefined, type: string, record: FileRec
   if (type !== "file") return type === "link" ? "it is a link" : "it is no ordinary file";
   if (origin === undefined) return 'with "map", no path of the repository leads there';
   if (isOwnFile(origin) || UNSAFE_NAME.test(origin)) return "its name is not safe in a working copy";
+  if (record && isBuiltId(record.id)) return FROM_BUILD;
   return record && isExtraId(record.id) ? 'it comes from "extra"' : undefined;
 }
 

@@ -5,7 +5,7 @@ import { settingsOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { isExtraId } from "../../source/extra.ts";
 import type { Manifest } from "../../state/manifest.ts";
-import { treeFor } from "../trees/from-revision.ts";
+import { treeOfFiles } from "../trees/from-revision.ts";
 
 /** The run, with the `root` and `map` that the host's files came from, unless the files have moved along with those. */
 export async function withDeployedRoot(session: Session, manifest: Manifest, checkedOut: string): Promise<Session> {
@@ -15,7 +15,7 @@ export async function withDeployedRoot(session: Session, manifest: Manifest, che
   const deployed = { ...session, target: { ...session.target, root: was.root, map: was.map } };
   const paths = managedPaths(await manifest.files());
   const filesFoundBy = async (layout: Session): Promise<number> => {
-    const { entries } = await treeFor(layout, checkedOut);
+    const { entries } = await treeOfFiles(layout, checkedOut);
     return paths.filter((path) => entries.has(path)).length;
   };
   if ((await filesFoundBy(session)) > (await filesFoundBy(deployed))) return session;
@@ -28,7 +28,7 @@ export async function withDeployedRoot(session: Session, manifest: Manifest, che
 
 /** Format 1 recorded no `root`, so the files must tell that a bare URL's is right. */
 async function requireTopFolder(session: Session, manifest: Manifest, checkedOut: string): Promise<void> {
-  const { entries } = await treeFor(session, checkedOut);
+  const { entries } = await treeOfFiles(session, checkedOut);
   const own = [...(await manifest.files())].filter(([, record]) => isManaged(record) && !isExtraId(record.id));
   const ids = new Set([...entries.values()].map(({ id }) => id));
   const elsewhere = own.filter(([path, { id }]) => ids.has(id) && entries.get(path)?.id !== id);

@@ -1,0 +1,89 @@
+import { randomBytes } from "node:crypto";
+import { createReadStream, createWriteStream } from "node:fs";
+import { mkdir, rename, rm } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { printable } from "../../content/names.ts";
+import { type Digest, digestOf } from "../../content/spool.ts";
+import { HgdeployError, messageOf } from "../../errors.ts";
+import { isAllowed, type Overrides, Refused } from "../../plan/refusal.ts";
+import type { DeployEvent } from "../../session/events.ts";
+import { buildOf } from "../../source/build/index.ts";
+import { resolveRevision } from "../../source/revision.ts";
+import { requireRoot, siteTree } from "../../source/site-tree.ts";
+import { type SourceOptions, withSource } from "../../source/source.ts";
+import { packRelease } from "../../state/release-file.ts";
+import { shortId } from "../../wording.ts";
+import { indexOf } from "./release-index.ts";
+import { type ReleaseSettings, WHOLE_REPOSITORY } from "./settings.ts";
+
+export interface BuildOptions extends SourceOptions, Overrides {
+  /** A target, or what `describeTarget` gives, which needs no login. Default: the whole repository, unbuilt. */
+  target?: ReleaseSettings;
+  /** Default: the target's `rev`, else the checked-out revision. */
+  rev?: string;
+  /** The release file to write. Without one the build is only cached. */
+  output?: string;
+  /** Build although the cache has the result. */
+  rebuild?: boolean;
+  onEvent?: (event: DeployEvent) => void;
+  signal?: AbortSignal;
+}
+
+export interface BuildResult {
+  /** The revision. */
+  to: string | null;
+  files: number;
+  bytes: number;
+  /** The release file's absolute path, and its SHA-256. Null without `output`. */
+  file: string | null;
+  sha256: string | null;
+}
+
+/** Builds a revision's release. It needs no host. */
+export function build(options: BuildOptions = {}): Promise<BuildResult> {
+  return withSource(options, async (source) => {
+    const { target = WHOLE_REPOSITORY, signal, onEvent: emit = () => {} } = options;
+    const history = await source.history();
+    const revision = await resolveRevision(history, target, options.rev);
+    const id = revision?.id ?? null;
+    const violations = id === null ? [] : await history.violations(id, target.policy);
+    if (violations.length > 0 && !isAllowed({ kind: "policy" }, options)) {
+      const message = `${target.name} does not accept revision ${shortId(id)}`;
+      const hint = 'Build another revision, or change the target\'s "policy".';
+      throw new Refused([{ kind: "policy", message, items: violations, hint }]);
+    }
+
+    const built = await buildOf({ source, target, signal, emit }, id, options.rebuild);
+    const site = await siteTree(source, id, { selection: target, configFile: target.configFile, links: true, built });
+    requireRoot(site, target.root, id);
+    const warn = (message: string): void => emit({ type: "warning", message });
+    const index = await indexOf({ source, target, signal, warn }, revision, site, violations);
+    const file = options.output === undefined ? null : resolve(options.output);
+    const written = file === null ? undefined : await writeWhole(file, packRelease(index, source.spool), signal);
+    const bytes = index.files.reduce((sum, { size }) => sum + size, 0);
+    return { to: id, files: index.files.length, bytes, file, sha256: written?.hash ?? null };
+  });
+}
+
+/** The file appears only when it is whole. */
+async function writeWhole(
+  file: string,
+  chunks: AsyncIterable<Buffer>,
+  signal: AbortSignal | undefined,
+): Promise<Digest> {
+  const draft = `${file}.${randomBytes(4).toString("hex")}.part`;
+  try {
+    await mkdir(dirname(file), { recursive: true });
+    await pipeline(chunks, createWriteStream(draft, { flags: "wx" }), { signal });
+    const digest = await digestOf(createReadStream(draft));
+    await rename(draft, file);
+    return digest;
+  } catch (error) {
+    await rm(draft, { force: true }).catch(() => {});
+    signal?.throwIfAborted();
+    throw new HgdeployError("failed", printable(`cannot write ${file}: ${messageOf(error)}`), {
+      hint: "Name a file that this account may write, on a disk that has room.",
+    });
+  }
+}

@@ -1,0 +1,26 @@
+import type { Target } from "../../config/target.ts";
+
+/** All of a target that shapes a release. None of it is a login. */
+export type ReleaseSettings = Pick<
+  Target,
+  "name" | "rev" | "build" | "root" | "map" | "repositoryEncoding" | "include" | "exclude" | "preserve" | "policy"
+> &
+  Partial<Pick<Target, "lasting" | "configFile" | "env" | "mask">>;
+
+export const WHOLE_REPOSITORY: ReleaseSettings = {
+  name: "hgdeploy",
+  rev: undefined,
+  root: "",
+  map: undefined,
+  include: [],
+  exclude: [],
+  preserve: [],
+  policy: {
+    allowSecret: false,
+    allowObsolete: false,
+    allowPatches: false,
+    requirePublic: false,
+    requireTag: false,
+    requireBranch: undefined,
+  },
+};
