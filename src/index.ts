@@ -27,3 +27,5 @@ export { doctor, type DoctorOptions, type DoctorResult } from "./operations/doct
 export type { Finding } from "./operations/doctor/finding.ts";
 export { type ErrorKind, EXIT_CODES, HgdeployError } from "./errors.ts";
 export type { Fate, Revision } from "./history/history.ts";
+export { forget, type ForgetOptions, type ForgetResult } from "./operations/forget.ts";
+export { run, type RunHookOptions, type RunHookResult } from "./operations/run.ts";

@@ -25,6 +25,11 @@ export function duration(seconds: number): string {
   return whole < 120 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
 }
 
+export function age(seconds: number): string {
+  if (seconds >= 2 * 86_400) return count(Math.floor(seconds / 86_400), "day");
+  return seconds >= 7200 ? count(Math.floor(seconds / 3600), "hour") : count(Math.floor(seconds / 60), "minute");
+}
+
 /** A word of a command that a message asks the user to run. */
 export function shellWord(word: string): string {
   if (process.platform === "win32") return /^[\w@+=:./\\-]+$/.test(word) ? word : `"${word.replaceAll('"', '\\"')}"`;

@@ -77,6 +77,11 @@ export const DRY_RUN_OPTION = {
   "dry-run": { alias: "n", type: "boolean", describe: "Show what would happen, and write nothing" },
 } as const;
 
+export const WAIT_OPTIONS = {
+  wait: { type: "boolean", describe: "Wait for another deploy's lock" },
+  "wait-timeout": durationOption("wait-timeout", "Wait for it this long (default: 30m)"),
+} as const;
+
 export const CHANGE_OPTIONS = {
   ...DRY_RUN_OPTION,
   list: { type: "boolean", describe: "Name every file, however many there are" },
@@ -88,8 +93,7 @@ export const CHANGE_OPTIONS = {
   },
   force: { type: "boolean", describe: "Go on past all safety checks; what is lost is backed up" },
   "expect-plan": { ...list, describe: "Exit 3 unless the plan has this id; one for each target" },
-  wait: { type: "boolean", describe: "Wait for another deploy's lock" },
-  "wait-timeout": durationOption("wait-timeout", "Wait for it this long (default: 30m)"),
+  ...WAIT_OPTIONS,
   format: {
     ...textOption("format", "How to print the plan or result: text, markdown or json"),
     choices: ["text", "markdown", "json"],

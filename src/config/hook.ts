@@ -27,6 +27,8 @@ export type HookAction =
 
 export interface Hook {
   action: HookAction;
+  /** For "hgdeploy run". */
+  name?: string;
   /** How it is shown: as written in the configuration, with no variable filled in. */
   label: string;
   /** Tells this hook from the others across runs, whatever its position. Holds no secret. */

@@ -30,3 +30,8 @@ function resolveSiteUrl(written: string, { env, secrets, ...scope }: Scope): str
   [url.username, url.password] = [encodeURIComponent(user), encodeURIComponent(password)];
   return url.href.replace(/\/*$/, "/");
 }
+
+/** The site's address as it may be shown: without its login. */
+export function siteAddress({ siteUrl }: Pick<Target, "siteUrl">): string | null {
+  return siteUrl === undefined ? null : Object.assign(new URL(siteUrl), { username: "", password: "" }).href;
+}

@@ -5,12 +5,14 @@ import { changesCommand } from "./changes.ts";
 import { cleanCommand } from "./clean.ts";
 import { deployCommand } from "./deploy.ts";
 import { doctorCommand } from "./doctor.ts";
+import { forgetCommand } from "./forget.ts";
 import { initCommand } from "./init.ts";
 import { logCommand } from "./log.ts";
 import { onPushCommand } from "./on-push.ts";
 import { pullCommand } from "./pull.ts";
 import { restoreCommand } from "./restore.ts";
 import { rollbackCommand } from "./rollback.ts";
+import { runCommand } from "./run.ts";
 import { statusCommand } from "./status.ts";
 import { syncCommand } from "./sync.ts";
 import { targetsCommand } from "./targets.ts";
@@ -32,7 +34,9 @@ export const COMMANDS: Command[] = [
   cleanCommand,
   backupCommand,
   restoreCommand,
+  runCommand,
   unlockCommand,
+  forgetCommand,
   syncCommand,
   onPushCommand,
   targetsCommand,

@@ -3,6 +3,7 @@ import { shortId } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
 import { countOption, TARGET_OPTIONS } from "../options.ts";
+import { columns } from "../print/columns.ts";
 
 const HEADINGS = ["ID", "TIME", "WHO", "WHAT", "FROM", "TO", "FILES", "BACKUP"];
 
@@ -24,15 +25,7 @@ export const logCommand = defineCommand({
       print({ target, deploys }) {
         terminal.out(["bold", `${target}:`], deploys.length === 0 ? " no deploys yet" : "");
         if (deploys.length === 0) return;
-        const rows = [HEADINGS, ...deploys.map(rowOf)];
-        const widths = HEADINGS.map((_, i) => Math.max(...rows.map((row) => row[i]?.length ?? 0)));
-        for (const row of rows)
-          terminal.out(
-            row
-              .map((cell, i) => cell.padEnd(widths[i] ?? 0))
-              .join("  ")
-              .trimEnd(),
-          );
+        for (const line of columns([HEADINGS, ...deploys.map(rowOf)])) terminal.out(line);
       },
     });
   },

@@ -7,7 +7,7 @@ export interface Layer {
 }
 
 /** Lists that add to the defaults. Any other list replaces them. */
-const ADDED = new Set(["exclude", "preserve", "followLinks", "extra", "hooks"]);
+const ADDED = new Set(["exclude", "preserve", "followLinks", "extra", "hooks", "notify"]);
 const MERGED = new Set(["tls", "backup", "policy", "hooks"]);
 
 /** A target on top of the defaults. The place leads to whichever of the two a value came from. */

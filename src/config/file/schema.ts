@@ -6,6 +6,7 @@ const digitsAsText = (value: unknown) => (Number.isSafeInteger(value) ? String(v
 const MODE = 'must be an octal mode such as "755"';
 
 export const hookSchema = object({
+  name: key(text, 'The name by which "hgdeploy run" runs it.'),
   run: key(text, "A command for this machine's shell, run in the configuration's folder."),
   remote: key(text, "A command for the host's shell, run in the site's folder. SFTP only."),
   php: key(text, 'A PHP file of the site, run by the web server. It needs "siteUrl".'),
@@ -90,6 +91,16 @@ const build = z.union(
 
 const linger = object({ patterns, for: lenient(text, digitsAsText) });
 
+export const NOTIFY_EVENTS = ["deploy", "failure", "rollback", "edits"] as const;
+
+const webhook = object({
+  url: text,
+  on: key(
+    list(z.enum(NOTIFY_EVENTS, 'must be "deploy", "failure", "rollback" or "edits"')),
+    "What it is told of. Default: all four.",
+  ),
+});
+
 const hooks = object({
   before: key(list(hookSchema), "Run ahead of planning, so they may build."),
   beforeSwitch: key(list(hookSchema), "Run once everything is staged, before anything live changes."),
@@ -164,6 +175,11 @@ export const targetSchema = object({
   resetOpcache: key(flag, "Whether bundle mode resets PHP's opcode cache. Default: true."),
   maintenance: key(maintenance, "A marker file that is up around the switch."),
   hooks: key(hooks, "Actions around a deploy."),
+  notify: key(list(webhook), "Webhooks of a chat, which are told of deploys, failures, rollbacks and edits."),
+  lapse: key(
+    z.union([text, z.literal(false)], 'must be a time such as "14d", or false'),
+    'For "preview": how long a preview stays after its last change. Default: "30d".',
+  ),
 });
 
 export const configSchema = object({

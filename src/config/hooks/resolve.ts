@@ -34,10 +34,15 @@ const SLOW = new Set<ActionType>(["run", "remote", "php", "purge"]);
 
 /** `written` has no variable filled in: labels and keys are made from it. */
 export function resolveHooks(written: TargetConfig["hooks"], site: Site, scope: Scope): Hooks {
+  const names = new Set<string>();
   const phase = (name: HookPhase): Hook[] => {
     const seen = new Map<string, number>();
     return (written?.[name] ?? []).map((config, index) => {
-      const hook = resolveHook(config, name, site, { ...scope, place: scope.place.at("hooks", name, index) });
+      const place = scope.place.at("hooks", name, index);
+      const hook = resolveHook(config, name, site, { ...scope, place });
+      if (hook.name !== undefined && names.has(hook.name))
+        throw place.at("name").error("is the name of another hook too", "Give each its own.");
+      if (hook.name !== undefined) names.add(hook.name);
       const earlier = seen.get(hook.key) ?? 0;
       seen.set(hook.key, earlier + 1);
       return earlier === 0 ? hook : { ...hook, key: `${hook.key}-${earlier + 1}` };
@@ -85,6 +90,7 @@ function resolveHook(written: HookConfig, phase: HookPhase, site: Site, scope: S
   const label = secrets.mask(`${type}: ${detail.filter(Boolean).join(" ")}`);
   return {
     action: resolveAction(type, config, site, scope),
+    name: config.name?.trim(),
     label,
     key: createHash("sha256").update(`${phase}\0${label}`).digest("hex").slice(0, 16),
     timeoutMs: Math.round((config.timeout ?? (SLOW.has(type) ? 600 : 60)) * 1000),

@@ -1,0 +1,60 @@
+import { suggest } from "../config/file/suggest.ts";
+import { HOOK_PHASES, type HookPhase } from "../config/hook.ts";
+import type { ChangeOptions } from "../engine/carry-out.ts";
+import { runOneHook } from "../engine/hooks/run.ts";
+import { putUpMarker } from "../engine/host/maintenance.ts";
+import { withLock } from "../engine/lock.ts";
+import { requireManifest } from "../engine/record/host-state.ts";
+import { thenTidy } from "../engine/record/tidy.ts";
+import { HgdeployError } from "../errors.ts";
+import { checkHooks } from "../hooks/check-hooks.ts";
+import { managedPaths } from "../plan/files.ts";
+import { type RunOptions, withSession } from "../session/session.ts";
+
+export interface RunHookOptions extends RunOptions, Pick<ChangeOptions, "dryRun" | "waitSeconds"> {
+  /** The hook's "name". */
+  name: string;
+}
+
+export interface RunHookResult {
+  target: string;
+  dryRun: boolean;
+  name: string;
+  phase: HookPhase;
+  label: string;
+}
+
+/** Runs one hook now, under the lock, whatever its "when". It is told of the live revision, and of no changed file. */
+export async function run(options: RunHookOptions): Promise<RunHookResult> {
+  const { target, name, dryRun = false } = options;
+  const all = HOOK_PHASES.flatMap((phase) => target.hooks[phase].map((hook) => ({ phase, hook })));
+  const { phase, hook } = all.find((one) => one.hook.name === name) ?? {};
+  if (!phase || !hook)
+    throw unknownHook(
+      options,
+      all.flatMap((one) => one.hook.name ?? []),
+    );
+
+  await withSession(options, (session) =>
+    withLock(session, options, async ({ manifest }) => {
+      requireManifest(session, manifest);
+      checkHooks(target, managedPaths(await manifest.files()));
+      if (dryRun) return;
+      const { revision } = manifest.release;
+      await thenTidy(session, manifest, async () => {
+        if (hook.maintenance) await putUpMarker(session, manifest.serial);
+        await runOneHook(session, phase, hook, { from: revision, to: revision, summary: "", plan: undefined });
+      });
+    }),
+  );
+  return { target: target.name, dryRun, name, phase, label: hook.label };
+}
+
+function unknownHook({ target, name }: RunHookOptions, names: string[]): HgdeployError {
+  const meant = suggest(name, names);
+  const known =
+    names.length > 0 ? `The names are: ${names.join(", ")}.` : 'Give the hook a "name" in the configuration.';
+  return new HgdeployError("usage", `${target.name} has no hook with the name "${name}"`, {
+    hint: meant ? `Did you mean "${meant}"?` : known,
+  });
+}
