@@ -66,15 +66,14 @@ runs:
   steps:
     - name: Build hgdeploy
       shell: bash
-      run: |
-        cd "$GITHUB_ACTION_PATH"
-        if [ ! -f dist/bin/action.js ]; then node scripts/setup.js build && node scripts/build.js; fi
+      # A release's tag has the file already.
+      run: '[ -f "$GITHUB_ACTION_PATH/dist/hgdeploy.mjs" ] || node "$GITHUB_ACTION_PATH/scripts/prepare-action.js"'
     - name: Run hgdeploy
       id: run
       shell: bash
       working-directory: ${{ inputs.working-directory }}
       # Inputs travel as variables, so that no shell ever reads them. One stream keeps the log in order.
-      run: exec node "$GITHUB_ACTION_PATH/dist/bin/action.js" 2>&1
+      run: exec node "$GITHUB_ACTION_PATH/dist/hgdeploy.mjs" --github-action 2>&1
       env:
         INPUT_URL: ${{ inputs.url }}
         INPUT_TARGET: ${{ inputs.target }}

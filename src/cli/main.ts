@@ -2,4 +2,9 @@
 import { Terminal } from "./print/terminal.ts";
 import { exitWith, runProgram } from "./run.ts";
 
-void runProgram(process.argv.slice(2), new Terminal()).then(exitWith);
+const args = process.argv.slice(2);
+const running =
+  args[0] === "--github-action"
+    ? import("./action/main.ts").then(({ runAction }) => runAction())
+    : runProgram(args, new Terminal());
+void running.then(exitWith);

@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { appendFileSync } from "node:fs";
 import { printPlan, summaryOf } from "../print/plan.ts";
 import { Terminal } from "../print/terminal.ts";
-import { exitWith, fail, runProgram } from "../run.ts";
+import { fail, runProgram } from "../run.ts";
 import { workflowHint } from "./hints.ts";
 import { takeInputs } from "./inputs.ts";
 import { annotations, type Answer, jobSummary, outputLines, planOf } from "./outputs.ts";
@@ -27,7 +27,7 @@ function append(file: string | undefined, lines: string[]): void {
   if (file) appendFileSync(file, `${lines.join("\n")}\n`);
 }
 
-async function runAction(): Promise<number> {
+export async function runAction(): Promise<number> {
   // The runner obeys commands in the log, and a file's name or a hook's output could spell one.
   const resume = randomUUID();
   const log = new Terminal();
@@ -49,5 +49,3 @@ async function runAction(): Promise<number> {
   append(process.env.GITHUB_OUTPUT, outputLines(answers));
   return code;
 }
-
-void runAction().then(exitWith);
