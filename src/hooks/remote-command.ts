@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { contentOf } from "../content/content.ts";
 import { HgdeployError } from "../errors.ts";
 import type { Transport } from "../transport/transport.ts";
@@ -15,6 +16,7 @@ export async function runRemoteCommand(
   timeoutMs: number,
   context: ActionContext,
 ): Promise<void> {
+  const ended = `hgdeploy-${randomBytes(8).toString("hex")}`;
   const limit = `timeout -k 2 ${timeoutMs / 1000}`;
   // The script goes to the input of sh: other accounts can read a command line, and the login shell may be any.
   // Closing the channel would leave the command running, so the host keeps the time as well, where it can.
@@ -24,15 +26,22 @@ export async function runRemoteCommand(
     ...Object.entries(commandVariables(context)).map(([name, value]) => `export ${name}=${quote(value)}`),
     `set -- "\${SHELL:-sh}" -c ${quote(command)}`,
     `if ${limit} true 2>/dev/null; then set -- ${limit} "$@"; fi`,
-    `exec "$@" </dev/null`,
+    // A worker that the command starts keeps its output open. So that is passed on only as far as the status, and the
+    // rest is drained on the host, where a broken pipe would end the worker. BusyBox's sed reads one line ahead.
+    `{ "$@" </dev/null 2>&1; printf '\\n%s %s\\n\\n' ${ended} $?; } 2>/dev/null |`,
+    `{ LC_ALL=C sed '/^${ended}/q' 2>/dev/null || cat; cat <&3 >/dev/null 2>&1 & } 3<&0`,
   ];
   const start = performance.now();
   const input = contentOf(`${script.join("\n")}\n`);
-  const { exitCode, stdout, stderr } = await transport.exec("sh", { input, timeoutMs: timeoutMs + REMOTE_GRACE_MS });
+  const result = await transport.exec("sh", { input, timeoutMs: timeoutMs + REMOTE_GRACE_MS });
+  const { stdout, stderr } = result;
 
   const started = stdout.indexOf(STARTED);
-  for (const bytes of [started === -1 ? stdout : stdout.subarray(started + STARTED.length), stderr]) {
-    const text = bytes.toString().trimEnd();
+  const [printed = "", status] = stdout
+    .subarray(started === -1 ? 0 : started + STARTED.length)
+    .toString()
+    .split(ended);
+  for (const text of [printed.trimEnd(), stderr.toString().trimEnd()]) {
     if (text !== "") for (const line of text.split(/\r\n?|\n/)) context.output(line);
   }
   if (started === -1) {
@@ -40,8 +49,10 @@ export async function runRemoteCommand(
       hint: 'Ask the host for shell access, or use "php" or "http".',
     });
   }
+  // The script's own exit code counts only if it broke off.
+  const exitCode = status === undefined ? result.exitCode || null : parseInt(status);
   if (exitCode === 0) return;
-  if (performance.now() - start >= timeoutMs && [124, 137, null].includes(exitCode)) {
+  if (performance.now() - start >= timeoutMs && [124, 137, 143, null].includes(exitCode)) {
     const hint = 'If it needs longer, raise its "timeout".';
     throw new HgdeployError("failed", `it timed out after ${timeoutMs / 1000} s`, { hint });
   }

@@ -1,8 +1,9 @@
 import fs from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { until } from "../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../support/disk.js";
-import { startServer } from "../support/servers.js";
+import { busyBoxOnly, startServer } from "../support/servers.js";
 import { FROM, run, TO } from "./running.js";
 
 describe.each(["local", "vsftpd", "proftpd", "pure-ftpd", "openssh"])("on %s", (name) => {
@@ -92,6 +93,14 @@ describe.each(["local", "vsftpd", "proftpd", "pure-ftpd", "openssh"])("on %s", (
       await expect(site.run({ remote: "echo why >&2; exit 4" })).rejects.toMatchObject(failure);
     });
 
+    test("a worker that a remote command starts is not waited for, and may go on printing", async () => {
+      const site = siteWith({});
+      const worker = "until test -e go; do sleep 0.1; done; seq 100000 && seq 9 >&2 && touch alive";
+      expect(await site.run({ remote: `nohup sh -c '${worker}' & printf started` })).toEqual(["started"]);
+      writeFiles(site.dir, { go: "" });
+      await until(() => fs.existsSync(join(site.dir, "alive")));
+    });
+
     test("a remote command that times out is ended on the host", async () => {
       const site = siteWith({});
       const remote = "(sleep 1.5; touch late) & sleep 60";
@@ -100,6 +109,18 @@ describe.each(["local", "vsftpd", "proftpd", "pure-ftpd", "openssh"])("on %s", (
       expect(snapshot(site.dir)).toEqual({});
     });
   }
+});
+
+test("remote works with BusyBox", async () => {
+  const folder = tempDir();
+  const server = await startServer("openssh", { extraConfig: busyBoxOnly(folder) });
+  onTestFinished(() => server.stop());
+  const keys = server.newSite().config;
+  await expect(run({ remote: "sleep 600 & echo why; exit 4" }, { keys })).rejects.toMatchObject({
+    items: ["why"],
+    message: expect.stringContaining("status 4"),
+  });
+  await expect(run({ remote: "sleep 600", timeout: 1 }, { keys })).rejects.toThrow("timed out after 1 s");
 });
 
 test("remote fails on an account that has only SFTP", async () => {
