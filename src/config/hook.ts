@@ -19,6 +19,8 @@ export type HookAction =
       expectStatus: number[];
       expectText?: string;
       retries: number;
+      /** For a health check that only reads: a query is added to get past a page cache. "try": the site may refuse it. */
+      pastCache?: "try" | "always";
     }
   | { type: "chmod"; path: string; mode: number }
   | { type: "mkdir"; path: string; mode?: number }

@@ -1,12 +1,14 @@
 import type { IncomingMessage } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
+import { printable } from "../content/names.ts";
 import { HgdeployError, messageOf, systemCode } from "../errors.ts";
 import { WebClient } from "../transport/net/web-client.ts";
 import type { ActionContext } from "./context.ts";
+import { type HttpAnswer, readAnswer, startOf } from "./http-answer.ts";
 import { buildRequest, type HttpAction, type HttpRequest } from "./http-request.ts";
+import { freshAddresses, NO_CACHE } from "./page-cache.ts";
 
 const MOST_REDIRECTS = 10;
-const MOST_BYTES = 8 * 1024 * 1024;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
 export async function requestUntilExpected(action: HttpAction, context: ActionContext): Promise<void> {
@@ -14,7 +16,8 @@ export async function requestUntilExpected(action: HttpAction, context: ActionCo
   const request = buildRequest(action, context);
   for (let attempt = 0; ; attempt++) {
     try {
-      return await requestOnce(request, action, context);
+      if (action.pastCache) return await requestPastCache(request, action, context);
+      return check(await requestOnce(request, action, context), action, context);
     } catch (error) {
       if (attempt >= action.retries || signal.aborted) throw error;
       context.output(`${messageOf(error)}; trying again`);
@@ -23,18 +26,38 @@ export async function requestUntilExpected(action: HttpAction, context: ActionCo
   }
 }
 
-async function requestOnce(first: HttpRequest, action: HttpAction, context: ActionContext): Promise<void> {
-  const { host, siteUrl } = context.target;
-  const client = new WebClient(
-    siteUrl !== undefined && first.url.origin === new URL(siteUrl).origin ? host : undefined,
-  );
+async function requestPastCache(written: HttpRequest, action: HttpAction, context: ActionContext): Promise<void> {
+  const request = { ...written, headers: { ...NO_CACHE, ...written.headers } };
+  const warn = (why: string) =>
+    context.warn(
+      `the health check could not get past a page cache, so it may have judged an earlier release: ${why}. ` +
+        "Check an address that is never cached",
+    );
+  const answer = await requestOnce(request, action, context, freshAddresses());
+  // The query itself may be what is refused, as by a signed address.
+  if (action.pastCache === "try" && !hasStatus(answer, action) && answer.status >= 400 && answer.status < 500) {
+    const plain = await requestOnce(request, action, context);
+    check(plain.cacheHit === undefined ? plain : answer, action, context);
+    return warn(`with a query added, the answer was ${answer.status}`);
+  }
+  if (answer.cacheHit !== undefined) warn(`the answer has "${printable(answer.cacheHit)}"`);
+  check(answer, action, context);
+}
+
+async function requestOnce(
+  first: HttpRequest,
+  action: HttpAction,
+  { target: { host, siteUrl, env }, signal }: ActionContext,
+  addressOf = (url: URL) => url,
+): Promise<HttpAnswer> {
+  const isSite = siteUrl !== undefined && first.url.origin === new URL(siteUrl).origin;
+  const client = new WebClient(isSite ? host : undefined, { env });
   let request = first;
   for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
-    const response = await send(client, request, context.signal);
+    const response = await send(client, { ...request, url: addressOf(request.url) }, signal);
     const { statusCode = 0, headers } = response;
-    if (!REDIRECTS.has(statusCode) || !headers.location || action.expectStatus.includes(statusCode)) {
-      return check(response, action, context);
-    }
+    if (!REDIRECTS.has(statusCode) || !headers.location || action.expectStatus.includes(statusCode))
+      return readAnswer(response);
     response.destroy();
     request = redirected(request, statusCode, headers.location);
   }
@@ -67,40 +90,15 @@ function redirected(request: HttpRequest, status: number, location: string): Htt
   return fetchesResult ? { url, method: "GET", headers, body: undefined } : { ...request, url, headers };
 }
 
-async function check(response: IncomingMessage, { expectStatus, expectText }: HttpAction, { target }: ActionContext) {
-  const { statusCode = 0, statusMessage, headers } = response;
-  const body = await readBody(response);
-  if (expectStatus.length > 0 ? !expectStatus.includes(statusCode) : statusCode < 200 || statusCode > 299) {
-    // An API explains itself in a line or two. A page is too long to show.
-    const explains = /json|text\/plain/i.test(headers["content-type"] ?? "") && body.length > 0;
-    const items = explains ? [target.mask(body.toString()).replace(/\s+/g, " ").slice(0, 300)] : [];
-    const message = `the answer was ${statusCode} ${statusMessage}, not ${expectStatus.join(" or ") || "2xx"}`;
-    throw new HgdeployError("failed", message, { items });
-  }
-  if (expectText !== undefined && !decode(body, headers["content-type"]).includes(expectText)) {
-    throw new HgdeployError("failed", 'the answer does not hold the text in "expectText"');
-  }
+function hasStatus({ status }: HttpAnswer, { expectStatus }: HttpAction): boolean {
+  return expectStatus.length > 0 ? expectStatus.includes(status) : status >= 200 && status <= 299;
 }
 
-/** To the end, since the script behind the URL may work for as long as it writes. Only the start is kept. */
-async function readBody(response: AsyncIterable<Buffer>): Promise<Buffer> {
-  const chunks = [];
-  let size = 0;
-  try {
-    for await (const chunk of response) {
-      if (size < MOST_BYTES) chunks.push(chunk);
-      size += chunk.length;
-    }
-  } catch {
-    throw new HgdeployError("failed", "the answer was cut short");
-  }
-  return Buffer.concat(chunks);
-}
-
-function decode(body: Buffer, type = ""): string {
-  try {
-    return new TextDecoder(/charset="?([\w-]+)/i.exec(type)?.[1]).decode(body);
-  } catch {
-    return body.toString();
-  }
+function check(answer: HttpAnswer, action: HttpAction, { target }: ActionContext): void {
+  const failure = (message: string) => new HgdeployError("failed", message, { items: startOf(answer, target.mask) });
+  const { expectStatus, expectText } = action;
+  if (!hasStatus(answer, action))
+    throw failure(`the answer was ${answer.status} ${answer.reason}, not ${expectStatus.join(" or ") || "2xx"}`);
+  if (expectText !== undefined && !answer.text.includes(expectText))
+    throw failure('the answer does not hold the text in "expectText"');
 }

@@ -8,6 +8,8 @@ export interface ProxySettings {
   host: string;
   port: number;
   login?: { user: string; password: string };
+  /** The environment variable that names it, if no setting does. */
+  variable?: string;
 }
 
 interface RemoteSettings {
@@ -71,6 +73,8 @@ export interface SshHop extends Pick<RemoteSettings, "host" | "port" | "user" | 
   knownHosts: string[];
   /** "SHA256:…" or a public key line. Stands in for known_hosts. */
   hostKey?: string;
+  /** Where to note the type of a key that is pinned by its fingerprint. */
+  cacheFolder?: string;
   /** Allows SHA-1 key exchange and other algorithms that only old servers need. */
   legacyAlgorithms: boolean;
   /** The name to look for in known_hosts, in place of the host and the port. */

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
+import { startProxy } from "../support/servers.js";
 import { run } from "./running.js";
 
 const ODD = `a "b" \\ <c> & d=é #? {{to}} $&`;
@@ -106,4 +107,66 @@ test("a secret in the URL shows in no error, even if the server repeats it", asy
   const error = await run({ http: `${url}/\${T}`, retries: 0 }, { env: { T: "hunter2" } }).catch((caught) => caught);
   expect(error.items).toEqual(["no /***"]);
   expect(error.message).not.toContain("hunter2");
+});
+
+test.each([
+  [
+    "text/html",
+    "<head><style>a{}</style><script>1<2</script></head><b>Error</b>:\n no such table &quot;a&#39;s&quot;",
+    `Error : no such table "a's"`,
+  ],
+  ["text/html", "<p>key: &lt;hunter2&gt;\x1b[2J</p>", "key: ***"],
+  ["application/json", '{"error": "<b>"}', '{"error": "<b>"}'],
+  ["text/plain", "a".repeat(400), `${"a".repeat(300)}…`],
+  ["image/png", "PNG", undefined],
+])("a failure shows the start of a %s answer, as text", async (type, body, shown) => {
+  const { url } = await serve((response, request) =>
+    response.writeHead(Number(request.url.slice(1)), { "content-type": type }).end(body),
+  );
+  for (const status of [500, 200]) {
+    const hook = { http: `${url}/${status}`, headers: { key: "${T}" }, expectText: "fine", retries: 0 };
+    await expect(run(hook, { env: { T: "<hunter2>" } })).rejects.toMatchObject({ items: shown ? [shown] : [] });
+  }
+});
+
+test("the proxy variables hold, and a plain request needs no tunnel", async () => {
+  const { url, requests } = await serve();
+  const proxy = await startProxy("tinyproxy", { login: { user: "me", password: "secret" } });
+  onTestFinished(() => proxy.stop());
+  const address = proxy.url.replace("//", "//me:secret@");
+  await run({ http: `${url.replace("//", "//you:word@")}/a?b`, body: "c" }, { env: { HTTP_PROXY: address } });
+  await run({ http: url }, { env: { HTTP_PROXY: address, NO_PROXY: "127.0.0.1" } });
+  expect(requests).toMatchObject([
+    { url: "/a?b", body: "c", headers: { authorization: `Basic ${btoa("you:word")}` } },
+    {},
+  ]);
+  expect(requests.map(({ headers }) => /tinyproxy/.test(headers.via))).toEqual([true, false]);
+  expect(proxy.log()).not.toMatch(/: CONNECT /);
+
+  const secure = { http: url.replace("http", "https"), retries: 0 };
+  await expect(run(secure, { env: { HTTPS_PROXY: proxy.url } })).rejects.toMatchObject({
+    hint: expect.stringContaining("Give HTTPS_PROXY a login"),
+  });
+  await proxy.stop();
+  await expect(run({ http: url, retries: 0 }, { env: { http_proxy: address } })).rejects.toThrow("proxy in http_proxy");
+});
+
+test("a health check keeps its query through a redirect, but not through one that only drops it", async () => {
+  const { url, requests } = await serve((response, request) => {
+    const location = { "/old": "/new", "/new": request.url === "/new" ? undefined : "/new" }[request.url.split("?")[0]];
+    response.writeHead(location ? 301 : 200, location && { location }).end();
+  });
+  await run({ http: `${url}/old?a=1`, healthCheck: true });
+  expect(requests.map((request) => request.url.replace(/\w{16}/, "X"))).toEqual([
+    "/old?a=1&hgdeploy=X",
+    "/new?hgdeploy=X",
+    "/new",
+  ]);
+});
+
+test("a health check whose address refuses a query asks as written, and says so", async () => {
+  const { url } = await serve((response, request) => response.writeHead(request.url === "/?sig=1" ? 200 : 403).end());
+  const warnings = [];
+  await run({ http: `${url}/?sig=1`, healthCheck: true }, { warn: (text) => warnings.push(text) });
+  expect(warnings).toEqual([expect.stringMatching(/could not get past a page cache.*403/)]);
 });

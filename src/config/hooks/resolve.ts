@@ -204,6 +204,7 @@ function resolveHttp(url: string, config: HookConfig, { place, secrets }: Scope)
   if (!/^[A-Z]+$/.test(method)) throw place.at("method").error("is not an HTTP method", "Write GET or POST, say.");
   const reads = method === "GET" || method === "HEAD";
   if (reads && body !== undefined) throw place.at("body").error(`can't be sent with ${method}`, "Use POST.");
+  const pastCache = reads && config.healthCheck ? ({ pastCache: "try" } as const) : {};
   const retries = config.retries ?? (reads ? 2 : 0);
-  return { type: "http", url, method, headers: trimmed, body, expectStatus, expectText, retries };
+  return { type: "http", url, method, headers: trimmed, body, expectStatus, expectText, retries, ...pastCache };
 }

@@ -26,7 +26,8 @@ export async function dial(to: Address, { proxy, timeoutMs, signal }: DialOption
   }
   await socketEvent(socket, "connect", timeoutMs, `the connection to the proxy ${formatAddress(proxy)}`).catch(
     (error: HostError) => {
-      throw new HostError("connection", error.message, { hint: 'Check "proxy", and that the proxy is running.' });
+      const hint = `Check ${proxy.variable ?? '"proxy"'}, and that the proxy is running.`;
+      throw new HostError("connection", error.message, { hint });
     },
   );
   await (await import("./tunnel.ts")).tunnel(socket, proxy, to, timeoutMs);

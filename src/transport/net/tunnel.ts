@@ -35,12 +35,17 @@ async function askSocks(socket: Socket, { host, port, login }: ProxySettings, to
   Object.assign(socket.off("data", putBack).pause(), { readableFlowing: null });
 }
 
-async function askHttp(socket: Socket, { login }: ProxySettings, to: Address) {
+export function proxyAuthorization({ login }: ProxySettings): Record<string, string> {
+  return login
+    ? { "proxy-authorization": `Basic ${Buffer.from(`${login.user}:${login.password}`).toString("base64")}` }
+    : {};
+}
+
+async function askHttp(socket: Socket, proxy: ProxySettings, to: Address) {
   const { request } = await import("node:http");
   const { domainToASCII } = await import("node:url");
   const path = formatAddress({ host: domainToASCII(to.host) || to.host, port: to.port });
-  const basic = login && `Basic ${Buffer.from(`${login.user}:${login.password}`).toString("base64")}`;
-  const headers = { host: path, connection: "keep-alive", ...(basic && { "proxy-authorization": basic }) };
+  const headers = { host: path, connection: "keep-alive", ...proxyAuthorization(proxy) };
   const { statusCode = 0, statusMessage } = await new Promise<IncomingMessage>((resolve, reject) => {
     request({ method: "CONNECT", path, headers, createConnection: () => socket })
       .on("connect", (response, _socket, greeting) => {
@@ -54,10 +59,13 @@ async function askHttp(socket: Socket, { login }: ProxySettings, to: Address) {
 }
 
 function failureOf(proxy: ProxySettings, to: Address, reason: string): HostError {
+  const setting = proxy.variable ?? '"proxy"';
   const message = `the proxy ${formatAddress(proxy)} does not connect to ${formatAddress(to)}: ${printable(reason)}`;
   if (/^40[17] |authentication/i.test(reason)) {
     const example = `${proxy.protocol}://USER:\${PROXY_PASSWORD}@${formatAddress(proxy)}`;
-    const hint = proxy.login ? 'Check the user and the password in "proxy".' : `Give "proxy" a login: "${example}".`;
+    const hint = proxy.login
+      ? `Check the user and the password in ${setting}.`
+      : `Give ${setting} a login: "${example}".`;
     return new HostError("login", message, { hint });
   }
   if (/^40[35] |NotAllowed/.test(reason)) {
@@ -66,6 +74,6 @@ function failureOf(proxy: ProxySettings, to: Address, reason: string): HostError
   }
   const hint = /^\d{3} |rejected connection/.test(reason)
     ? "Check the host and the port, and that the proxy can reach them."
-    : `Check that "proxy" names ${proxy.protocol === "http" ? "an HTTP" : "a SOCKS5"} proxy, and that it can reach the host.`;
+    : `Check that ${setting} names ${proxy.protocol === "http" ? "an HTTP" : "a SOCKS5"} proxy, and that it can reach the host.`;
   return new HostError("connection", message, { hint });
 }

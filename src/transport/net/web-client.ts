@@ -2,8 +2,11 @@ import type { Agent, ClientRequestArgs, IncomingMessage, OutgoingHttpHeaders } f
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { systemCode } from "../../errors.ts";
-import type { HostSettings } from "../settings.ts";
+import type { HostSettings, ProxySettings } from "../settings.ts";
 import { dial } from "./dial.ts";
+import { hostOf, namesProxy, portOf, proxyFromVariables, type Variables } from "./proxy-variables.ts";
+import { proxyAuthorization } from "./tunnel.ts";
+import { reasonOf } from "./wait.ts";
 
 export interface WebRequest {
   method?: string;
@@ -23,27 +26,30 @@ type Connect = (
   done?: (error: Error | null, socket?: Duplex) => void,
 ) => Duplex | undefined;
 
-/** Makes HTTP requests. Given a host, it takes the same way to the site as to that host: through its proxy. */
+/** Far longer than a proxy needs; a request's own signal usually ends the wait first. */
+const PROXY_TIMEOUT_MS = 60_000;
+
+/** Makes HTTP requests: through the proxy of the host that it is given, or else through one that the variables name. */
 export class WebClient {
-  readonly #host: HostSettings | undefined;
+  readonly #host: Exclude<HostSettings, { protocol: "file" }> | undefined;
+  readonly #env: Variables;
   readonly #keepAlive: boolean;
   #spare: Spare | undefined;
   readonly #agents = new Map<string, Agent>();
 
   /** With `keepAlive` it must be closed. */
-  constructor(host: HostSettings | undefined, { keepAlive = false } = {}) {
-    this.#host = host;
+  constructor(host: HostSettings | undefined, { keepAlive = false, env = process.env as Variables } = {}) {
+    this.#host = host?.protocol === "file" ? undefined : host;
+    this.#env = env;
     this.#keepAlive = keepAlive;
   }
 
   /** Dials ahead for the next request, which must go to this origin. */
-  expect({ hostname, port, protocol }: URL): void {
-    if (!this.#host || this.#host.protocol === "file" || this.#spare) return;
+  expect(url: URL): void {
+    if (!this.#host || this.#spare) return;
     const { proxy, timeoutMs } = this.#host;
-    const address = {
-      host: hostname.replace(/^\[|\]$/g, ""),
-      port: Number(port || (protocol === "https:" ? 443 : 80)),
-    };
+    if (!proxy && namesProxy(this.#env)) return;
+    const address = { host: hostOf(url), port: portOf(url) };
     const spare: Spare = (this.#spare = { dialling: new AbortController() });
     dial(address, { proxy, timeoutMs, signal: spare.dialling.signal }).then(
       (socket) => {
@@ -58,19 +64,27 @@ export class WebClient {
   async send(url: URL, asked: WebRequest): Promise<IncomingMessage> {
     const { method = "GET", body, signal } = asked;
     const web = url.protocol === "https:" ? await import("node:https") : await import("node:http");
-    const agent = this.#agents.get(url.protocol) ?? this.#routed(new web.Agent({ keepAlive: this.#keepAlive }), url);
-    this.#agents.set(url.protocol, agent);
+    const named = this.#host?.proxy ? undefined : proxyFromVariables(url, this.#env);
+    // A web proxy makes tunnels only to https, and is handed a plain request whole.
+    const relay = named?.protocol === "http" && url.protocol === "http:" ? named : undefined;
+    const tunnel = relay ? undefined : (named ?? this.#host?.proxy);
+    const agent =
+      this.#agents.get(url.origin) ?? this.#routed(new web.Agent({ keepAlive: this.#keepAlive }), url, tunnel);
+    this.#agents.set(url.origin, agent);
     const length = body === undefined ? {} : { "content-length": Buffer.byteLength(body) };
     const headers = { "user-agent": "hgdeploy", ...asked.headers, ...length };
     // Node hands an agent every option but `signal`.
-    const options = { method, headers, agent, signal, whileWanted: signal };
+    const options = { method, headers, agent, signal, whileWanted: signal, ...(relay && relayed(url, headers, relay)) };
     return new Promise((resolve, reject) => {
       const request = web.request(url, options, resolve);
       request.on("error", (error) => {
         // The server closed an idle connection just as it was used again.
         const isStale = request.reusedSocket && systemCode(error) === "ECONNRESET";
         if (isStale) resolve(this.send(url, asked));
-        else reject(error);
+        else
+          reject(
+            relay && !signal.aborted ? new Error(`through the proxy in ${relay.variable}: ${reasonOf(error)}`) : error,
+          );
       });
       request.end(body);
     });
@@ -89,9 +103,8 @@ export class WebClient {
     return socket?.writable ? socket : undefined;
   }
 
-  #routed(agent: Agent, { protocol }: URL): Agent {
-    if (!this.#host || this.#host.protocol === "file") return agent;
-    const { proxy, timeoutMs } = this.#host;
+  #routed(agent: Agent, { protocol }: URL, proxy: ProxySettings | undefined): Agent {
+    const timeoutMs = this.#host?.timeoutMs ?? PROXY_TIMEOUT_MS;
     const connect = (agent as Agent & { createConnection: Connect }).createConnection.bind(agent) as Connect;
     const createConnection: Connect = ({ whileWanted, ...options }, done) => {
       const secured = (socket: Socket) =>
@@ -113,4 +126,14 @@ export class WebClient {
     };
     return Object.assign(agent, { createConnection });
   }
+}
+
+function relayed(url: URL, headers: OutgoingHttpHeaders, proxy: ProxySettings): ClientRequestArgs {
+  const path = url.origin + url.pathname + url.search;
+  return {
+    hostname: proxy.host,
+    port: proxy.port,
+    path,
+    headers: { host: url.host, ...headers, ...proxyAuthorization(proxy) },
+  };
 }
