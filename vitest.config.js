@@ -10,9 +10,21 @@ const QUICK = [
 ];
 /** One needs servers, and the other Debian's WordPress. */
 const NOT_QUICK = ["tests/config/login.test.js", "tests/plan/secrets.test.js"];
+/** What Debian's programs are too old for. */
+const ONLY_NEWEST = ["tests/versions/*.test.js"];
+/** What leans most on hg, git, OpenSSH, PHP and Node. */
+const ON_OTHER_VERSIONS = [
+  "tests/history/{conformance,git-clones,subrepositories,working-copy}.test.js",
+  "tests/transport/{sftp-login,ssh-compression,web-client}.test.js",
+  "tests/hooks/{host-actions,http,php}.test.js",
+  "tests/helper/deploying.test.js",
+  "tests/engine/switch/served.test.js",
+  ...(process.env.TEST_VERSIONS === "newest" ? ONLY_NEWEST : []),
+];
 const MODES = {
   // On a busy machine, Wine's own server may die in the middle of a test.
   windows: { include: IN_WINE, retry: 1, testTimeout: 400_000 },
+  versions: { include: ON_OTHER_VERSIONS },
   quick: { include: QUICK, exclude: NOT_QUICK },
 };
 
@@ -23,6 +35,6 @@ export default defineConfig(({ mode }) => ({
     hookTimeout: 180_000,
     maxWorkers: 3,
     setupFiles: ["tests/support/breathe.js"],
-    ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: IN_WINE }),
+    ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...ONLY_NEWEST] }),
   },
 }));

@@ -1,3 +1,4 @@
+import { accessSync, constants } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { printable } from "../content/names.ts";
@@ -18,20 +19,34 @@ export interface Scope {
   prompt: ((question: string) => Promise<string>) | undefined;
 }
 
-export function homeOf(env: Environment): string {
-  return (process.platform === "win32" ? env.USERPROFILE : env.HOME) || homedir();
+/** A container's user may have no account, or root's HOME, which it may not enter. */
+export function homeOf(env: Environment): string | undefined {
+  let home;
+  try {
+    home = (process.platform === "win32" ? env.USERPROFILE : env.HOME) || homedir();
+    if (home !== "") accessSync(home, constants.X_OK);
+  } catch (error) {
+    if (systemCode(error) === "EACCES") return undefined;
+  }
+  return home || undefined;
 }
 
-/** Where hgdeploy keeps what it can do without. Throws if the account has no home folder. */
-export function cacheFolderOf(env: Environment): string {
+/** Where hgdeploy keeps what it can do without. Undefined if the account has no home folder. */
+export function cacheFolderOf(env: Environment): string | undefined {
   const named = env.XDG_CACHE_HOME || (process.platform === "win32" ? env.LOCALAPPDATA : undefined);
-  return join(named && isAbsolute(named) ? named : join(homeOf(env), ".cache"), "hgdeploy");
+  if (named && isAbsolute(named)) return join(named, "hgdeploy");
+  const home = homeOf(env);
+  return home && join(home, ".cache", "hgdeploy");
 }
 
 /** An absolute path of this machine. "~" is the home folder, and either slash separates. */
 export function localPath(written: string, { env, folder }: Pick<Scope, "env" | "folder">, place: Place): string {
   const path = withSlashes(written, place);
-  return /^~(?:\/|$)/.test(path) ? join(homeOf(env), path.slice(1)) : resolve(folder, path);
+  if (!/^~(?:\/|$)/.test(path)) return resolve(folder, path);
+  const home = homeOf(env);
+  if (home === undefined)
+    throw place.error('starts with "~", but this user has no home folder', "Set HOME, or write the whole path.");
+  return join(home, path.slice(1));
 }
 
 /** A path below the site's or the repository's root; "" is the root itself. */

@@ -22,7 +22,9 @@ const QUOTING = 'Put a value that holds spaces in double quotes, with \\" for a 
 
 /** The entry for a host (and a user, if one is known) in $NETRC, ~/.netrc or ~/_netrc. */
 export async function findInNetrc(env: Environment, host: string, user?: string): Promise<NetrcLogin | undefined> {
-  for (const file of env.NETRC ? [env.NETRC] : [".netrc", "_netrc"].map((name) => join(homeOf(env), name))) {
+  const home = homeOf(env);
+  const usual = home === undefined ? [] : [".netrc", "_netrc"].map((name) => join(home, name));
+  for (const file of env.NETRC ? [env.NETRC] : usual) {
     const bytes = await readIfPresent(file);
     if (!bytes) continue;
     const entries = parseNetrc(decodeText(bytes, file), file).filter(

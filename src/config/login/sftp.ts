@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import type { SftpSettings, SshHop } from "../../transport/settings.ts";
 import type { TargetConfig } from "../file/schema.ts";
-import { localPath, type Scope } from "../scope.ts";
+import { cacheFolderOf, localPath, type Scope } from "../scope.ts";
 import type { RemoteUrl } from "../url.ts";
 import { jumpPasswordSource, passphraseSource } from "./password.ts";
 import { readPem } from "./pem.ts";
@@ -46,6 +46,7 @@ export async function resolveSftp(url: RemoteUrl, settings: TargetConfig, scope:
     agent: byPassword && settings.agent === undefined ? undefined : resolveAgent(settings.agent, ssh, scope),
     knownHosts: knownHosts ?? ssh.knownHosts,
     hostKey: settings.hostKey?.trim(),
+    cacheFolder: cacheFolderOf(env),
     legacyAlgorithms,
     jumps: await Promise.all((await jumpsTo(ssh, scope)).map(jumpHop)),
     ...shared,

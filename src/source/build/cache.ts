@@ -76,7 +76,9 @@ export class CacheEntry {
   }
 
   #pathOf(name: string): string {
-    return join(cacheFolderOf(this.#env), "builds", name);
+    const folder = cacheFolderOf(this.#env);
+    if (folder === undefined) throw new Error("this user has no home folder");
+    return join(folder, "builds", name);
   }
 }
 

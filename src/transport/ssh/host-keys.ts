@@ -9,8 +9,10 @@ import { matchesList } from "./wildcards.ts";
 
 /** Which keys a host may show. */
 export interface HostKeyPolicy {
-  /** The types to ask for first. Undefined: a fingerprint doesn't tell, so each has to be tried. */
-  types: string[] | undefined;
+  /** The types to ask for first. */
+  types: string[];
+  /** Set if nothing else is known of the key, so that each type may have to be tried. */
+  fingerprint?: string;
   /** Undefined when the key is accepted. */
   refusal(key: Buffer): HostError | undefined;
 }
@@ -50,7 +52,7 @@ export async function loadHostKeyPolicy(hop: SshHop): Promise<HostKeyPolicy> {
       fingerprintOf(key) === fingerprint
         ? undefined
         : refuse(key, 'is not the one in "hostKey"', `${CHANGED} put it in "hostKey".`);
-    return { types, refusal };
+    return types ? { types, refusal } : { types: [], fingerprint, refusal };
   }
 
   const lines = (await Promise.all(knownHosts.map(readKnownHosts))).flat();

@@ -6,10 +6,11 @@ import type { SshHop, TransportObserver } from "../settings.ts";
 import { algorithms, hostKeyAlgorithms } from "./algorithms.ts";
 import { Authentication, type Credentials } from "./authentication.ts";
 import type { LoggedIn } from "./connection.ts";
-import { type HostKeyPolicy, loadHostKeyPolicy } from "./host-keys.ts";
+import { type HostKeyPolicy, loadHostKeyPolicy, typeOfKey } from "./host-keys.ts";
 import { namingIgnored } from "./ignored.ts";
 import { loadSigners } from "./keyring.ts";
 import { compressLightly, storeIncompressible } from "./light-compression.ts";
+import { searchForType, type TypeSearch } from "./pinned-type.ts";
 import { signAtOnce } from "./sign-at-once.ts";
 import type { Line, Wire } from "./wire.ts";
 
@@ -24,6 +25,7 @@ interface Attempt {
   stream: Duplex;
   authentication: Authentication;
   hostKeys: ServerHostKeyAlgorithm[];
+  search: TypeSearch | undefined;
 }
 
 type SshError = Error & { level?: string; code?: unknown };
@@ -56,18 +58,28 @@ export class Login {
 
   /** Starts on `line`, and dials again where one connection can't try every host key or every key of ours. */
   async run(line: Line, dial: () => Line, choice: ClientChoice): Promise<LoggedIn> {
+    const { fingerprint } = this.#policy;
+    const search =
+      fingerprint === undefined
+        ? undefined
+        : await searchForType(fingerprint, line.wire.address, this.#settings.cacheFolder);
+    return this.#tryAll(line, dial, choice, search).finally(() => search?.end());
+  }
+
+  async #tryAll(line: Line, dial: () => Line, choice: ClientChoice, search: TypeSearch | undefined): Promise<LoggedIn> {
     const authentication = new Authentication(this.#credentials);
+    const preferred = search?.likely ? [search.likely] : this.#policy.types;
     const refused: HostError[] = [];
     for (let redials = 0; ; redials++, line = dial()) {
       const [wire, stream] = [line.wire, await line.stream];
       const seen = refused.map((error) => error.identity?.description ?? "");
-      const hostKeys = hostKeyAlgorithms(this.#settings.legacyAlgorithms, this.#policy.types ?? [], seen);
+      const hostKeys = hostKeyAlgorithms(this.#settings.legacyAlgorithms, preferred, seen);
       try {
         if (hostKeys.length === 0) throw refused[0];
-        return await this.#attempt({ wire, stream, authentication, hostKeys }, choice);
+        return await this.#attempt({ wire, stream, authentication, hostKeys, search }, choice);
       } catch (error) {
         wire.end(error as Error);
-        const mayHaveOtherKeys = isFault(error, "untrusted") && !this.#policy.types && hostKeys.length > 0;
+        const mayHaveOtherKeys = isFault(error, "untrusted") && search !== undefined && hostKeys.length > 0;
         const tooManyKeys = isFault(error, "login") && /too many/i.test(error.message) && authentication.wasCutShort;
         if (mayHaveOtherKeys) refused.push(error);
         if (redials <= 8 && (mayHaveOtherKeys || tooManyKeys)) continue;
@@ -77,7 +89,7 @@ export class Login {
     }
   }
 
-  #attempt({ wire, stream, authentication, hostKeys }: Attempt, choice: ClientChoice): Promise<LoggedIn> {
+  #attempt({ wire, stream, authentication, hostKeys, search }: Attempt, choice: ClientChoice): Promise<LoggedIn> {
     const library = choice.library?.(wire);
     const client = library?.client ?? new ssh2.Client();
     let software = "";
@@ -129,6 +141,7 @@ export class Login {
           wire.heard();
           const refusal = this.#policy.refusal(key);
           if (refusal) wire.end(refusal);
+          else search?.end(typeOfKey(key));
           return !refusal;
         },
         authHandler,
@@ -137,9 +150,8 @@ export class Login {
       else signAtOnce(client.once("ready", done).connect(config), () => authentication.keyAtHand);
       stream.once("data", (greeting: Buffer) => {
         software = /^SSH-[\d.]+-(.*)/m.exec(greeting.toString("latin1"))?.[1] ?? "";
-        if (!/^220[ -]/.test(greeting.toString("latin1", 0, 4))) return;
-        const hint = "Use an ftps:// URL, or the host's SSH port (usually 22).";
-        wire.end(new HostError("protocol", `${wire.address} speaks FTP, not SFTP`, { hint }));
+        const problem = greetingProblem(greeting.toString("latin1"), wire.address);
+        if (problem) wire.end(problem);
       });
     });
   }
@@ -154,4 +166,16 @@ export class Login {
     const isGarbled = /signature verification|identification string|greeting lines|header/i.test(words);
     return new HostError(isGarbled ? "protocol" : "connection", `the connection to ${wire.address} failed: ${words}`);
   }
+}
+
+function greetingProblem(greeting: string, address: string): HostError | undefined {
+  if (/^220[ -]/.test(greeting)) {
+    const hint = "Use an ftps:// URL, or the host's SSH port (usually 22).";
+    return new HostError("protocol", `${address} speaks FTP, not SFTP`, { hint });
+  }
+  const [words] = /^(?:Not allowed at this time|Exceeded MaxStartups)/.exec(greeting) ?? [];
+  if (words === undefined) return undefined;
+  return new HostError("busy", `${address} turns this machine away: ${words}`, {
+    hint: "OpenSSH does so for up to ten minutes after failed logins, and while many are under way. Wait, or lower --parallel.",
+  });
 }

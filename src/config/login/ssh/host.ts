@@ -21,13 +21,15 @@ export interface SshHost extends Pick<SshHop, "host" | "port" | "user" | "knownH
   proxyJump: { hops: Destination[]; error: (problem: string) => Error } | undefined;
 }
 
+/** What Unix gives an account without a home. */
+const NO_HOME = "/nonexistent";
 const DEFAULT_IDENTITIES = ["id_ed25519", "id_ecdsa", "id_rsa", "id_ed25519_sk", "id_ecdsa_sk"];
 const USED = /^(?:hostname|user|port|identity(?:file|agent)|(?:user|global)knownhostsfile|hostkeyalias|proxyjump)$/;
 
 /** What `ssh -G` would say of a host. */
 export async function readSshHost(env: Environment, destination: Destination): Promise<SshHost> {
   const { alias } = destination;
-  const [home, local] = [homeOf(env), localUser(env)];
+  const [home, local] = [homeOf(env) ?? NO_HOME, localUser(env)];
   const config = await SshConfig.read({ alias, user: destination.user, localUser: local, home });
   const lines = [...config.lines];
   for (const [keyword, [line]] of lines) {
