@@ -95,7 +95,8 @@ function hasStatus({ status }: HttpAnswer, { expectStatus }: HttpAction): boolea
 }
 
 function check(answer: HttpAnswer, action: HttpAction, { target }: ActionContext): void {
-  const failure = (message: string) => new HgdeployError("failed", message, { items: startOf(answer, target.mask) });
+  const failure = (message: string) =>
+    new HgdeployError("failed", message, { items: startOf(answer, (text) => target.mask(text)) });
   const { expectStatus, expectText } = action;
   if (!hasStatus(answer, action))
     throw failure(`the answer was ${answer.status} ${answer.reason}, not ${expectStatus.join(" or ") || "2xx"}`);
