@@ -1,6 +1,7 @@
+import { randomUUID } from "node:crypto";
 import type { Target } from "../config/target.ts";
 import { EXIT_CODES } from "../errors.ts";
-import { forEachTarget } from "../operations/for-each-target.ts";
+import { forEachTarget, wasHeldBack } from "../operations/for-each-target.ts";
 import type { Preview } from "../session/events.ts";
 import { maskFor, type RunOptions } from "../session/session.ts";
 import { Source } from "../source/source.ts";
@@ -38,6 +39,7 @@ export async function onTargets<Answer extends object>(
   const repository = job.source ?? new Source(flags.repository);
   if (job.needsHistory) void repository.history();
   const choices = job.choices ?? (await chooseTargets(flags));
+  const run = choices.length > 1 ? { id: randomUUID(), targets: choices.map(({ name }) => name ?? "") } : undefined;
   const codes = new Set<number>();
   const heldBack: [name: string, print: () => unknown][] = [];
 
@@ -53,6 +55,7 @@ export async function onTargets<Answer extends object>(
         repository,
         signal,
         gate,
+        run,
         onEvent: reporter.onEvent,
         trace: terminal.mode.verbose,
       });
@@ -68,7 +71,7 @@ export async function onTargets<Answer extends object>(
       const reword = explained === error ? aim : (text: string) => text;
       const failure = failureOf(explained, (text) => (target ? maskFor(target, reword(text)) : text));
       const name = target?.name ?? choice.name ?? null;
-      codes.add(failure.exitCode);
+      if (!wasHeldBack(error)) codes.add(failure.exitCode);
       reporter.printFailure(failure);
       if (terminal.mode.json) terminal.json({ target: name, ok: false, ...reporter.plan, error: failure });
       job.onFailure?.(name ?? "", failure, reporter.plan);

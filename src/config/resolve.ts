@@ -1,12 +1,14 @@
+import { isDeepStrictEqual } from "node:util";
 import { printable } from "../content/names.ts";
 import { HgdeployError } from "../errors.ts";
 import { type Build, resolveBuild } from "./build.ts";
 import { buildTarget, type TargetContext } from "./build-target.ts";
 import { validate } from "./file/fields.ts";
-import { type Config, targetHint } from "./file/load.ts";
+import { type Config, parseConfig, targetHint } from "./file/load.ts";
 import { type Layer, mergeDefaults } from "./file/merge.ts";
 import { formatKeyPath, Place } from "./file/place.ts";
 import { type TargetConfig, targetSchema } from "./file/schema.ts";
+import { innerSites } from "./inner-sites.ts";
 import { resolveSelection, type Selection } from "./selection.ts";
 import type { Target } from "./target.ts";
 import { withoutPassword } from "./url.ts";
@@ -47,7 +49,23 @@ export function selectTargets(config: Config, choice: { targets?: string[]; all?
 export async function resolveTarget(config: Config, name: string, context: TargetContext): Promise<Target> {
   const own = ownSettings(config, name);
   const { file, folder } = config;
-  return buildTarget({ ...withDefaults(config, name), own, others: allSettings(config), name, file, folder }, context);
+  const layer = withDefaults(config, name);
+  const target = await buildTarget({ ...layer, own, others: allSettings(config), name, file, folder }, context);
+  const configuration: Target["configuration"] = {
+    otherTargets: config.targetNames.filter((other) => other !== name),
+    innerSites: () => innerSites(config, target),
+    inVersion(bytes, shown) {
+      const other = parseConfig(bytes, file, shown);
+      const [ours, theirs] = [layer.settings, other.targets.has(name) ? withDefaults(other, name).settings : undefined];
+      return {
+        isSame: isDeepStrictEqual(theirs, ours),
+        isElsewhere: theirs?.url !== ours.url || theirs?.rev !== ours.rev,
+        selection: theirs && describeTarget(other, name, context.env),
+        resolve: () => resolveTarget(other, name, context),
+      };
+    },
+  };
+  return { ...target, configuration };
 }
 
 /** A target with no configuration, named after its host. The shell has already filled in the URL's variables. */

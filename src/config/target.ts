@@ -17,6 +17,15 @@ export interface Extra {
 
 export type BackupStore = { type: "host" } | { type: "off" } | { type: "local"; folder: string };
 
+export interface OtherVersion {
+  isSame: boolean;
+  /** It has another "url" or "rev". */
+  isElsewhere: boolean;
+  /** Undefined if it lacks the target. */
+  selection: Pick<Target, "root" | "map" | "include" | "exclude" | "preserve"> | undefined;
+  resolve(): Promise<Target>;
+}
+
 /** One target with defaults applied, variables filled in and local paths made absolute. */
 export interface Target {
   name: string;
@@ -66,6 +75,14 @@ export interface Target {
   maintenance: { path: string; content: string } | undefined;
   /** The configuration file, which is never sent; undefined with a bare URL. */
   configFile: string | undefined;
+  /** What else that file says. */
+  configuration?: {
+    otherTargets: string[];
+    /** The folders of this site that are the sites of other targets. */
+    innerSites(): string[];
+    /** What another version of the file says of this target. */
+    inVersion(bytes: Buffer, shown: string): OtherVersion;
+  };
   /** Where local commands run: the configuration's folder, else the current one. */
   folder: string;
   /** The environment that variables, templates and commands read. */

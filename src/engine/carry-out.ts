@@ -1,12 +1,10 @@
 import { together } from "../concurrency.ts";
-import type { WantedTree } from "../plan/wanted-tree.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview, Result } from "../session/events.ts";
 import type { RunOptions, Session } from "../session/session.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { needsSwitch } from "./check/checked-plan.ts";
-import { putBackHooks } from "./hooks/put-back.ts";
-import type { HookSchedule } from "./hooks/schedule.ts";
+import { type HookOptions, HookSchedule } from "./hooks/schedule.ts";
 import { withLock } from "./lock.ts";
 import { planAndCheck, type PlanOptions } from "./plan-and-check.ts";
 import { type HostState, isLocked } from "./record/host-state.ts";
@@ -14,6 +12,7 @@ import { recordOnly } from "./record/record.ts";
 import { thenTidy } from "./record/tidy.ts";
 import { stageAndBackUp } from "./stage/prepare.ts";
 import type { Prepared } from "./stage/stage-all.ts";
+import type { Change } from "./supply.ts";
 import { HostPhp } from "./switch/host-php.ts";
 import { switchOrRevert } from "./switch/revert.ts";
 
@@ -28,7 +27,7 @@ export interface ChangeOptions extends RunOptions, PlanOptions {
 export function changeHost(
   session: Session,
   options: ChangeOptions,
-  want: (host: HostState) => Promise<WantedTree>,
+  want: (host: HostState) => Promise<Change>,
 ): Promise<Result> {
   return withLock(session, options, async (host) => carryOut(session, host, await want(host), options));
 }
@@ -37,12 +36,12 @@ export function changeHost(
 export async function carryOut(
   session: Session,
   host: HostState,
-  tree: WantedTree,
-  options: PlanOptions,
-  hooks: HookSchedule = putBackHooks(session, host, tree),
+  change: Change,
+  options: PlanOptions & HookOptions,
 ): Promise<Result> {
-  const { plan, preview } = await planAndCheck(session, host, tree, hooks, options);
+  const { plan, preview, due } = await planAndCheck(session, host, change, options);
   if (!isLocked(host)) return resultOf(session, preview);
+  const hooks = new HookSchedule(session, host.manifest, plan, due, options);
   const php = new HostPhp(session, plan, host.recovered !== undefined);
 
   if (!needsSwitch(plan)) {

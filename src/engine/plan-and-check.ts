@@ -1,21 +1,24 @@
 import { inBackground } from "../concurrency.ts";
-import { refusalsOf, unexpectedPlan } from "../plan/guards.ts";
+import { isLasting } from "../plan/hooks.ts";
+import { judge } from "../plan/judge.ts";
 import { makePlan, type Plan } from "../plan/plan.ts";
-import { type Allowable, isAllowed, Refused } from "../plan/refusal.ts";
+import { type Allowable, isAllowed, type Overrides, type Refusal, Refused } from "../plan/refusal.ts";
 import type { WantedTree } from "../plan/wanted-tree.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview } from "../session/events.ts";
 import { rulesOf, settingsOf } from "../session/rules.ts";
 import type { Session } from "../session/session.ts";
-import type { Manifest } from "../state/manifest.ts";
 import { whoAmI } from "../state/ticket.ts";
 import { readForBackup } from "./backup/choose.ts";
 import { check } from "./check/check.ts";
 import { type CheckedPlan, touchesFiles } from "./check/checked-plan.ts";
 import { pathsByAction, previewOf } from "./check/preview.ts";
-import { sayWhatStays } from "./check/remarks.ts";
-import { type HookSchedule, refuseHarmfulHooks } from "./hooks/schedule.ts";
-import type { HostState } from "./record/host-state.ts";
+import { sayWhatGoes, sayWhatStays } from "./check/remarks.ts";
+import { refuseHarmfulHooks } from "./hooks/harmful.ts";
+import { type Due, listOf, readOwedHooks } from "./hooks/owed.ts";
+import type { HookOptions } from "./hooks/schedule.ts";
+import { type HostState, siteOf } from "./record/host-state.ts";
+import type { Change } from "./supply.ts";
 
 /** The journal, the manifest and the backup. */
 const STATE_UPLOADS = 3;
@@ -35,11 +38,12 @@ export interface PlanOptions {
 export async function planAndCheck(
   session: Session,
   host: HostState,
-  tree: WantedTree,
-  hooks: HookSchedule,
-  options: PlanOptions,
-): Promise<{ plan: CheckedPlan; preview: Preview }> {
-  const draft = await planFor(session, host.manifest, tree);
+  { tree, supply }: Change,
+  options: PlanOptions & Pick<HookOptions, "onPlan">,
+): Promise<{ plan: CheckedPlan; preview: Preview; due: Due }> {
+  const { target } = session;
+  const owing = inBackground(readOwedHooks(session, host.manifest));
+  const draft = await planFor(session, host, tree);
   await refuseHarmfulHooks(session, draft);
   return withAttempt(session, host, draft, async () => {
     session.emit({ type: "step", step: "check" });
@@ -48,37 +52,59 @@ export async function planAndCheck(
       readForBackup(session, draft);
       await tryNames(session, host.manifest.serial + 1, draft);
     }
-    const plan = await check(session, draft, host.lock?.hostTime());
-    plan.refusesLockOut = !isAllowed({ kind: "permissions" }, options);
-    const preview = await previewOf(session, plan, !host.lock, options.diff);
-    const refusals = [
-      ...unexpectedPlan(preview.planId, options.expectPlan),
-      ...refusalsOf(plan, {
-        ...plan.found,
-        isOnHost: (path) => plan.seen.has(path),
-        settings: settingsOf(session.target),
-        refusesSecrets: session.target.secrets.mode === "refuse",
-        otherState: await host.otherState,
-      }),
-    ];
-    preview.refusals = refusals.map((refusal) => ({ ...refusal, allowed: isAllowed(refusal, options) }));
-    preview.hooks = await hooks.plan({ ...preview, ...(!touchesFiles(plan) && pathsByAction([])) });
+    const checked = await check(session, draft, { hostTime: host.lock?.hostTime(), supply });
+    const shown = await previewOf(session, checked, !host.lock, options.diff);
+    const changes = pathsByAction(touchesFiles(checked) ? checked.files : []);
+    const verdict = judge(checked, {
+      ...checked.found,
+      isOnHost: (path) => checked.seen.has(path),
+      settings: settingsOf(target),
+      otherTargets: target.configuration?.otherTargets ?? [],
+      refusesSecrets: target.secrets.mode === "refuse",
+      otherState: await host.otherState,
+      changes,
+      planId: shown.planId,
+      approved: options.expectPlan === undefined ? undefined : [options.expectPlan].flat(),
+      hooks: target.hooks,
+      owed: await owing,
+    });
+    const { hooks: due, refusals } = verdict;
+    const preview: Preview = {
+      ...shown,
+      refusals: refusals.map((refusal) => ({ ...refusal, allowed: isAllowed(refusal, options) })),
+      hooks: listOf(tree.operation === "deploy" ? target.hooks.before : [], due),
+      notUndone: due.notUndone,
+    };
+    options.onPlan?.({ from: preview.from, plan: changes });
     session.emit({ type: "plan", plan: preview });
+    refuseUnlessAllowed(refusals, options);
+    await sayWhatStays(session, checked);
+    sayWhatGoes(session, checked, due);
 
-    const standing = refusals.filter((refusal) => !isAllowed(refusal, options));
-    if (standing.length > 0) throw new Refused(standing);
-    sayWhatStays(session, plan);
-    return { plan, preview };
+    const logged = {
+      site: draft.before.id,
+      planId: shown.planId,
+      run: session.run,
+      housekeeping: verdict.isHousekeeping || undefined,
+      hooks: [...due.beforeSwitch, ...due.after].filter(isLasting).map(({ key, label }) => ({ key, label })),
+    };
+    const plan = { ...checked, logged, refusesLockOut: !isAllowed({ kind: "permissions" }, options) };
+    return { plan, preview, due };
   });
 }
 
-export async function planFor(session: Session, manifest: Manifest, tree: WantedTree): Promise<Plan> {
-  const { release, takenBack } = manifest;
+export function refuseUnlessAllowed(refusals: readonly Refusal[], overrides: Overrides): void {
+  const standing = refusals.filter((refusal) => !isAllowed(refusal, overrides));
+  if (standing.length > 0) throw new Refused(standing);
+}
+
+export async function planFor(session: Session, host: HostState, tree: WantedTree): Promise<Plan> {
+  const site = siteOf(session, host);
   // A run with nothing to do never reads the file list.
   const isEmpty = tree.files.size === 0 && !tree.isWhole && !tree.records?.size;
-  const files = isEmpty ? new Map() : await manifest.files();
+  const files = isEmpty ? new Map() : await host.manifest.files();
   const occasion = { who: whoAmI(), time: new Date().toISOString() };
-  return makePlan(tree, { release, takenBack, files }, tree.rules ?? rulesOf(session, release), occasion);
+  return makePlan(tree, { ...site, files }, tree.rules ?? rulesOf(session, site.release), occasion);
 }
 
 /** So that the check knows of each name that the host would alter. Only odd names cost a round trip. */

@@ -1,4 +1,5 @@
 import type { Tree } from "../content/tree.ts";
+import type { Branches } from "./branches.ts";
 import type { WorkingCopy } from "./working-copy.ts";
 
 export interface Revision {
@@ -85,6 +86,8 @@ export interface History {
   render(ids: readonly string[], format: LogFormat): Promise<Buffer>;
   /** One sentence for each way in which a revision breaks the policy. */
   violations(id: string, policy: Policy): Promise<string[]>;
+
+  branches(): Branches;
 
   /** Tracked paths with uncommitted changes; undefined where there is no working copy. */
   uncommitted(): Promise<string[] | undefined>;

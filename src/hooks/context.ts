@@ -38,6 +38,8 @@ export interface HookContext {
   /** The first line of the commit message. */
   summary: string;
   plan: HookPlan | undefined;
+  /** The paths that hgdeploy has a record of, where the site's state has been read. */
+  recorded?: () => Promise<{ has(path: string): boolean }>;
   /** In "failure", and after an automatic rollback: what went wrong. */
   error?: string;
   /** Takes each line that a hook prints, with secrets masked and control characters escaped. */

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
-import { foldersOf, isWithin, joinPath } from "../content/paths.ts";
+import { foldersOf, isWithin, joinPath, wayBetween } from "../content/paths.ts";
 import { HgdeployError } from "../errors.ts";
+import { compilePatterns } from "../plan/patterns.ts";
 import { isFault, unwrap } from "../transport/host-error.ts";
 import type { ListEntry, Outcome, Transport } from "../transport/transport.ts";
 import type { ActionContext } from "./context.ts";
@@ -14,17 +15,31 @@ interface Purge {
   signal: AbortSignal;
   /** Some FTP servers list a link to a folder as a folder. */
   linksMayHide: boolean;
+  /** By the host's path. */
+  isSpared(path: string): boolean;
   /** One for each path that could not be removed. */
   failures: string[];
 }
 
-/** Empties a folder of the site, and keeps the folder. Links in it are removed, never followed. */
-export async function purge(path: string, transport: Transport, { target, signal }: ActionContext): Promise<void> {
+/**
+ * Empties a folder of the site, and keeps the folder. Links in it are removed, never followed. As in a deploy, what
+ * belongs to the release or to a site of its own stays, and so does what is preserved for its own sake.
+ */
+export async function purge(path: string, transport: Transport, context: ActionContext): Promise<void> {
+  const { target, signal } = context;
   const state = stateDirInSite(transport.root, target.stateDir)?.toLowerCase();
   if (state !== undefined && (isWithin(state, path.toLowerCase()) || isWithin(path.toLowerCase(), state))) {
     throw new HgdeployError("usage", `${path} overlaps hgdeploy's state folder`, { hint: 'Move "stateDir".' });
   }
-  const job: Purge = { transport, signal, linksMayHide: target.host.protocol === "ftp", failures: [] };
+  const recorded = await context.recorded?.();
+  // A pattern that covers the folder, or any name in it, only keeps deploys out of what is to be purged.
+  const isPreserved = compilePatterns(target.preserve.filter((one) => !compilePatterns([one])(`${path}/\0`)));
+  const inner = target.configuration?.innerSites() ?? [];
+  const isSpared = (full: string): boolean => {
+    const inSite = wayBetween(transport.root, full);
+    return recorded?.has(inSite) === true || isPreserved(inSite) || inner.includes(inSite);
+  };
+  const job: Purge = { transport, signal, linksMayHide: target.host.protocol === "ftp", isSpared, failures: [] };
   if (!(await isRealFolder(path, job, target.followLinks))) return;
   await empty(joinPath(transport.root, path), job);
   if (job.failures.length === 0) return;
@@ -57,7 +72,8 @@ async function empty(folder: string, job: Purge): Promise<void> {
   const seen = new Set<string>();
   for (;;) {
     const { entries, whole } = await list(folder, job);
-    const fresh = entries.filter(({ name }) => !seen.has(name));
+    if (entries.some(({ name }) => name === ".hgdeploy")) return;
+    const fresh = entries.filter(({ name }) => !seen.has(name) && !job.isSpared(joinPath(folder, name)));
     for (const { name } of fresh) seen.add(name);
     for (let at = 0; at < fresh.length; at += BATCH) await removeAll(folder, fresh.slice(at, at + BATCH), job);
     if (whole) return;

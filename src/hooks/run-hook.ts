@@ -2,7 +2,6 @@ import { stripVTControlCharacters } from "node:util";
 import type { Hook, HookAction } from "../config/hook.ts";
 import { printable } from "../content/names.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
-import { compilePatterns } from "../plan/patterns.ts";
 import type { Transport } from "../transport/transport.ts";
 import type { ActionContext, HookContext } from "./context.ts";
 import { changeMode, makeFolder, uploadFile } from "./host-files.ts";
@@ -15,11 +14,6 @@ type HostAction = Exclude<HookAction, { type: "run" | "http" | "php" }>;
 
 /** A quiet run shows no output, so the error carries the end of it. */
 const LAST_LINES = 10;
-
-/** The hooks whose `when` lets them run. */
-export function hooksFor(hooks: readonly Hook[], changedPaths: readonly string[]): Hook[] {
-  return hooks.filter(({ when }) => when.length === 0 || changedPaths.some(compilePatterns(when)));
-}
 
 /** Rejects with an HgdeployError whose items are the hook's last lines of output. */
 export async function runHook(hook: Hook, context: HookContext): Promise<void> {

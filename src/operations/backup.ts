@@ -6,6 +6,7 @@ import { warnOfHiddenFiles } from "../engine/host/links.ts";
 import { readState } from "../engine/lock.ts";
 import { HgdeployError } from "../errors.ts";
 import { compilePatterns } from "../plan/patterns.ts";
+import { siteIdOf } from "../session/rules.ts";
 import { type RunOptions, type Session, withSession } from "../session/session.ts";
 import { type Backup, backupFileOf, packBackup } from "../state/archive.ts";
 import { writeBackupFile } from "../state/backup-store.ts";
@@ -88,6 +89,7 @@ async function wholeSite(
   return {
     scope: "site",
     time,
+    site: siteIdOf(session),
     release: manifest.release,
     files: await Promise.all([...found].map(([path, content]) => backupFileOf(path, content, session.spool))),
     folders: listed

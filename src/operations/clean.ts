@@ -1,9 +1,10 @@
 import { isWithin, sitePathOf } from "../content/paths.ts";
 import { changeHost, type ChangeOptions } from "../engine/carry-out.ts";
-import { sayLeftAlone, takeInventory } from "../engine/host/inventory.ts";
+import { nestedSitesAbove, sayLeftAlone, takeInventory } from "../engine/host/inventory.ts";
 import { requireManifest } from "../engine/record/host-state.ts";
 import { HgdeployError } from "../errors.ts";
 import { pathsWith, type Statuses, statusesUnder } from "../plan/rules.ts";
+import type { WantedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
 import { rulesOf } from "../session/rules.ts";
 import { type Session, withSession } from "../session/session.ts";
@@ -21,17 +22,26 @@ export function clean(options: CleanOptions): Promise<Result> {
       const tops = (options.paths ?? []).map(sitePathOf);
       const rules = rulesOf(session, manifest.release);
       const statuses = statusesUnder(rules, manifest.release, await manifest.files());
-      const paths = tops.length > 0 ? await filesIn(session, tops, statuses) : pathsWith(statuses, "left-behind");
-      return {
+      const paths = tops.length > 0 ? await filesIn(session, tops, statuses) : await leftBehind(session, statuses);
+      const tree: WantedTree = {
         operation: "clean",
         release: manifest.release,
         files: new Map(paths.map((path) => [path, null])),
-        isNamed: (path) => !rules.isPreserved(path),
+        named: new Set(paths.filter((path) => !rules.isPreserved(path))),
         // Without a path, a file that was edited since it was left behind is somebody's work.
         overwrites: tops.length > 0,
       };
+      return { tree };
     }),
   );
+}
+
+/** What was left behind may have become a site of its own since. */
+async function leftBehind(session: Session, statuses: Statuses): Promise<string[]> {
+  const paths = pathsWith(statuses, "left-behind");
+  const nestedSites = await nestedSitesAbove(session, paths);
+  sayLeftAlone(session, nestedSites);
+  return paths.filter((path) => !nestedSites.some((folder) => isWithin(folder, path)));
 }
 
 async function filesIn(session: Session, tops: readonly string[], statuses: Statuses): Promise<string[]> {

@@ -51,6 +51,13 @@ export async function forEachTarget<Item, T>(
   );
 }
 
+class HeldBack extends HgdeployError {}
+
+/** Whether a target failed only because another did. */
+export function wasHeldBack(error: unknown): boolean {
+  return error instanceof HeldBack || (error instanceof Error && wasHeldBack(error.cause));
+}
+
 /** Opens each time that all who are still at work have arrived. */
 class Barrier {
   #working: number;
@@ -80,7 +87,7 @@ class Barrier {
   }
 
   throwIfBroken(): void {
-    if (this.#isBroken) throw new HgdeployError("failed", "not made live, because another target failed");
+    if (this.#isBroken) throw new HeldBack("failed", "not made live, because another target failed");
   }
 
   #open(): void {

@@ -5,6 +5,7 @@ import { HgdeployError } from "../errors.ts";
 import { isManaged, managedPaths, type RecordChanges } from "../plan/files.ts";
 import type { WantedFile, WantedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
+import { settingsOf } from "../session/rules.ts";
 import { type Session, withOfflineSession } from "../session/session.ts";
 import type { Backup } from "../state/archive.ts";
 import { readBackupFile } from "../state/backup-store.ts";
@@ -33,7 +34,9 @@ export function restore(options: RestoreOptions): Promise<Result> {
       });
     }
     const session = await offline.connect();
-    return changeHost(session, options, ({ manifest }) => treeToRestore(session, manifest, backup, tops));
+    return changeHost(session, options, async ({ manifest }) => ({
+      tree: await treeToRestore(session, manifest, backup, tops),
+    }));
   });
 }
 
@@ -73,13 +76,19 @@ async function treeToRestore(
   }
   if (tops.length === 0 && backup.scope !== "site")
     session.notice('this is the backup of one deploy, so what that added stays; "rollback" takes a deploy back whole');
+  // Whoever restores a site has it from then on, whichever target the backup was made of.
+  const release = isDated ? backup.release : manifest.release;
+  const { target, config, extra } =
+    (session.target.isUnnamed && (manifest.release.settings ?? release.settings)) || settingsOf(session.target);
+  const settings = release.settings && { ...release.settings, target, config, extra };
   return requireHonestPaths(session, {
     operation: "restore",
-    release: { ...(isDated ? backup.release : manifest.release), rules: null },
+    release: { ...release, rules: null, settings },
+    backup: { release: backup.release, site: backup.site },
     files,
     folders: new Map(backup.folders.filter(isChosen).map((folder) => [folder.path, folder])),
     records,
-    isNamed,
+    named: new Set([...files.keys()].filter(isNamed)),
     overwrites: true,
   });
 }

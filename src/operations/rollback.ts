@@ -1,14 +1,18 @@
 import { changeHost, type ChangeOptions } from "../engine/carry-out.ts";
 import type { HostState } from "../engine/record/host-state.ts";
-import { unchangedTree, type WantedTree } from "../plan/wanted-tree.ts";
+import type { Change } from "../engine/supply.ts";
+import { entriesToUndo, lastMove } from "../plan/log.ts";
+import { unchangedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
 import { type Session, withSession } from "../session/session.ts";
 import type { Manifest } from "../state/manifest.ts";
-import { entriesToUndo, treeBeforeEntry } from "./trees/from-log.ts";
+import { treeBeforeEntry } from "./trees/from-log.ts";
 
 export interface RollbackOptions extends ChangeOptions {
   /** Take back this deploy of the log and all after it. Default: the last one. */
   id?: number;
+  /** The command that is taken back on several targets did not change this one, as `changedByLastRun` tells. */
+  isUnchanged?: boolean;
 }
 
 /** Makes the host what it was before a deploy. Needs no repository, though one spares downloads. */
@@ -16,19 +20,20 @@ export function rollback(options: RollbackOptions): Promise<Result> {
   return withSession(options, (session) =>
     changeHost(session, options, async (host) => {
       const { manifest } = host;
-      const reason = options.id === undefined ? reasonToStay(session, host) : undefined;
+      const reason = options.id === undefined ? reasonToStay(session, host, options) : undefined;
       if (reason === undefined) return treeBefore(session, manifest, options.id);
       session.notice(reason);
-      return unchangedTree("rollback", manifest.release);
+      return { tree: unchangedTree("rollback", manifest.release) };
     }),
   );
 }
 
 /** Says so where an interrupted run makes that another site than the user is likely to have in mind. */
-async function treeBefore(session: Session, manifest: Manifest, id: number | undefined): Promise<WantedTree> {
+async function treeBefore(session: Session, manifest: Manifest, id: number | undefined): Promise<Change> {
   const entries = entriesToUndo(manifest.log, id);
   const [first, last = first] = [entries[0], entries.at(-1)];
-  const tree = await treeBeforeEntry(session, manifest, entries);
+  const change = await treeBeforeEntry(session, manifest, entries);
+  const { tree } = change;
   if (tree.release.unfinished)
     session.warn(
       `this goes back to a site that was left half-way by ${tree.release.unfinished.operation} ${tree.release.unfinished.id}`,
@@ -49,16 +54,20 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
       `this takes back the interrupted ${first.operation} ${first.id} too; "hgdeploy rollback ${last.id}" takes back only ${last.operation} ${last.id}`,
     );
   }
-  return tree;
+  return change;
 }
 
 /** Whoever rolls back after a failed run wants the site as it was before that run, and no other. */
-function reasonToStay({ state }: Session, { manifest, recovered }: HostState): string | undefined {
-  const last = manifest.log.at(-1);
-  if (last?.interrupted) return undefined;
-  if (recovered?.operation === "rollback") return "that rollback is now complete";
+function reasonToStay({ state }: Session, host: HostState, { isUnchanged }: RollbackOptions): string | undefined {
+  const { manifest, recovered, lock } = host;
+  const last = lastMove(manifest.log);
   const further = last ? `; run "hgdeploy rollback ${last.id}" to take back ${last.operation} ${last.id}` : "";
+  if (isUnchanged) return `the last run did not change this site, so there is nothing of it to take back${further}`;
+  if (last?.interrupted) return undefined;
   if (last?.automatic) return `deploy ${last.undid} failed its health check, and is rolled back already${further}`;
+  // A run ends by removing its journal and its lock.
+  const isCutShort = recovered ?? (lock?.wasTakenOver || state.all("journal").length > 0);
+  if (last?.operation === "rollback" && isCutShort) return `that rollback is now complete${further}`;
   if (!state.hasAttemptAfter(manifest.serial)) return undefined;
   return `the last run was interrupted before it changed a live file, so there is nothing of it to take back${further}`;
 }

@@ -4,13 +4,14 @@ import { pathsByAction } from "../engine/check/preview.ts";
 import { look } from "../engine/host/inspect.ts";
 import { readState } from "../engine/lock.ts";
 import { planFor } from "../engine/plan-and-check.ts";
+import type { HostState } from "../engine/record/host-state.ts";
 import { isResetOwed } from "../engine/switch/owed-reset.ts";
 import { messageOf } from "../errors.ts";
 import type { Fate, Revision } from "../history/history.ts";
 import { AmbiguousRevision } from "../history/revision-errors.ts";
 import { type Files, isManaged } from "../plan/files.ts";
 import type { Step } from "../plan/plan.ts";
-import type { TakenBack, Unfinished } from "../plan/release.ts";
+import type { Hold, TakenBack, Unfinished } from "../plan/release.ts";
 import type { PlannedFile } from "../session/events.ts";
 import { withRecordedRules } from "../session/rules.ts";
 import { type RunOptions, type Session, withOfflineSession } from "../session/session.ts";
@@ -18,7 +19,6 @@ import { cachedBuildOf } from "../source/build/index.ts";
 import { extraOf } from "../source/extra.ts";
 import { resolveRevision } from "../source/revision.ts";
 import { requireRoot } from "../source/site-tree.ts";
-import type { Manifest } from "../state/manifest.ts";
 import { describeHolder, parseTicket } from "../state/ticket.ts";
 import { type Deployment, deploymentOf } from "./log.ts";
 import { rulesFingerprint, treeOfFiles, wantedFiles } from "./trees/from-revision.ts";
@@ -45,6 +45,8 @@ export interface StatusResult {
   lastDeploy: Deployment | null;
   /** The entry of the log that left the site half switched. */
   unfinished: Unfinished | null;
+  /** Set while the site is frozen. */
+  hold: Hold | null;
   /** Who holds the lock. */
   lockedBy: string[];
   /** Whether "after" hooks are still owed. */
@@ -80,9 +82,10 @@ export function status(options: StatusOptions): Promise<StatusResult> {
     const isClear = !(wanted instanceof AmbiguousRevision);
     const to = (isClear && wanted?.id) || null;
     const session = await connecting;
-    const { manifest } = await readState(session);
+    const host = await readState(session);
+    const { manifest } = host;
     const from = manifest.release.revision;
-    const pending = isClear ? await pendingFor(session, manifest, to) : [];
+    const pending = isClear ? await pendingFor(session, host, to) : [];
 
     const fate = await fateOf(history, manifest.release);
     const isKnown = fate?.state !== "unknown";
@@ -98,6 +101,7 @@ export function status(options: StatusOptions): Promise<StatusResult> {
       fate: fate ?? null,
       lastDeploy: last ? deploymentOf(session, last) : null,
       unfinished: manifest.release.unfinished ?? null,
+      hold: host.hold ?? null,
       lockedBy: session.state.names.flatMap((name) => parseTicket(name) ?? []).map(describeHolder),
       hooksPending: session.state.all("hooks").some(({ serial }) => serial <= manifest.serial),
       resetPending: isResetOwed(session),
@@ -114,10 +118,11 @@ export function status(options: StatusOptions): Promise<StatusResult> {
 /** Undefined where only a build could tell. */
 async function pendingFor(
   session: Session,
-  manifest: Manifest,
+  host: HostState,
   to: string | null,
 ): Promise<Omit<PlannedFile, "size">[] | undefined> {
   const { target } = session;
+  const { manifest } = host;
   const extra = await extraOf(target).catch((error: unknown) => {
     session.warn(`"extra" is left out: ${messageOf(error)}`);
     return undefined;
@@ -132,7 +137,7 @@ async function pendingFor(
   ]);
   requireRoot(site, target.root, to);
   const wanted = await wantedFiles(session, site, before);
-  const { steps } = await planFor(session, manifest, { operation: "deploy", release, ...wanted });
+  const { steps } = await planFor(session, host, { operation: "deploy", release, ...wanted });
   const isUnbuilt = (path: string): boolean => !extra && target.extra.some((one) => isWithin(one.to, path));
   return pendingOf(
     session,

@@ -60,6 +60,14 @@ export function disputed(record: FileRecord): FileRecord {
   return { ...record, time: null, disputed: true };
 }
 
+/** Starts the id of a file that was filled in from the environment, and so is never shown. */
+export const SECRET_ID = "secret:";
+
+/** Whether a file with this id came from "extra", not from history. */
+export function isExtraId(id: string): boolean {
+  return id.startsWith(SECRET_ID) || id.startsWith("sha256:");
+}
+
 export function isManaged(record: FileRecord | null | undefined): boolean {
   return record?.status === "managed";
 }

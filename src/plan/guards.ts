@@ -1,11 +1,14 @@
 // The safety checks. Each looks at a plan, and gives its refusal if it has one.
+import { posix } from "node:path";
 import { foldersOf } from "../content/paths.ts";
-import { count, grouped, shortId, SYSTEM_NAMES } from "../wording.ts";
-import { isManaged, managedPaths } from "./files.ts";
+import { count, grouped, SYSTEM_NAMES } from "../wording.ts";
+import { isStatic } from "./file-kinds.ts";
+import { isExtraId, isManaged, managedPaths } from "./files.ts";
 import { describeMap } from "./layout.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
-import type { SiteSettings } from "./release.ts";
+import { isSameRepository, type SiteSettings } from "./release.ts";
+import { isNamedLikeSettings } from "./site-settings.ts";
 
 export interface Conflict {
   path: string;
@@ -24,7 +27,11 @@ export interface Secret {
 /** What the guards need besides the plan: the target's settings, and what the check found. */
 export interface Findings {
   settings: SiteSettings;
+  /** The names of the configuration's other targets. */
+  otherTargets: readonly string[];
   refusesSecrets: boolean;
+  /** The paths that really are to be written or removed. */
+  changed: readonly string[];
   conflicts: Conflict[];
   /** Those of the conflicts that are links where the site has a folder. */
   links: string[];
@@ -44,9 +51,8 @@ type Guard = (plan: Plan, findings: Findings) => Refusal | undefined;
 const GUARDS: Guard[] = [
   otherState,
   otherRoot,
+  otherSettings,
   unrelated,
-  late,
-  policy,
   massDelete,
   nestedSite,
   linkedFolders,
@@ -57,7 +63,7 @@ const GUARDS: Guard[] = [
 const MASS_DELETE = 20;
 
 export function refusalsOf(plan: Plan, findings: Findings): Refusal[] {
-  return [...findings.blocked, ...GUARDS.flatMap((guard) => guard(plan, findings) ?? [])];
+  return GUARDS.flatMap((guard) => guard(plan, findings) ?? []);
 }
 
 function otherState({ steps }: Plan, { otherState: folder }: Findings): Refusal | undefined {
@@ -111,9 +117,41 @@ function movesIntoFolder({ steps, before }: Plan): boolean {
   return [...arrivals.values()].some((files) => files * 2 > managed.length);
 }
 
+/**
+ * Two targets that lead to one folder by mistake differ in their own files. A target that was renamed has no other
+ * files than before, or at least takes them from the same place, and its old name is gone.
+ */
+function otherSettings({ tree, before, records, steps }: Plan, findings: Findings): Refusal | undefined {
+  const [live, { settings, otherTargets, changed }] = [before.release.settings, findings];
+  const source = tree.backup?.release.settings ?? settings;
+  const isOwnBackup = tree.backup !== undefined && tree.backup.site === before.id;
+  if (!live?.target || tree.operation === "rollback" || steps.length === 0 || isOwnBackup) return undefined;
+  if (!tree.backup && (before.isCopy || !tree.isWhole)) return undefined;
+  const isConfigured = [live.target, source.target].some((name) => name !== null && otherTargets.includes(name));
+  const isOtherSource = live.extra !== undefined && String(live.extra) !== String(source.extra ?? []);
+  const isRenamed = source.target !== null && live.config === source.config && !isConfigured && !isOtherSource;
+  if (isRenamed || (live.target === source.target && live.config === source.config)) return undefined;
+
+  const items = changed.filter((path) => {
+    const [old, next] = [before.files.get(path), records.get(path)];
+    if ([old, next].some((record) => record && isExtraId(record.id))) return true;
+    return tree.backup !== undefined && !isManaged(old) && findings.isOnHost(path) && isNamedLikeSettings(path);
+  });
+  if (items.length === 0) return undefined;
+  return {
+    kind: "target",
+    message: `this site is that of ${describe(live)}, and this would replace its settings with those of ${describe(source)}`,
+    items,
+    hint: tree.backup
+      ? "Check the backup's file and the target. To restore other files of it, name them after the file."
+      : 'Check the "url" of both: each target needs a folder of its own.',
+  };
+}
+
 function unrelated({ tree, before, release, steps }: Plan): Refusal | undefined {
   const [was, is] = [before.release.repository, release.repository];
-  if (!tree.lineage || tree.lineage.isHostKnown || !was || !is || release.revision === null) return undefined;
+  if (!tree.isWhole || tree.lineage?.ancestry || !was || !is || release.revision === null) return undefined;
+  if (release.revision === before.release.revision) return undefined;
   const refuse = (message: string, more = ""): Refusal => ({
     kind: "unrelated",
     message,
@@ -126,8 +164,9 @@ function unrelated({ tree, before, release, steps }: Plan): Refusal | undefined 
       " If the repository was converted, allow this once; files that are the same are not sent again.",
     );
   }
-  if (was.origins.some((origin) => is.origins.includes(origin))) return undefined;
-  if (was.origins.length === 0 || is.origins.length === 0) {
+  const isSame = isSameRepository(before.release, release);
+  if (isSame) return undefined;
+  if (isSame === undefined) {
     // A shallow clone has no first revision to go by, so the files must tell.
     const removed = steps.filter((step) => step.action === "remove").length;
     const modified = steps.filter((step) => step.action === "modify").length;
@@ -136,34 +175,14 @@ function unrelated({ tree, before, release, steps }: Plan): Refusal | undefined 
   return refuse("the host was deployed from an unrelated repository");
 }
 
-function late({ tree, before, release }: Plan): Refusal | undefined {
-  if (!tree.lineage?.isLate) return undefined;
-  const [host, wanted] = [shortId(before.release.revision), shortId(release.revision)];
-  return {
-    kind: "late",
-    message: `the host runs ${host}, which is newer than ${wanted}`,
-    items: [],
-    hint: `An old job may have run late. To go back on purpose, run "hgdeploy ${wanted}".`,
-  };
-}
-
-function policy({ tree, release }: Plan, { settings }: Findings): Refusal | undefined {
-  if (!tree.lineage?.violations.length) return undefined;
-  return {
-    kind: "policy",
-    message: `${settings.target ?? "the target"} does not accept revision ${shortId(release.revision)}`,
-    items: tree.lineage.violations,
-    hint: 'Deploy another revision, or change the target\'s "policy".',
-  };
-}
-
-function massDelete({ tree, before, steps, lingering }: Plan, { isOnHost }: Findings): Refusal | undefined {
+function massDelete(plan: Plan, { isOnHost }: Findings): Refusal | undefined {
+  const { tree, before, steps, lingering } = plan;
   const removals = steps.filter(({ action, path }) => {
     const old = before.files.get(path);
     // A rollback names all that its deploys added, also what a later one has removed.
     return action === "remove" && !old?.until && (isManaged(old) || isOnHost(path));
   });
-  const removed = removals.length + lingering.length;
+  const removed = notReplaced([...removals.map(({ path }) => path), ...lingering], plan).length;
   if (removed <= MASS_DELETE) return undefined;
   const others = removals.filter(({ path }) => !isManaged(before.files.get(path))).length;
   const total = managedPaths(before.files).length + others;
@@ -174,6 +193,21 @@ function massDelete({ tree, before, steps, lingering }: Plan, { isOnHost }: Find
     items: [],
     hint: tree.isWhole ? 'Check the revision and "root". --dry-run lists the files.' : "--dry-run lists the files.",
   };
+}
+
+/** A build gives its scripts, styles and pictures new names, so one that goes for another of its kind is not lost. */
+function notReplaced(removed: readonly string[], { steps, before }: Plan): string[] {
+  const kindOf = (path: string): string => `${foldersOf(path)[0] ?? ""}/${posix.extname(path)}`;
+  const arrivals = new Map<string, number>();
+  for (const { action, path } of removed.length > MASS_DELETE ? steps : []) {
+    if (action !== "remove" && !isManaged(before.files.get(path)) && isStatic(path))
+      arrivals.set(kindOf(path), (arrivals.get(kindOf(path)) ?? 0) + 1);
+  }
+  return removed.filter((path) => {
+    const left = arrivals.get(kindOf(path)) ?? 0;
+    arrivals.set(kindOf(path), left - 1);
+    return left <= 0;
+  });
 }
 
 function nestedSite(_: Plan, { nested }: Findings): Refusal | undefined {
@@ -201,18 +235,21 @@ function linkedFolders(_: Plan, { links }: Findings): Refusal | undefined {
   };
 }
 
-function conflicts({ before, tree }: Plan, findings: Findings): Refusal | undefined {
+function conflicts({ before, tree, release, records }: Plan, findings: Findings): Refusal | undefined {
   const found = findings.conflicts.filter(({ path }) => !findings.links.includes(path));
   if (found.length === 0) return undefined;
   const reasons = { edited: "edited on the host", unmanaged: "on the host, but not from hgdeploy" };
   const isFirst = tree.isWhole && before.files.size === 0 && before.release.repository === null;
   const areAllManaged = found.every(({ path }) => isManaged(before.files.get(path)));
-  const keepingFiles = tree.isWhole
-    ? `To keep it, run "hgdeploy pull --merge${areAllManaged ? "" : " PATH"}" and commit.`
-    : '"hgdeploy backup" saves a copy of it.';
-  const keeping = [
-    ...new Set(found.map(({ isLink }) => (isLink ? 'To keep a link, add its path to "preserve".' : keepingFiles))),
-  ].join(" ");
+  const wayToKeep = ({ path, isLink }: Conflict): string => {
+    if (isLink) return 'To keep a link, add its path to "preserve".';
+    if (!tree.isWhole) return '"hgdeploy backup" saves a copy of it.';
+    // History has no such file to pull it into.
+    if (release.via || [before.files.get(path), records.get(path)].some((record) => record && isExtraId(record.id)))
+      return `To keep ${path}, make the same change in its source, or add ${JSON.stringify(`/${path}`)} to "preserve".`;
+    return `To keep it, run "hgdeploy pull --merge${areAllManaged ? "" : " PATH"}" and commit.`;
+  };
+  const keeping = [...new Set(found.map(wayToKeep))].slice(0, 3).join(" ");
   const cure = isFirst
     ? 'This host already holds a site: take it over with "hgdeploy adopt", which changes no live file.'
     : `--dry-run --diff shows what would be lost. ${keeping}`;
@@ -241,18 +278,4 @@ function secrets(_: Plan, { secrets: found, refusesSecrets }: Findings): Refusal
     items: found.map(({ path, reason }) => `${path}: looks like ${reason}`),
     hint: SECRETS_CURE,
   };
-}
-
-/** The plan that someone approved is the only one that may go out. */
-export function unexpectedPlan(planId: string, expected: string | readonly string[] | undefined): Refusal[] {
-  const ids = [expected ?? planId].flat().map((id) => id.trim().toLowerCase());
-  if (ids.includes(planId)) return [];
-  return [
-    {
-      kind: "plan",
-      message: `the plan is now ${planId}, not ${ids.join(" or ") || "the empty id that was given"}`,
-      items: [],
-      hint: "The revision, the settings or the host has changed since. Look at the new plan with --dry-run, and approve that.",
-    },
-  ];
 }

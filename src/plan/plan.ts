@@ -15,6 +15,7 @@ import {
   withTime,
 } from "./files.ts";
 import { foldCase } from "./letter-case.ts";
+import { describeMove, type Move, type Site } from "./move.ts";
 import type { Release, TakenBack } from "./release.ts";
 import type { Rules } from "./rules.ts";
 import { nextTakenBack } from "./taken-back.ts";
@@ -33,15 +34,14 @@ export type Step =
   | (StepBase & { action: "remove" });
 
 /** What the manifest says before a plan is carried out. */
-export interface Before {
-  release: Release;
-  takenBack: readonly TakenBack[];
+export interface Before extends Site {
   files: Files;
 }
 
 export interface Plan {
   tree: WantedTree;
   before: Before;
+  move: Move;
   rules: Rules;
   steps: Step[];
 
@@ -64,6 +64,7 @@ export function makePlan(tree: WantedTree, before: Before, rules: Rules, occasio
   const plan: Plan = {
     tree,
     before,
+    move: describeMove(tree, before),
     rules,
     steps: [],
     records: new Map(),
@@ -83,14 +84,14 @@ export function makePlan(tree: WantedTree, before: Before, rules: Rules, occasio
 
   plan.steps.sort(byPath);
   plan.release = nextRelease(plan);
-  plan.takenBack = nextTakenBack(tree, before, plan.records, occasion);
+  plan.takenBack = nextTakenBack(plan, occasion);
   return plan;
 }
 
 function isKeptAsItIs({ tree, rules }: Plan, path: string): boolean {
   // A revision holds no excluded path, and asking would take long on a large site.
   const mayBeExcluded = tree.files.get(path)?.id === undefined;
-  return (rules.isPreserved(path) || (mayBeExcluded && rules.isExcluded(path))) && !tree.isNamed?.(path);
+  return (rules.isPreserved(path) || (mayBeExcluded && rules.isExcluded(path))) && !tree.named?.has(path);
 }
 
 function expectedAt({ tree, before }: Plan, path: string): Step["expected"] {
@@ -139,7 +140,7 @@ function planAbsence(plan: Plan, path: string, lingers: (path: string, old: File
   if (old?.status === "host-owned" && plan.tree.isWhole) return void plan.records.set(path, null);
 
   const record = plan.tree.records?.get(path);
-  const until = old && !record && !plan.tree.isNamed?.(path) ? lingers(path, old) : undefined;
+  const until = old && !record && !plan.tree.named?.has(path) ? lingers(path, old) : undefined;
   if (!old || until === undefined) {
     plan.steps.push({ action: "remove", path, expected: expectedAt(plan, path) });
     plan.records.set(path, record ? disputed(record) : null);

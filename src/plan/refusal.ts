@@ -14,9 +14,9 @@ export const ALLOWABLE = [
 
 export type Allowable = (typeof ALLOWABLE)[number];
 
-/** A safety check that a plan fails. Nothing overrides "blocked" (it can't be done) or "plan" (it was not approved). */
+/** A safety check that a plan fails. Nothing overrides "blocked" (it can't be done), "plan" (not approved) or "hold". */
 export interface Refusal {
-  kind: Allowable | "blocked" | "plan";
+  kind: Allowable | "blocked" | "plan" | "hold";
   message: string;
   items: string[];
   /** What to do about it, short of overriding it. */

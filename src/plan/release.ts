@@ -12,14 +12,39 @@ export interface SiteSettings {
   root: string;
   map?: Record<string, string>;
   preserve: string[];
+  /** Where the files of "extra" came from, as paths from the configuration's folder. */
+  extra?: string[];
 }
 
-/** What a host runs. A backup holds a copy, so a rollback returns to all of it. */
-export interface Release {
+/** Where a revision stood when it was deployed, for the clones that lack it. */
+export interface Provenance {
+  /** The branch or bookmark that it was on. */
+  branch: string | null;
+  /** Its nearest ancestors, by their first 12 digits. */
+  ancestors: string[];
+  /** False if the clone's source was not known to have it. */
+  isPushed: boolean;
+  /** Stands for the clone, if someone there had it checked out, or had gone on from it. */
+  clone: string | null;
+}
+
+/** What a release is made of. It is known before any file is read or built. */
+export interface Version {
   revision: string | null;
   /** The revision's date, which tells a late job from a new one in a clone that lacks the revision. */
   date: string | null;
   repository: { kind: "hg" | "git"; origins: string[] } | null;
+  /** The first line of the commit's message. Like `provenance`, it is absent before format 3. */
+  summary?: string;
+  provenance?: Provenance;
+  /** `key` stands for the command and its environment. */
+  build?: { key: string };
+  /** Set if its files came from a release file or another target, and not from a repository. */
+  via?: { file: string } | { target: string };
+}
+
+/** What a host runs; the manifest's records are its tree. A backup holds a copy, so a rollback returns to all of it. */
+export interface Release extends Version {
   /** Set when the files follow from the revision and these rules alone; the same pair then means nothing to do. */
   rules: string | null;
   /** Null until a deploy has recorded them. */
@@ -51,6 +76,27 @@ export const NO_RELEASE: Release = {
   settings: null,
   folders: [],
 };
+
+/** Whether a release is known, from its own record, to come after a revision. */
+export function descendsFrom({ provenance }: Version, revision: string | null): boolean {
+  return revision !== null && provenance?.ancestors.includes(revision.slice(0, 12)) === true;
+}
+
+/** Undefined where that can't be told, since a shallow clone knows no first revision. */
+export function isSameRepository({ repository: a }: Version, { repository: b }: Version): boolean | undefined {
+  if (!a || !b) return undefined;
+  if (a.kind !== b.kind) return false;
+  if (a.origins.length === 0 || b.origins.length === 0) return undefined;
+  return a.origins.some((origin) => b.origins.includes(origin));
+}
+
+/** A freeze of a site. */
+export interface Hold {
+  reason: string;
+  who: string;
+  /** ISO 8601. */
+  time: string;
+}
 
 export const WAYS_BACK = ["rollback", "health check", "restore", "deploy", "adopt"] as const;
 

@@ -1,14 +1,18 @@
 import { type Files, isManaged, type RecordChanges } from "./files.ts";
-import type { Release, TakenBack } from "./release.ts";
+import type { Move, Site } from "./move.ts";
+import type { TakenBack } from "./release.ts";
 import type { WantedTree } from "./wanted-tree.ts";
 
 const MOST_REMEMBERED = 200;
 
 /** The revisions that `sync` is to leave alone once the host holds the tree. */
 export function nextTakenBack(
-  tree: WantedTree,
-  before: { release: Release; takenBack: readonly TakenBack[]; files: Files },
-  records: RecordChanges,
+  {
+    tree,
+    before,
+    move,
+    records,
+  }: { tree: WantedTree; before: Site & { files: Files }; move: Move; records: RecordChanges },
   { who, time }: Pick<TakenBack, "who" | "time">,
 ): TakenBack[] {
   const { operation, release } = tree;
@@ -16,7 +20,7 @@ export function nextTakenBack(
   const from = before.release.revision;
   const moves = release.revision !== from;
   const isBackwards = operation === "rollback" || operation === "restore";
-  const named = tree.takesBack ?? [];
+  const named = move.takesBack;
   // Going back within a revision, to older build output or by single files, takes that revision back as well.
   const staysWithin = named.every((revision) => revision === from) && changesManagedFiles(before.files, records);
   const taken = new Set([...named, ...(isBackwards && (moves || staysWithin) ? [from] : [])]);

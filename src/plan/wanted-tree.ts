@@ -1,5 +1,7 @@
 import type { Access } from "../transport/stat.ts";
 import type { FileRecord, NewFile, Stamp } from "./files.ts";
+import type { Intent } from "./move.ts";
+import type { Refusal } from "./refusal.ts";
 import type { Operation, Release } from "./release.ts";
 import type { Rules } from "./rules.ts";
 
@@ -19,19 +21,8 @@ export interface KeptFile extends Stamp {
   isUnique?: boolean;
 }
 
-/** What only the repository can tell of the revision that is wanted. */
-export interface Lineage {
-  /** The repository has the revision that the host runs. */
-  isHostKnown: boolean;
-  /** The host is not at the BASE that was given, and is past this revision. */
-  isLate: boolean;
-  /** The ways in which it breaks the target's policy. */
-  violations: string[];
-}
-
-/** All that an operation says. The planner works out the rest. */
-export interface WantedTree {
-  operation: Operation;
+/** All that an operation says, as plain data. The planner works out the rest. */
+export interface WantedTree extends Intent {
   /** What the host runs afterwards. */
   release: Release;
   /** What each path is to hold; null is nothing. */
@@ -42,29 +33,19 @@ export interface WantedTree {
   folders?: ReadonlyMap<string, Access | undefined>;
   /** Default: the target's own. A revision adds its ignore files. */
   rules?: Rules;
-  lineage?: Lineage;
+  /** What the operation found wrong while it read the files. */
+  objections?: readonly Refusal[];
 
   /** For files without an id: the records that are to stand. A path that is not listed keeps its own. */
   records?: ReadonlyMap<string, FileRecord | null>;
   /** What else a path may hold without that being an edit made on the host. */
   known?: ReadonlyMap<string, readonly Stamp[]>;
   /** Paths that were asked for by name, so that no rule keeps them as they are. */
-  isNamed?(this: void, path: string): boolean;
+  named?: ReadonlySet<string>;
   /** Replacing what the host holds is its very purpose, so that is no conflict as long as a backup is made. */
   overwrites?: boolean;
-
-  /** Revisions that it takes back, besides the one that a rollback or restore leaves. */
-  takesBack?: readonly (string | null)[];
-  /** For a rollback: the first entry of the log that it takes back, and whether a health check asked for it. */
-  undid?: number;
-  isAutomatic?: boolean;
-
   /** Files of it that may lie on the host already. The planner never looks at them. */
   kept?: readonly KeptFile[];
-  /** Brings files into the spool that were not read, as the manifest had their hashes. The planner never calls it. */
-  load?(this: void, paths: readonly string[]): Promise<unknown>;
-  /** Which of these edits made on the host its history has taken in, so that replacing them loses nothing. */
-  takenIn?(this: void, edits: readonly { path: string; found: Stamp }[]): Promise<ReadonlySet<string>>;
 }
 
 /** The tree that leaves a host as it is. */

@@ -1,5 +1,6 @@
 import type { HookPhase } from "../config/hook.ts";
 import type { Conflict, Secret } from "../plan/guards.ts";
+import type { Direction } from "../plan/move.ts";
 import type { Refusal } from "../plan/refusal.ts";
 import type { Operation } from "../plan/release.ts";
 
@@ -18,6 +19,10 @@ export interface Preview {
   dryRun: boolean;
   from: string | null;
   to: string | null;
+  /** The first line of the commit message of `to`, if that is known. */
+  summary: string;
+  /** How `to` stands to `from`. A rollback that goes forward is a redo. */
+  direction: Direction;
   added: string[];
   modified: string[];
   removed: string[];
@@ -35,6 +40,8 @@ export interface Preview {
   /** Paths that a rollback, restore, repair or clean leaves as they are, since a rule protects them. */
   skipped: string[];
   hooks: { phase: HookPhase; label: string }[];
+  /** The hooks that ran for what is taken back, and that nothing is known to undo. */
+  notUndone: string[];
   /** Unified diffs by path, on request. */
   diffs?: Record<string, string>;
 }
@@ -57,7 +64,8 @@ export interface Progress {
 }
 
 export type DeployEvent =
-  | { type: "notice" | "warning"; message: string }
+  /** `items` are listed under the message. An urgent one is for a quiet run too. */
+  | { type: "notice" | "warning"; message: string; items?: readonly string[]; isUrgent?: boolean }
   /** A line of the protocol. */
   | { type: "trace"; line: string }
   | { type: "plan"; plan: Preview }

@@ -1,18 +1,26 @@
-import { basename } from "node:path";
+import { basename, relative, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Target } from "../config/target.ts";
+import { sha256 } from "../content/spool.ts";
 import type { Release, SiteSettings } from "../plan/release.ts";
 import { makeRules, type Rules } from "../plan/rules.ts";
 import type { Session } from "./session.ts";
 
-export function settingsOf({ name, isUnnamed, configFile, root, map, preserve }: Target): SiteSettings {
+export function settingsOf({ name, isUnnamed, configFile, root, map, preserve, extra, folder }: Target): SiteSettings {
   return {
     target: isUnnamed ? null : name,
     config: configFile ? basename(configFile) : null,
     root,
     ...(map && { map }),
     preserve,
+    extra: extra.map(({ from }) => relative(folder, from).replaceAll(sep, "/")),
   };
+}
+
+/** A site is a folder of an account on a host, by whichever protocol it is reached. A copy elsewhere is another site. */
+export function siteIdOf({ target: { host }, transport }: Session): string {
+  const account = host.protocol === "file" ? [] : [host.host.toLowerCase(), host.user];
+  return sha256(JSON.stringify([...account, transport.root])).slice(0, 16);
 }
 
 /** The rules for an operation that has no revision. A bare URL has none of its own, so what the site preserves holds. */

@@ -3,6 +3,7 @@ import type { Target } from "../config/target.ts";
 import { joinPath } from "../content/paths.ts";
 import type { Spool } from "../content/spool.ts";
 import { HgdeployError } from "../errors.ts";
+import type { Run } from "../plan/log.ts";
 import { type Source, type SourceOptions, withSource } from "../source/source.ts";
 import type { StateFolder } from "../state/folder.ts";
 import { isFault } from "../transport/host-error.ts";
@@ -18,6 +19,8 @@ export interface RunOptions extends SourceOptions {
   trace?: boolean;
   /** Stops the run cleanly. A switch that has begun is finished first. */
   signal?: AbortSignal;
+  /** Pass the same for each target of one command, so that a rollback of all of them knows which it changed. */
+  run?: Run;
 }
 
 /** One operation on one target. */
@@ -27,6 +30,7 @@ export interface OfflineSession {
   readonly spool: Spool;
   readonly signal: AbortSignal | undefined;
   readonly startedAt: number;
+  readonly run: Run | undefined;
   emit(this: void, event: DeployEvent): void;
   notice(this: void, message: string): void;
   warn(this: void, message: string): void;
@@ -84,6 +88,7 @@ export function withOfflineSession<T>(options: RunOptions, work: (offline: Offli
       spool: source.spool,
       signal,
       startedAt: performance.now(),
+      run: options.run,
       emit,
       notice: (message) => emit({ type: "notice", message }),
       warn: (message) => emit({ type: "warning", message }),

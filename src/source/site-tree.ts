@@ -275,7 +275,7 @@ function refuseClashes(entries: ReadonlyMap<string, unknown>): void {
   }
 }
 
-function pathInRepository(repository: string, file: string): string {
+export function pathInRepository(repository: string, file: string): string {
   const real = (folder: string): string => {
     try {
       return realpathSync(folder);

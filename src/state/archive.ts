@@ -10,7 +10,7 @@ import { hasRawBytes, nameFromBytes, nameToBytes, printable } from "../content/n
 import type { Spool } from "../content/spool.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
 import type { Access } from "../transport/stat.ts";
-import { formatDocument, MAX_UNPACKED_BYTES, parseDocument } from "./document.ts";
+import { formatDocument, type Json, MAX_UNPACKED_BYTES, parseDocument } from "./document.ts";
 import { countField, hashField, pathField, releaseField } from "./fields.ts";
 import { KEPT_PATH } from "./kept-folder.ts";
 import { rowsField } from "./rows.ts";
@@ -24,12 +24,15 @@ const accessFields = { mode: modeField, ownership: z.optional(z.object({ owner: 
 /** The first member of a backup. The files follow under "files/", for people and their tar. */
 export const BACKUP_FORMAT = {
   name: "backup",
-  version: 2,
-  migrations: [version1.backup],
+  version: 3,
+  // Version 3 only adds keys that may be absent.
+  migrations: [version1.backup, (old: Json) => old],
   schema: z.object({
     /** "change": what one deploy replaced or deleted. "site": everything. */
     scope: z.enum(["change", "site"]),
     time: z.string(),
+    /** The id of the site that it was made of. */
+    site: z.optional(z.string()),
     /** What the host ran. */
     release: releaseField,
     files: z.array(

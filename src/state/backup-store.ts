@@ -89,14 +89,18 @@ export function withoutBackup({ operation, from }: LogEntry): string {
   return `Nothing was changed. ${canHistoryHelp ? `To go back by history, run "hgdeploy ${from.slice(0, 12)}" in a clone that has it.` : SEE_LOG}`;
 }
 
-/** The names of the newest backups. That of an interrupted deploy stays with the one that finished its job. */
+/**
+ * The names of the newest backups. That of an interrupted deploy stays with the one that finished its job, and that of
+ * lapsed files with the deploy that they belong to. Repairs are counted apart, so that they push out no deploy.
+ */
 export function backupsToKeep(log: readonly LogEntry[], keep: number): Set<string> {
   const names = new Set<string>();
-  let kept = 0;
-  for (const { backup, interrupted } of log.toReversed()) {
+  let [moves, repairs] = [0, 0];
+  for (const { backup, interrupted, operation, housekeeping } of log.toReversed()) {
     if (!("name" in backup)) continue;
-    if (!interrupted && ++kept > keep) break;
-    names.add(backup.name);
+    const isCounted = operation !== "repair" && !interrupted && !housekeeping;
+    if (isCounted && ++moves > keep) break;
+    if (operation === "repair" ? ++repairs <= keep : !housekeeping || moves < keep) names.add(backup.name);
   }
   return names;
 }

@@ -1,7 +1,10 @@
 // The fields that several stored formats share.
 import * as z from "zod/mini";
 import { isSafePath } from "../content/paths.ts";
+import type { LogEntry } from "../plan/log.ts";
 import { OPERATIONS, type Release, type TakenBack, WAYS_BACK } from "../plan/release.ts";
+
+export type { LogEntry };
 
 export const HASH = /^[0-9a-f]{64}$/;
 
@@ -15,6 +18,17 @@ export const releaseField: z.ZodMiniType<Release> = z.object({
   revision: revisionField,
   date: z.nullable(z.string()),
   repository: z.nullable(z.object({ kind: z.enum(["hg", "git"]), origins: z.array(z.string()) })),
+  summary: z.optional(z.string()),
+  provenance: z.optional(
+    z.object({
+      branch: z.nullable(z.string()),
+      ancestors: z.array(z.string()),
+      isPushed: z.boolean(),
+      clone: z.nullable(z.string()),
+    }),
+  ),
+  build: z.optional(z.object({ key: z.string() })),
+  via: z.optional(z.union([z.object({ file: z.string() }), z.object({ target: z.string() })])),
   rules: z.nullable(z.string()),
   settings: z.nullable(
     z.object({
@@ -23,6 +37,7 @@ export const releaseField: z.ZodMiniType<Release> = z.object({
       root: z.string(),
       map: z.optional(z.record(z.string(), z.string())),
       preserve: z.array(z.string()),
+      extra: z.optional(z.array(z.string())),
     }),
   ),
   folders: z.array(pathField),
@@ -33,10 +48,9 @@ export const takenBackField: z.ZodMiniType<TakenBack[]> = z.array(
   z.object({ revision: z.string(), by: z.enum(WAYS_BACK), who: z.string(), time: z.string() }),
 );
 
-export const logEntryField = z.object({
+export const logEntryField: z.ZodMiniType<LogEntry> = z.object({
   id: countField,
   operation: z.enum(OPERATIONS),
-  /** ISO 8601, by the deployer's clock. */
   time: z.string(),
   who: z.string(),
   from: revisionField,
@@ -44,17 +58,16 @@ export const logEntryField = z.object({
   added: countField,
   modified: countField,
   removed: countField,
-  /** Its switch was left half done. */
   interrupted: z.boolean(),
-  /** For a rollback: the first deploy that it took back. */
   undid: z.nullable(countField),
-  /** For a rollback: a health check asked for it, not a person. */
   automatic: z.boolean(),
-  /** "unneeded": no file changed. */
   backup: z.union([
     z.object({ store: z.enum(["host", "local"]), name: z.string().check(z.regex(/^backup-[\w-]+\.tar\.gz$/)) }),
     z.object({ store: z.enum(["off", "unneeded"]) }),
   ]),
+  site: z.optional(z.string()),
+  planId: z.optional(z.string()),
+  run: z.optional(z.object({ id: z.string(), targets: z.array(z.string()) })),
+  housekeeping: z.optional(z.boolean()),
+  hooks: z.optional(z.array(z.object({ key: z.string(), label: z.string() }))),
 });
-
-export type LogEntry = z.infer<typeof logEntryField>;

@@ -32,6 +32,8 @@ const FRESH_MS = 10_000;
 export class Lock {
   /** The path of our ticket, if `release` did not get to remove it. */
   leftBehind: string | undefined;
+  /** The run before this one never gave the lock back. */
+  wasTakenOver = false;
   readonly #state: StateFolder;
   readonly #options: LockOptions;
   /** What each other ticket held when last looked at, and since when by our own clock. */
@@ -219,6 +221,7 @@ export class Lock {
   async #removeIfDead(ticket: Ticket, entry: ListEntry): Promise<boolean> {
     if (isRunning(ticket) !== false && !(await this.#hasLapsed(ticket, entry))) return false;
     await removeOwnFolder(this.#state.transport, this.#state.pathOf(ticket.name));
+    this.wasTakenOver = true;
     this.#options.notice(`took over the lock that ${describeHolder(ticket)} left behind`);
     return true;
   }

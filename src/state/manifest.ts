@@ -5,17 +5,18 @@ import { sha256 } from "../content/spool.ts";
 import { type Files, type RecordChanges, withChanges } from "../plan/files.ts";
 import { NO_RELEASE, type Release, type TakenBack } from "../plan/release.ts";
 import type { StateCache } from "./cache.ts";
-import { unreadable } from "./document.ts";
+import { type Json, unreadable } from "./document.ts";
 import { countField, type LogEntry, logEntryField, releaseField, takenBackField } from "./fields.ts";
 import { type Draft, draftOf, type StateFolder } from "./folder.ts";
-import { parseStateName } from "./names.ts";
+import { parseStateName, type StateName } from "./names.ts";
 import { fromRows, rowsField, toRows } from "./rows.ts";
 
 export const MANIFEST_FORMAT = {
   name: "manifest",
-  version: 2,
-  migrations: [version1.manifest],
+  version: 3,
+  migrations: [version1.manifest, (old: Json) => ({ ...old, id: null })],
   schema: z.object({
+    id: z.nullable(z.string()),
     site: z.string(),
     folder: z.nullable(z.string()),
     release: releaseField,
@@ -38,6 +39,8 @@ export const FILE_LIST_FORMAT = {
 export interface Manifest {
   /** Counts the manifests written to this host; 0 where there is none yet. */
   serial: number;
+  /** The site that it was written for. Before format 3 that was not recorded. */
+  id: string | null;
   /** Where its site was when it was written: the way from the state folder, and the host's path. */
   site: { way: string; folder: string | null } | undefined;
   release: Release;
@@ -57,7 +60,7 @@ const NO_FILES: Files = new Map();
 
 /** The manifest of a host that has none, taken to hold these files. */
 export function assumedManifest(release: Release = NO_RELEASE, files: Files = NO_FILES): Manifest {
-  const facts = { site: undefined, keep: null, takenBack: [], log: [] };
+  const facts = { id: null, site: undefined, keep: null, takenBack: [], log: [] };
   return { serial: 0, ...facts, release, list: null, changes: new Map(files), files: async () => files };
 }
 
@@ -90,18 +93,26 @@ export async function readManifest(state: StateFolder, { wanted, cache }: ReadOp
     return assumedManifest();
   }
 
+  return readManifestNamed(state, newest, { wanted, cache });
+}
+
+export async function readManifestNamed(
+  state: StateFolder,
+  newest: StateName,
+  { wanted, cache }: ReadOptions = {},
+): Promise<Manifest> {
   const reading = inBackground(state.read(newest.name, MANIFEST_FORMAT));
   const likely = showsWork(state, wanted) ? state.all("files").at(-1)?.name : undefined;
   const early = likely === undefined ? undefined : inBackground(state.read(likely, FILE_LIST_FORMAT, cache));
   if (early) state.transport.expect(4);
-  const { site: way, folder, release, keep, takenBack, log, list, changes: rows } = await reading;
+  const { id, site: way, folder, release, keep, takenBack, log, list, changes: rows } = await reading;
   const changes = fromRows(rows);
   const files = once(async () => {
     const listed =
       list === null ? [] : (await ((list === likely && early) || state.read(list, FILE_LIST_FORMAT, cache))).files;
     return withChanges(NO_FILES, fromRows(listed), changes);
   });
-  const facts = { site: { way, folder }, keep, takenBack: takenBack ?? version1.takenBackIn(log), log };
+  const facts = { id, site: { way, folder }, keep, takenBack: takenBack ?? version1.takenBackIn(log), log };
   return { serial: newest.serial, ...facts, release, list, changes, files };
 }
 
@@ -144,8 +155,8 @@ export async function draftManifest(state: StateFolder, next: Manifest, keepLog:
     lists.push(list);
     manifest = { ...manifest, list: list.name, changes: new Map() };
   }
-  const { serial, release, keep, takenBack, log, list, changes } = manifest;
+  const { id, serial, release, keep, takenBack, log, list, changes } = manifest;
   const facts = { site: state.wayToSite, folder: state.transport.root, release, keep, takenBack: [...takenBack], log };
-  const head = draftOf(MANIFEST_FORMAT, serial, { ...facts, list, changes: toRows(changes) }, hintOf(release));
+  const head = draftOf(MANIFEST_FORMAT, serial, { id, ...facts, list, changes: toRows(changes) }, hintOf(release));
   return { manifest, head, lists };
 }

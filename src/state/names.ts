@@ -5,6 +5,7 @@ const ENDINGS = {
   files: ".json.gz",
   journal: ".json.gz",
   hooks: ".json.gz",
+  hold: ".json.gz",
   maintenance: ".json.gz",
   reset: ".json.gz",
   merges: ".json.gz",

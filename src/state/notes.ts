@@ -1,24 +1,35 @@
 // What a run leaves for the next one, should it not get to do it itself.
 import * as z from "zod/mini";
+import type { OwedHooks } from "../plan/hooks.ts";
+import type { Format } from "./document.ts";
 import { countField, hashField, pathField, revisionField } from "./fields.ts";
 
-/** The "after" hooks of a deploy are still owed. */
-export const HOOKS_FORMAT = {
+const keysField = z.array(z.string());
+
+/** The hooks of an entry of the log are still owed. Version 1 knew only the "after" hooks of deploys. */
+export const HOOKS_FORMAT: Format<OwedHooks> & { name: "hooks" } = {
   name: "hooks",
-  version: 1,
+  version: 2,
+  migrations: [(old) => ({ ...old, phase: "after", to: null, skipped: [] })],
   schema: z.object({
-    /** The deploy's id. */
     id: countField,
+    phase: z.enum(["after", "afterRollback"]),
     from: revisionField,
+    to: revisionField,
     added: z.array(pathField),
     modified: z.array(pathField),
     removed: z.array(pathField),
-    /** The keys of the hooks that have succeeded. A hook that was mended since has a new key, and so runs. */
-    done: z.array(z.string()),
+    done: keysField,
+    skipped: keysField,
   }),
-} as const;
+};
 
-export type OwedHooks = z.infer<typeof HOOKS_FORMAT.schema>;
+/** The site is frozen. */
+export const HOLD_FORMAT = {
+  name: "hold",
+  version: 1,
+  schema: z.object({ reason: z.string(), who: z.string(), time: z.string() }),
+} as const;
 
 /** A maintenance marker may be up, and is hgdeploy's to take down. */
 export const MAINTENANCE_FORMAT = { name: "maintenance", version: 1, schema: z.object({ path: pathField }) } as const;

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { hooksFor } from "../../src/hooks/run-hook.ts";
+import { matching } from "../../src/plan/hooks.ts";
 import { snapshot, tempDir } from "../support/disk.js";
 import { FROM, run, TO } from "./running.js";
 
@@ -68,6 +68,6 @@ test("a command that can't start is an ordinary failure", async () => {
 
 test("a hook with patterns runs only when the deploy touches them", () => {
   const hooks = [{ when: [] }, { when: ["/db/", "*.sql"] }];
-  expect(hooksFor(hooks, ["index.php", "lib/db/a.php"])).toEqual([hooks[0]]);
-  expect(hooksFor(hooks, ["index.php", "db/1.php"])).toEqual(hooks);
+  expect(matching(hooks, ["index.php", "lib/db/a.php"])).toEqual([hooks[0]]);
+  expect(matching(hooks, ["index.php", "db/1.php"])).toEqual(hooks);
 });

@@ -1,8 +1,12 @@
+import { once } from "../../concurrency.ts";
 import { HgdeployError } from "../../errors.ts";
+import { forEachTarget } from "../../operations/for-each-target.ts";
+import { changedByLastRun } from "../../plan/log.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
 import { CHANGE_OPTIONS, changeOptionsOf, PATTERN_OPTIONS, TARGET_OPTIONS } from "../options.ts";
+import { type Choice, chooseTargets } from "../project.ts";
 
 export const rollbackCommand = defineCommand({
   name: "rollback",
@@ -22,9 +26,31 @@ export const rollbackCommand = defineCommand({
     }
     const { rollback } = await import("../../operations/rollback.ts");
     const id = text === undefined ? undefined : Number(text);
+    const { flags, signal } = invocation;
+    const choices = (await chooseTargets(flags)).map((choice) => ({
+      ...choice,
+      resolve: once(() => choice.resolve()),
+    }));
+    const changed =
+      id === undefined && choices.length > 1 ? await lastChanged(choices, flags.parallel, signal) : undefined;
     return onTargets(invocation, {
       ...changeOutput(invocation),
-      run: (options) => rollback({ ...options, ...changeOptionsOf(invocation.flags), id }),
+      choices,
+      run: (options) =>
+        rollback({ ...options, ...changeOptionsOf(flags), id, isUnchanged: changed?.(options.target.name) === false }),
     });
   },
 });
+
+/** Tells whether the last command changed a target. One whose log can't be read is not rolled back on a guess. */
+async function lastChanged(choices: readonly Choice[], parallel: number | undefined, signal: AbortSignal) {
+  const { log } = await import("../../operations/log.ts");
+  const outcomes = await forEachTarget(choices, { parallel }, async (choice) =>
+    log({ target: await choice.resolve(), signal }),
+  );
+  const logs = new Map(
+    outcomes.flatMap((one) => (one.ok ? [[one.result.target, one.result.deploys.toReversed()]] : [])),
+  );
+  const changed = changedByLastRun(logs);
+  return (name: string): boolean => changed.includes(name);
+}

@@ -1,3 +1,4 @@
+import { inBackground } from "../../concurrency.ts";
 import { Source } from "../../source/source.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
@@ -33,14 +34,15 @@ export const syncCommand = defineCommand({
     const round = async (choices: Choice[], failed: Set<string>): Promise<number> => {
       const source = new Source(flags.repository);
       try {
-        await pullHistory(source, signal);
+        await source.history();
+        const pulling = inBackground(pullHistory(source, signal));
         return await onTargets(inTurns, {
           ...output,
           choices,
           source,
           atomic: flags.atomic,
           run: (options) =>
-            deployPulled({ ...options, ...changeOptionsOf(flags), spec: operands[0], update: flags.update }),
+            deployPulled({ ...options, ...changeOptionsOf(flags), spec: operands[0], update: flags.update }, pulling),
           onFailure(name, failure, plan) {
             failed.add(name);
             output.onFailure?.(name, failure, plan);

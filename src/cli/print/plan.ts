@@ -70,9 +70,16 @@ export function printDiff(terminal: Terminal, path: string, diff: string, prefix
 }
 
 /** What a plan says of paths besides changing them, under the title that the Markdown and the report give it. */
-export function remarksOf({ secrets, leftBehind, lingering, skipped }: Preview): [title: string, lines: string[]][] {
+export function remarksOf({
+  secrets,
+  leftBehind,
+  lingering,
+  skipped,
+  notUndone,
+}: Preview): [title: string, lines: string[]][] {
   const remarks: [string, string[]][] = [
     ["May hold secrets", secrets.map(({ path, reason }) => `${path}: looks like ${reason}`)],
+    ["Hooks that ran, and are not undone", notUndone],
     ["Left behind on the host", leftBehind],
     ["Lingering on the host", lingering],
     ["Preserved or excluded, and left as on the host", skipped],

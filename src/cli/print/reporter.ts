@@ -44,13 +44,15 @@ export class Reporter {
         return;
       case "notice":
       case "warning":
-        if (quiet || this.#said.has(event.message)) return;
+        if ((quiet && !event.isUrgent) || this.#said.has(event.message)) return;
         this.#said.add(event.message);
-        return this.#terminal.err(
+        this.#terminal.err(
           this.#prefix,
           event.type === "warning" ? ["yellow", "warning: "] : "note: ",
           this.#aim(event.message),
         );
+        for (const item of event.items ?? []) this.#terminal.err(this.#prefix, "  ", item);
+        return;
       case "hook":
         if (!quiet) this.#terminal.err(this.#prefix, ["cyan", `${event.phase}: `], event.label);
         return;

@@ -105,6 +105,7 @@ async function describe(session: Session, manifest: Manifest, plan: CheckedPlan,
   return {
     scope: "change",
     time: new Date().toISOString(),
+    site: plan.before.id,
     release: manifest.release,
     files: await Promise.all(outgoing(plan).map(fileOf)),
     folders: [...folders].sort().flatMap((path) => {

@@ -9,6 +9,7 @@ import type { HostError } from "../../transport/host-error.ts";
 import { type Found, identify, look } from "../host/inspect.ts";
 import { lookAtKept } from "../host/kept.ts";
 import { managedByOthers, probeNestedSites } from "../host/other-sites.ts";
+import type { Supply } from "../supply.ts";
 import { findAliases } from "./aliases.ts";
 import { type CheckedPlan, outgoing } from "./checked-plan.ts";
 import { conflictsOf } from "./conflicts.ts";
@@ -24,7 +25,7 @@ import { isUnrecordedUndo, withoutUnknown } from "./unknown-paths.ts";
 export async function check(
   session: Session,
   draft: Plan,
-  hostTime: number | undefined,
+  { hostTime, supply = {} }: { hostTime?: number; supply?: Supply },
   maySkip = (step: Step): boolean => isUnrecordedUndo(draft, step),
 ): Promise<CheckedPlan> {
   const { tree, before } = draft;
@@ -58,6 +59,7 @@ export async function check(
 
   const plan: CheckedPlan = {
     ...draft,
+    supply,
     skipped: [...draft.skipped, ...(await differingSeeds(session, draft, obstacles))].sort(),
     writes: [],
     removals: [],
@@ -66,7 +68,7 @@ export async function check(
     emptiedFolders: [],
     files: [],
     found: {
-      conflicts: await conflictsOf(session, draft, steps, found),
+      conflicts: await conflictsOf(session, draft, steps, found, supply),
       links: links.replaced,
       secrets: [],
       blocked: [...links.blocked, ...obstacles.blocked],
@@ -81,7 +83,7 @@ export async function check(
   for (const step of steps.sort(byPath)) sortStep(plan, step, found.get(step.path), obstacles.first, usualMode);
   await findKept(session, plan.writes, kept);
   const unread = plan.writes.filter((write) => !write.kept && !session.spool.has(write.file.hash));
-  if (unread.length > 0) await tree.load?.(unread.map(({ path }) => path));
+  if (unread.length > 0) await supply.load?.(unread.map(({ path }) => path));
 
   plan.found.blocked.push(...(await findAliases(session, plan, after)));
   planFolders(plan, after, cleared);

@@ -1,11 +1,13 @@
 import type { NewFile } from "../../plan/files.ts";
 import type { Findings } from "../../plan/guards.ts";
+import type { LogEntry } from "../../plan/log.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { PlannedFile } from "../../session/events.ts";
 import type { Access, Ownership, Stat } from "../../transport/stat.ts";
 import type { Found } from "../host/inspect.ts";
 import type { SeenKept } from "../host/kept.ts";
+import type { Supply } from "../supply.ts";
 
 export interface Write {
   path: string;
@@ -37,6 +39,9 @@ export interface Removal {
 
 /** A plan as it meets the host: what really has to be done. */
 export interface CheckedPlan extends Plan {
+  supply: Supply;
+  /** What its entry in the log is to say, once it has been judged. */
+  logged?: Pick<LogEntry, "site" | "planId" | "run" | "housekeeping" | "hooks">;
   writes: Write[];
   removals: Removal[];
   /** Folders to remove ahead of the writes. A required one stands where a file goes. */

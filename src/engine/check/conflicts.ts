@@ -6,6 +6,7 @@ import { some } from "../../wording.ts";
 import type { Found } from "../host/inspect.ts";
 import { differsOnlyInLineEndings } from "../host/line-endings.ts";
 import { recall } from "../host/recall.ts";
+import type { Supply } from "../supply.ts";
 
 /** The files on the host that the steps would destroy, and that hgdeploy did not put there. */
 export async function conflictsOf(
@@ -13,6 +14,7 @@ export async function conflictsOf(
   { tree, before }: Plan,
   steps: readonly Step[],
   found: ReadonlyMap<string, Found>,
+  { takenIn }: Supply,
 ): Promise<Conflict[]> {
   const isMeant = (path: string): boolean =>
     tree.overwrites === true && session.target.backup.store.type !== "off" && tree.files.has(path);
@@ -34,7 +36,7 @@ export async function conflictsOf(
     for (const other of harmless) isEdit &&= !(await differsOnlyInLineEndings(session.spool, file, other));
     if (isEdit) edits.push({ path: step.path, found: file, isKnown: step.expected.length > 0 });
   }
-  const taken = edits.length > 0 ? await tree.takenIn?.(edits) : undefined;
+  const taken = edits.length > 0 ? await takenIn?.(edits) : undefined;
   if (taken?.size) session.notice(`edited on the host, and committed since: ${some([...taken].sort())}`);
   return edits
     .filter(({ path }) => !taken?.has(path))

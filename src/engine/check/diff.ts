@@ -1,8 +1,7 @@
 import { collect } from "../../content/content.ts";
 import type { Digest, Spool } from "../../content/spool.ts";
-import type { FileRecord } from "../../plan/files.ts";
+import { type FileRecord, SECRET_ID } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
-import { SECRET_ID } from "../../source/extra.ts";
 import { byteSize } from "../../wording.ts";
 import { secretAt } from "./secrets.ts";
 

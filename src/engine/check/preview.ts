@@ -28,6 +28,8 @@ export async function previewOf(
     dryRun,
     from: plan.before.release.revision,
     to: plan.release.revision,
+    summary: plan.release.summary ?? "",
+    direction: plan.move.direction,
     ...pathsByAction(files),
     files,
     planId: idOf(plan),
@@ -38,6 +40,7 @@ export async function previewOf(
     lingering: lingering.toSorted(),
     skipped,
     hooks: [],
+    notUndone: [],
     ...(diff && { diffs: await diffsOf(session, plan) }),
   };
 }

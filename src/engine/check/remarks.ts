@@ -1,14 +1,21 @@
+import { isWithin } from "../../content/paths.ts";
 import { secretWarning } from "../../plan/guards.ts";
+import type { DueHooks } from "../../plan/hooks.ts";
 import type { Session } from "../../session/session.ts";
 import { duration, some } from "../../wording.ts";
-import type { CheckedPlan } from "./checked-plan.ts";
+import { nestedSitesAbove } from "../host/inventory.ts";
+import { type CheckedPlan, outgoing } from "./checked-plan.ts";
 
 /** Names the secrets that a plan publishes, and what it leaves on the host. */
-export function sayWhatStays({ warn, notice, target }: Session, plan: CheckedPlan): void {
+export async function sayWhatStays(session: Session, plan: CheckedPlan): Promise<void> {
+  const { warn, notice, target } = session;
   const { rules, tree, lingering, skipped } = plan;
   for (const secret of plan.found.secrets) warn(secretWarning(secret));
 
-  const left = plan.leftBehind.filter((path) => !rules.isPreserved(path)).sort();
+  const excluded = plan.leftBehind.filter((path) => !rules.isPreserved(path)).sort();
+  const nestedSites = await nestedSitesAbove(session, excluded);
+  for (const folder of nestedSites) notice(`${folder} is a site of its own, and this one no longer looks after it`);
+  const left = excluded.filter((path) => !nestedSites.some((folder) => isWithin(folder, path)));
   const preserved = plan.leftBehind.filter((path) => rules.isPreserved(path) && tree.isWhole).sort();
   if (left.length > 0)
     warn(`excluded from now on, and so left behind on the host: ${some(left)}. "hgdeploy clean" removes such files`);
@@ -21,4 +28,28 @@ export function sayWhatStays({ warn, notice, target }: Session, plan: CheckedPla
     const cure = tree.operation === "restore" ? ". To put them back too, name them after the backup's file" : "";
     warn(`preserved or excluded, and so left as on the host: ${some(skipped)}${cure}`);
   }
+}
+
+/** Names what a move undoes, and what it can't undo. Not even a quiet run keeps that to itself. */
+export function sayWhatGoes(
+  { emit }: Session,
+  plan: CheckedPlan,
+  { notUndone, neverRan, putBack }: DueHooks<unknown, unknown>,
+): void {
+  const say = (message: string, items: readonly string[] = []): void =>
+    emit({ type: "warning", message, items, isUrgent: true });
+  if (plan.move.warning) say(plan.move.warning);
+  if (notUndone.length > 0) {
+    const hasUndo = putBack.some(({ phase }) => phase === "afterRollback");
+    const fate = hasUndo ? 'only "afterRollback" can undo them' : "they are not undone";
+    say(`these hooks ran for what is taken back, and ${fate}:`, notUndone);
+  }
+  if (neverRan.length > 0) say('"afterRollback" runs although these hooks never did:', neverRan);
+  if (plan.tree.operation !== "restore") return;
+  const newer = outgoing(plan).map(({ path, hash }) => {
+    const isDeployed = plan.before.files.get(path)?.hash === hash;
+    return `${path}: ${isDeployed ? "deployed" : "changed on the host"} since the backup`;
+  });
+  if (newer.length > 0)
+    say('these newer files are replaced or removed; "hgdeploy rollback" brings them back:', newer.sort());
 }

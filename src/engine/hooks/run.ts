@@ -1,10 +1,9 @@
 import type { Hook, HookPhase } from "../../config/hook.ts";
 import { messageOf } from "../../errors.ts";
-import { hooksFor, runHook } from "../../hooks/run-hook.ts";
-import type { Preview } from "../../session/events.ts";
+import { runHook } from "../../hooks/run-hook.ts";
+import { type ChangedPaths, matching, pathsOf } from "../../plan/hooks.ts";
 import { maskFor, type OfflineSession } from "../../session/session.ts";
-
-export type ChangedPaths = Pick<Preview, "added" | "modified" | "removed">;
+import type { Manifest } from "../../state/manifest.ts";
 
 /** What hooks are told. */
 export interface HookFacts {
@@ -12,23 +11,15 @@ export interface HookFacts {
   to: string | null;
   summary: string;
   plan: ChangedPaths | undefined;
-}
-
-function pathsOf({ added, modified, removed }: ChangedPaths): string[] {
-  return [...added, ...modified, ...removed];
-}
-
-/** The hooks that a change calls for: none if it touches nothing. */
-export function dueFor(hooks: readonly Hook[], plan: ChangedPaths): Hook[] {
-  const paths = hooks.length > 0 ? pathsOf(plan) : [];
-  return paths.length > 0 ? hooksFor(hooks, paths) : [];
+  error?: string;
 }
 
 export async function runOneHook(
   session: OfflineSession,
   phase: HookPhase,
   hook: Hook,
-  facts: HookFacts & { error?: string },
+  facts: HookFacts,
+  manifest?: Manifest,
 ): Promise<void> {
   session.signal?.throwIfAborted();
   session.emit({ type: "hook", phase, label: hook.label });
@@ -38,6 +29,7 @@ export async function runOneHook(
     phase,
     connect: async () => (await session.connect()).transport,
     runPhp: async (run) => (await import("../../helper/run-file.ts")).runFile(await session.connect(), run),
+    recorded: manifest && (() => manifest.files()),
     warn: session.warn,
     output: (line) => session.emit({ type: "output", line }),
     signal: session.signal,
@@ -47,7 +39,7 @@ export async function runOneHook(
 /** They run also after a stop, and one that fails hides neither the others nor the first error. */
 export async function runFailureHooks(session: OfflineSession, facts: HookFacts, failure: unknown): Promise<void> {
   const error = maskFor(session.target, messageOf(failure));
-  for (const hook of hooksFor(session.target.hooks.failure, facts.plan ? pathsOf(facts.plan) : [])) {
+  for (const hook of matching(session.target.hooks.failure, facts.plan ? pathsOf(facts.plan) : [])) {
     await runOneHook({ ...session, signal: undefined }, "failure", hook, { ...facts, error }).catch(
       (hookError: unknown) => session.warn(messageOf(hookError)),
     );

@@ -1,5 +1,5 @@
 import { together } from "../../concurrency.ts";
-import { allFoldersOf, isSafePath, isWithin, parentOf } from "../../content/paths.ts";
+import { allFoldersOf, foldersOf, isSafePath, isWithin, parentOf } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { Session } from "../../session/session.ts";
 import { parseStateName } from "../../state/names.ts";
@@ -43,8 +43,20 @@ export async function takeInventory(
   const below = await together(states.map((path) => siteOfState(session, path)));
   const hidden = [states, session.state.sitePath ?? []].flat();
   for (const path of entries.keys()) if (hidden.some((folder) => isWithin(folder, path))) entries.delete(path);
-  const nestedSites = [...new Set([...above, ...below.filter(isNested)].map(({ folder }) => folder))].sort();
+  const configured = (session.target.configuration?.innerSites() ?? []).filter(
+    (folder) => entries.has(folder) || named.some((top) => isWithin(folder, top)),
+  );
+  const found = [...above, ...below.filter(isNested)].map(({ folder }) => folder);
+  const nestedSites = [...new Set([...found, ...configured])].sort();
   return { entries, nestedSites, isInNestedSite: (path) => nestedSites.some((folder) => isWithin(folder, path)) };
+}
+
+/** The sites of their own that hold any of these files. */
+export async function nestedSitesAbove(session: Session, paths: readonly string[]): Promise<string[]> {
+  const tops = [...new Set(paths.flatMap((path) => foldersOf(path)[0] ?? []))];
+  if (tops.length === 0) return [];
+  const { nestedSites } = await takeInventory(session, tops, { onGap: () => {} });
+  return nestedSites.filter((folder) => paths.some((path) => isWithin(folder, path)));
 }
 
 export function sayLeftAlone({ warn }: Session, nestedSites: readonly string[]): void {

@@ -1,7 +1,7 @@
 import type { Before } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
 import { cachedBuildOf } from "../../source/build/index.ts";
-import { isExtraId } from "../../source/extra.ts";
+import { isExtraId } from "../../plan/files.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 
 /**

@@ -1,15 +1,20 @@
 import { inBackground, together } from "../../concurrency.ts";
 import { HgdeployError } from "../../errors.ts";
 import { disputed } from "../../plan/files.ts";
+import type { Site } from "../../plan/move.ts";
+import type { Hold } from "../../plan/release.ts";
+import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { StateCache } from "../../state/cache.ts";
 import type { LogEntry } from "../../state/fields.ts";
 import type { Lock } from "../../state/lock.ts";
 import { type Manifest, nextManifest, readManifest, type ReadOptions } from "../../state/manifest.ts";
+import { HOLD_FORMAT } from "../../state/notes.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { findOtherState, requireOwnState } from "../host/other-sites.ts";
 import { record } from "./record.ts";
 import { recover } from "./recover.ts";
+import { underSnapshot } from "./snapshot.ts";
 
 /** What a run knows of a host. */
 export interface HostState {
@@ -20,6 +25,7 @@ export interface HostState {
   recovered: LogEntry | undefined;
   /** On a host without a manifest: another state folder that describes this site. */
   otherState: Promise<string | undefined>;
+  hold: Hold | undefined;
 }
 
 export type Purpose = Omit<ReadOptions, "cache">;
@@ -34,15 +40,53 @@ export function isLocked(host: HostState): host is LockedHost {
 export async function readHost(session: Session, lock: Lock | undefined, { wanted }: Purpose = {}): Promise<HostState> {
   // Commands that examine a host read its own file list, and so notice damage to that.
   const cache = lock || wanted ? new StateCache(session.target.env) : undefined;
-  const [stored, hasFolder] = await together([readManifest(session.state, { wanted, cache }), hasSiteFolder(session)]);
-  await requireOwnState(session, stored);
+  const [read, hasFolder, hold] = await together([
+    readManifest(session.state, { wanted, cache }),
+    hasSiteFolder(session),
+    readHold(session),
+  ]);
+  await requireOwnState(session, read);
+  const stored = await underSnapshot(
+    session,
+    withIdentity(session, read),
+    lock ? "record" : wanted ? "assume" : "warn",
+  );
   const { manifest, recovered } = await recover(session, stored, lock !== undefined);
   const otherState = inBackground(manifest.serial === 0 ? findOtherState(session) : Promise.resolve(undefined));
   // A deploy goes on meanwhile, and its guard asks for it.
   const other = wanted ? undefined : await otherState;
   if (other !== undefined) session.warn(`this site's records seem to be in ${other}: set "stateDir" to that`);
   await warnOfOriginal(session, stored);
-  return { manifest: hasFolder ? manifest : await withoutSite(session, manifest, lock), lock, recovered, otherState };
+  return {
+    manifest: hasFolder ? manifest : await withoutSite(session, manifest, lock),
+    lock,
+    recovered,
+    otherState,
+    hold,
+  };
+}
+
+/** What a move is judged by. */
+export function siteOf(session: Session, { manifest, hold }: HostState): Site {
+  const { release, takenBack, log } = manifest;
+  const id = siteIdOf(session);
+  return { id, isCopy: (manifest.id ?? id) !== id, release, takenBack, log, hold };
+}
+
+async function readHold({ state }: Session): Promise<Hold | undefined> {
+  const note = state.all("hold").at(-1);
+  return note && state.read(note.name, HOLD_FORMAT);
+}
+
+/** Before format 3, only the site's path and the target's name tell whether a state is a copy. */
+function withIdentity(session: Session, manifest: Manifest): Manifest {
+  if (manifest.id !== null || manifest.serial === 0) return manifest;
+  const { target, transport } = session;
+  const folder = manifest.site?.folder ?? transport.root;
+  const owner = manifest.release.settings?.target ?? target.name;
+  const isAlike = folder === transport.root && (owner === target.name || target.isUnnamed === true);
+  const log = manifest.log.map((entry) => ({ ...entry, site: isAlike ? siteIdOf(session) : "" }));
+  return { ...manifest, id: folder === transport.root ? siteIdOf(session) : "", log };
 }
 
 /** A state folder that is in a new place may have been copied there, and not moved. */

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { together } from "../../concurrency.ts";
 import { collect } from "../../content/content.ts";
-import type { Plan } from "../../plan/plan.ts";
 import type { PlannedFile } from "../../session/events.ts";
+import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { backupsToKeep, keepFor } from "../../state/backup-store.ts";
 import { StateCache } from "../../state/cache.ts";
@@ -16,10 +16,11 @@ import {
   nextManifest,
 } from "../../state/manifest.ts";
 import { whoAmI } from "../../state/ticket.ts";
+import type { CheckedPlan } from "../check/checked-plan.ts";
 
 export function logEntryOf(
   manifest: Manifest,
-  { tree, release }: Pick<Plan, "tree" | "release">,
+  { tree, release, logged }: Pick<CheckedPlan, "tree" | "release" | "logged">,
   files: readonly PlannedFile[],
   backup: LogEntry["backup"],
 ): LogEntry {
@@ -38,6 +39,7 @@ export function logEntryOf(
     undid: tree.undid ?? null,
     automatic: tree.isAutomatic ?? false,
     backup,
+    ...logged,
   };
 }
 
@@ -47,7 +49,8 @@ export async function draftUpdate(
   update: ManifestUpdate,
 ): Promise<ManifestDraft> {
   const { state, target } = session;
-  const next = { ...(await nextManifest(manifest, update)), keep: keepFor(state, target.backup, manifest) };
+  const keep = keepFor(state, target.backup, manifest);
+  const next = { ...(await nextManifest(manifest, update)), id: siteIdOf(session), keep };
   const kept = backupsToKeep(next.log, next.keep);
   // The log reaches back as far as the backups do, and one further so that a local one can still be pruned.
   const oldest = next.log.findIndex(({ backup }) => "name" in backup && kept.has(backup.name));
@@ -70,7 +73,7 @@ export async function record(session: Session, manifest: Manifest, update: Manif
 export async function recordOnly(
   session: Session,
   { manifest, lock }: { manifest: Manifest; lock: Lock },
-  plan: Plan & { files: readonly PlannedFile[] },
+  plan: CheckedPlan,
 ): Promise<{ manifest: Manifest; entry?: LogEntry }> {
   const { release, records, takenBack, files } = plan;
   const isFirst = manifest.serial === 0 && plan.tree.isWhole === true;

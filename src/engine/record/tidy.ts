@@ -1,7 +1,9 @@
 import { together } from "../../concurrency.ts";
 import { messageOf } from "../../errors.ts";
+import type { LogEntry } from "../../plan/log.ts";
 import type { WantedTree } from "../../plan/wanted-tree.ts";
 import { cleanUp, isLinkDead } from "../../session/clean-up.ts";
+import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { backupsToKeep, deleteLocalBackups, hasBackup, keepFor } from "../../state/backup-store.ts";
 import { backupOfKeptFolder, removeKeptFolder } from "../../state/kept-folder.ts";
@@ -29,11 +31,18 @@ export async function tidy(
   { keepStage, sparesFrom = Infinity }: TidyOptions = {},
 ): Promise<void> {
   const { state, target } = session;
+  const id = siteIdOf(session);
   const keep = keepFor(state, target.backup, manifest);
   const kept = backupsToKeep(manifest.log, keep);
-  for (const { id, backup } of manifest.log) if (id >= sparesFrom && "name" in backup) kept.add(backup.name);
+  for (const entry of manifest.log) if (entry.id >= sparesFrom && "name" in entry.backup) kept.add(entry.backup.name);
+  // A local folder may also serve the site that this state was copied from.
+  const isOwn = ({ backup, site = id }: LogEntry): boolean => backup.store !== "local" || site === id;
   const pruned = manifest.log.filter(
-    (entry) => "name" in entry.backup && !kept.has(entry.backup.name) && hasBackup(state, target.backup.store, entry),
+    (entry) =>
+      "name" in entry.backup &&
+      !kept.has(entry.backup.name) &&
+      isOwn(entry) &&
+      hasBackup(state, target.backup.store, entry),
   );
   // A journal goes first: while it stands, the files beside it are needed.
   const unconfirmed = state.all("journal").filter(({ serial }) => serial > manifest.serial);

@@ -34,14 +34,14 @@ export async function revive(
 }
 
 /** The check went by size and time. Hashing takes a call of the helper, which costs no time beside the rest of staging. */
-async function dropDamaged(session: Session, { tree }: CheckedPlan, files: readonly Staged[]): Promise<void> {
+async function dropDamaged(session: Session, { supply }: CheckedPlan, files: readonly Staged[]): Promise<void> {
   const keptOf = (these: readonly Staged[]) => these.flatMap(({ kept }) => kept ?? []);
   const hashes = await hashKept(session, keptOf(files));
   const damaged = files.filter(({ kept }) => kept && (hashes.get(kept.at) ?? kept.hash) !== kept.hash);
   if (damaged.length === 0) return;
   warnOfChanged(session, keptOf(damaged));
   for (const file of damaged) file.kept = undefined;
-  await tree.load?.(damaged.map(({ path }) => path));
+  await supply.load?.(damaged.map(({ path }) => path));
 }
 
 export function isRevived({ state }: Session, { from, kept }: Staged): boolean {

@@ -59,7 +59,7 @@ async function revert(
     const back = await check(
       session,
       makePlan(treeBefore(plan, journal), plan.before, plan.rules, journal.entry),
-      undefined,
+      {},
       () => true,
     );
     await recall(
@@ -100,6 +100,6 @@ function treeBefore({ writes, removals, seen, before, keeping }: CheckedPlan, { 
     folders: new Map([...seen].flatMap(([path, stat]) => (stat.type === "folder" ? [[path, stat]] : []))),
     known: new Map(steps.map((step) => [step.path, [step.before ?? [], step.after ?? []].flat()])),
     kept: [...keeping.values()],
-    isNamed: () => true,
+    named: new Set(steps.map(({ path }) => path)),
   };
 }

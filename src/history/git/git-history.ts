@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { nameFromBytes, nameToBytes, printable } from "../../content/names.ts";
 import type { Tree } from "../../content/tree.ts";
 import { shortId } from "../../wording.ts";
+import type { Branches } from "../branches.ts";
 import { toolError } from "../child.ts";
 import type { CheckoutPlace, Fate, History, LogFormat, Policy, Revision } from "../history.ts";
 import { tagViolations } from "../policy.ts";
@@ -9,6 +10,7 @@ import { absentRevision } from "../revision-errors.ts";
 import { type OpenHistory, Subrepositories } from "../subrepositories.ts";
 import { noWorkingCopy, type WorkingCopy } from "../working-copy.ts";
 import { Blobs } from "./blobs.ts";
+import { GitBranches } from "./branches.ts";
 import { listCommits } from "./commits.ts";
 import { fetchAll } from "./fetch.ts";
 import { Git, isFullId } from "./git.ts";
@@ -151,6 +153,10 @@ export class GitHistory implements History {
       if (!(await isReachable(this.#git, id, known))) faults.push(`is not on branch ${printable(requireBranch)}`);
     }
     return [...faults.map((fault) => `${shortId(id)} ${fault}`), ...tagViolations(revision, policy)];
+  }
+
+  branches(): Branches {
+    return new GitBranches(this.#git, () => this.#refs());
   }
 
   async uncommitted(): Promise<string[] | undefined> {

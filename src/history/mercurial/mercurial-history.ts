@@ -4,12 +4,14 @@ import { nameFromBytes, printable } from "../../content/names.ts";
 import type { Tree } from "../../content/tree.ts";
 import { messageOf } from "../../errors.ts";
 import { shortId } from "../../wording.ts";
+import type { Branches } from "../branches.ts";
 import { requireVersion, toolError } from "../child.ts";
 import type { CheckoutPlace, Fate, History, LogFormat, Policy, Revision } from "../history.ts";
 import { tagViolations } from "../policy.ts";
 import { absentRevision } from "../revision-errors.ts";
 import { type OpenHistory, Subrepositories } from "../subrepositories.ts";
 import type { WorkingCopy } from "../working-copy.ts";
+import { MercurialBranches } from "./branches.ts";
 import { byId, type Changeset, changesets, idsOf, literal, NULL_ID } from "./changesets.ts";
 import { setParent, share } from "./checkout.ts";
 import { Hg } from "./hg.ts";
@@ -166,6 +168,10 @@ export class MercurialHistory implements History {
       faults.push(`is on branch ${printable(revision.branch ?? "")}, not ${printable(branch)}`);
     }
     return [...faults.map((fault) => `${shortId(id)} ${fault}`), ...tagViolations(revision, policy)];
+  }
+
+  branches(): Branches {
+    return new MercurialBranches(this.#hg, (name) => this.#onRemote(name));
   }
 
   async uncommitted(): Promise<string[] | undefined> {

@@ -2,12 +2,13 @@ import type { Tree } from "../../content/tree.ts";
 import type { ChangeOptions } from "../../engine/carry-out.ts";
 import { look } from "../../engine/host/inspect.ts";
 import { withLock } from "../../engine/lock.ts";
-import type { HostState } from "../../engine/record/host-state.ts";
+import { type HostState, siteOf } from "../../engine/record/host-state.ts";
 import { logEntryOf, record } from "../../engine/record/record.ts";
 import { thenTidy } from "../../engine/record/tidy.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import type { Revision } from "../../history/history.ts";
 import type { Files, RecordChanges } from "../../plan/files.ts";
+import { describeMove } from "../../plan/move.ts";
 import { holdsPassword, isNamedLikeSettings, preserveAdvice } from "../../plan/site-settings.ts";
 import { nextTakenBack } from "../../plan/taken-back.ts";
 import { unchangedTree } from "../../plan/wanted-tree.ts";
@@ -16,7 +17,7 @@ import { extraOf } from "../../source/extra.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { shortId, some } from "../../wording.ts";
 import { releaseOf, rulesFingerprint } from "../trees/from-revision.ts";
-import { directionOf, fateOf } from "../trees/lineage.ts";
+import { fateOf, lineageOf, versionAt } from "../trees/lineage.ts";
 import { agreeing, chooseRevision, type Chosen } from "./choose.ts";
 import { compare, type Comparison } from "./compare.ts";
 import { HostFiles } from "./host-files.ts";
@@ -136,21 +137,23 @@ function nothingMatches({ transport }: Session, chosen: Chosen | undefined): Hgd
 
 async function writeManifest(
   session: Session,
-  { manifest, lock }: HostState,
+  state: HostState,
   comparison: Comparison,
   extra: Tree | undefined,
 ): Promise<number> {
+  const { manifest, lock } = state;
   const rules = comparison.isSettled ? rulesFingerprint(session, extra) : null;
   const { revision, tree } = comparison;
   const history = await session.source.history();
-  const before = { ...manifest, files: await manifest.files() };
-  const release = await releaseOf(session, revision, tree, before.release, rules);
-  const direction = await directionOf(history, before.release, await fateOf(history, before.release), revision);
-  const takesBack = direction === "on" ? [] : [before.release.revision];
-  const wanted = { ...unchangedTree("adopt", release), isWhole: true, takesBack };
+  const before = { ...siteOf(session, state), files: await manifest.files() };
+  const live = before.release;
+  const release = releaseOf(session, await versionAt(session, revision, live), tree, live, rules);
+  const known = await lineageOf(history, live, await fateOf(history, live), release);
+  const lineage = { ...known, followed: undefined, base: undefined, violations: [], target: session.target.name };
+  const wanted = { ...unchangedTree("adopt", release), isWhole: true, lineage };
   const records = new Map([...(await dropOthers(session, before.files, comparison.records)), ...comparison.records]);
-  const entry = logEntryOf(manifest, { tree: wanted, release }, [], { store: "unneeded" });
-  const takenBack = nextTakenBack(wanted, before, records, entry);
+  const entry = logEntryOf(manifest, { tree: wanted, release, logged: { site: before.id } }, [], { store: "unneeded" });
+  const takenBack = nextTakenBack({ tree: wanted, before, records, move: describeMove(wanted, before) }, entry);
 
   session.signal?.throwIfAborted();
   session.emit({ type: "step", step: "record" });

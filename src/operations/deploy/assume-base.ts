@@ -7,6 +7,7 @@ import type { Session } from "../../session/session.ts";
 import { assumedManifest } from "../../state/manifest.ts";
 import { count, shortId } from "../../wording.ts";
 import { assumedRecords, releaseOf, treeFor } from "../trees/from-revision.ts";
+import { versionAt } from "../trees/lineage.ts";
 
 const SAMPLE = 40;
 
@@ -40,5 +41,6 @@ export async function assumingBase(session: Session, host: HostState, base: Revi
       );
     }
   }
-  return { ...host, manifest: assumedManifest(await releaseOf(session, base, site, NO_RELEASE, null), files) };
+  const release = releaseOf(session, await versionAt(session, base, NO_RELEASE), site, NO_RELEASE, null);
+  return { ...host, manifest: assumedManifest(release, files) };
 }

@@ -1,13 +1,13 @@
 import type { Hook } from "../../config/hook.ts";
 import { carryOut } from "../../engine/carry-out.ts";
-import { putBackHooks } from "../../engine/hooks/put-back.ts";
 import { runOneHook } from "../../engine/hooks/run.ts";
 import type { HostState } from "../../engine/record/host-state.ts";
 import { messageOf, withHint } from "../../errors.ts";
+import { isHousekeeping, withItsAttempts } from "../../plan/log.ts";
 import type { Result } from "../../session/events.ts";
 import { maskFor, type Session } from "../../session/session.ts";
 import { shortId } from "../../wording.ts";
-import { treeBeforeEntry, withItsAttempts } from "../trees/from-log.ts";
+import { treeBeforeEntry } from "../trees/from-log.ts";
 
 /** Takes back the deploy whose health check failed, and checks again. Gives the failure, with what came of that. */
 export async function rollBackAfter(
@@ -18,17 +18,19 @@ export async function rollBackAfter(
 ): Promise<unknown> {
   session.notice("the health check failed; rolling back");
   const { log } = host.manifest;
-  const last = log.findLast(({ operation, backup }) => operation !== "deploy" || backup.store !== "unneeded");
+  const last = log.findLast(
+    (entry) => !isHousekeeping(entry) && (entry.operation !== "deploy" || entry.backup.store !== "unneeded"),
+  );
   if (last?.operation !== "deploy") {
     return withHint(failure, "The last change to the host was no deploy, so nothing was rolled back.");
   }
   let result: Result;
   try {
-    const tree = { ...(await treeBeforeEntry(session, host.manifest, withItsAttempts(log, last))), isAutomatic: true };
+    const { tree, supply } = await treeBeforeEntry(session, host.manifest, withItsAttempts(log, last));
     const settled = { ...host, recovered: undefined };
-    const hooks = putBackHooks(session, settled, tree, maskFor(session.target, messageOf(failure)));
+    const error = maskFor(session.target, messageOf(failure));
     // It asks nobody: the site is down, and all that it overwrites is backed up.
-    result = await carryOut(session, settled, tree, { force: true }, hooks);
+    result = await carryOut(session, settled, { tree: { ...tree, isAutomatic: true }, supply }, { force: true, error });
   } catch (error) {
     return withHint(
       failure,

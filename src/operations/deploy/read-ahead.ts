@@ -7,19 +7,21 @@ import type { OfflineSession } from "../../session/session.ts";
 import { revisionTree, siteTree } from "../../source/site-tree.ts";
 import { count } from "../../wording.ts";
 import { treeOptionsOf } from "../trees/from-revision.ts";
-import { type DeployRequest, knownBase } from "./request.ts";
+
+interface Guess {
+  id: string | null;
+  base: string | undefined;
+  isScheduled: boolean;
+  /** Asks history what the deploy will want to know if the host runs that revision. */
+  ask(from: string): Promise<unknown>;
+}
 
 /** Comparing larger trees would hold up the login. */
 const MANY_FILES = 10_000;
 
 /** Runs a deploy, while the change that it is likely to need is read, and uncommitted work is looked for. */
-export async function withHeadStart<T>(
-  offline: OfflineSession,
-  request: DeployRequest,
-  isScheduled: boolean,
-  work: () => Promise<T>,
-): Promise<T> {
-  const id = request.revision?.id ?? null;
+export async function withHeadStart<T>(offline: OfflineSession, request: Guess, work: () => Promise<T>): Promise<T> {
+  const { id, isScheduled } = request;
   void revisionTree(offline.source, id, offline.target);
   // A scheduled run mostly has nothing to do, and nobody at work in its clone.
   if (isScheduled) return work();
@@ -62,7 +64,7 @@ async function readDifference(
 /** Before the host has said what it runs, BASE is the best guess, and else the revision's parent. */
 async function readLikelyChange(
   session: OfflineSession,
-  request: DeployRequest,
+  request: Guess,
   id: string,
   signal: AbortSignal,
 ): Promise<void> {
@@ -70,14 +72,13 @@ async function readLikelyChange(
   try {
     if ((await revisionTree(source, id, target)).entries.size > MANY_FILES) return;
     const history = await source.history();
-    const from = knownBase(request)?.id ?? (await history.resolve(`${id}^`))?.id;
+    const from = request.base ?? (await history.resolve(`${id}^`))?.id;
     if (from === undefined) return;
     const options = treeOptionsOf(target, stateDirInSite(target.host.path, target.stateDir));
     const [old, next] = await Promise.all([
       siteTree(source, from, options),
       siteTree(source, id, options),
-      // The answers are remembered. Asked in the middle of the reading, they would take another hg.
-      request.fate(from),
+      request.ask(from),
       history.isAncestor(from, id),
     ]);
     await readDifference(session, old, next, signal);

@@ -1,55 +1,112 @@
-import { onceEach } from "../../concurrency.ts";
-import type { Fate, History, Revision } from "../../history/history.ts";
+// A revision of the repository as the origin of a deploy.
+import { once, onceEach, together } from "../../concurrency.ts";
+import type { History, Revision } from "../../history/history.ts";
 import { parseSpec } from "../../history/spec.ts";
 import type { OfflineSession } from "../../session/session.ts";
+import { misplacedPatterns } from "../../source/misplaced-patterns.ts";
 import { resolveRevision } from "../../source/revision.ts";
+import { requireRoot } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
+import { shortId } from "../../wording.ts";
+import { rulesFingerprint, treeFor } from "../trees/from-revision.ts";
+import { describeFate, fateOf, followedFrom, lineageOf, versionAt } from "../trees/lineage.ts";
+import type { Origin } from "./origin.ts";
+import { withHeadStart } from "./read-ahead.ts";
+import { warnOfCodePage, warnOfFilters, warnOfOtherBuild } from "./warnings.ts";
 
-/** What the user asked for, in the repository's terms. */
-export interface DeployRequest {
-  revision: Revision | null;
-  /** A hash that this clone lacks, as a shallow one may, will do if the host has a manifest. */
-  base: { revision: Revision | null } | { hash: string; error: unknown } | undefined;
-  violations: string[];
-  /** What became of an earlier revision. It asks history once for each. */
-  fate(this: void, id: string): Promise<Fate>;
-}
+/** A hash that this clone lacks, as after a force push, will do if the host has a manifest. */
+type Base = { revision: Revision | null } | { hash: string; error: unknown };
 
-export async function resolveRequest(
-  { source, target }: OfflineSession,
+export async function revisionOrigin(
+  offline: OfflineSession,
   text: string | undefined,
-): Promise<DeployRequest> {
+  isScheduled: boolean,
+): Promise<Origin> {
+  const { source, target } = offline;
   const spec = text === undefined ? undefined : parseSpec(text);
   const history = await source.history();
   const revision = await resolveRevision(history, target, spec?.rev);
+  const id = revision?.id ?? null;
   const violations = revision ? await history.violations(revision.id, target.policy) : [];
-  const fate = onceEach((id) => history.fate(id));
-  const base = spec?.base;
-  if (base === undefined) return { revision, base, violations, fate };
+  const base = spec?.base === undefined ? undefined : await resolveBase(history, spec.base);
+  const knownBase = (base && "revision" in base && base.revision) || undefined;
+  // The head start asks these too. Asked in the middle of the reading, they would take another hg.
+  const fate = onceEach((of: string) => history.fate(of));
+  const place = once(async () => revision && history.branches().placeOf(revision));
+
+  return {
+    revision: id,
+    summary: revision?.summary ?? "",
+    base: knownBase,
+    around: (work) =>
+      withHeadStart(
+        offline,
+        { id, base: knownBase?.id, isScheduled, ask: (from) => together([fate(from), place()]) },
+        work,
+      ),
+    fingerprint: rulesFingerprint,
+
+    async describe(session, manifest) {
+      const live = manifest.release;
+      for (const problem of await misplacedPatterns(source, session.target, id)) session.warn(problem);
+      const given = standingOf(base, manifest);
+      const known = { base: given, violations, target: target.isUnnamed ? "the target" : target.name };
+      const release = await versionAt(session, revision, live, place);
+      if (live.revision === id)
+        return { release, lineage: { ...known, ancestry: "forward", isShallow: false, followed: undefined } };
+
+      const seen = await fateOf({ kind: history.kind, fate }, live);
+      if (seen && seen.state !== "present")
+        session.notice(`${describeFate(live.revision, seen)}; going by the host's own record of its files`);
+      if (given === "other")
+        session.notice(
+          `the host runs ${shortId(live.revision)}, not the given base; deploying from there to ${shortId(id)}`,
+        );
+      const lineage = await lineageOf(history, live, seen, release);
+      const followed = revision
+        ? await followedFrom(history, spec?.rev ?? target.rev, revision, live, lineage)
+        : undefined;
+      return { release, lineage: { ...known, ...lineage, followed } };
+    },
+
+    async tree(session, extra) {
+      const site = await treeFor(session, id, extra);
+      requireRoot(site, target.root, id);
+      return site;
+    },
+
+    async review(session, site, { release }, before) {
+      warnOfCodePage(session, site);
+      await together([warnOfFilters(session, id, site, before), warnOfOtherBuild(session, id)]);
+      return {
+        async takenIn(edits) {
+          const located = edits.map((edit) => ({ ...edit, origin: site.placeOf(edit.path) }));
+          return id === null
+            ? new Set()
+            : (await import("../trees/taken-in.ts")).takenIn(session, release, id, located);
+        },
+      };
+    },
+  };
+}
+
+async function resolveBase(history: History, base: string): Promise<Base> {
   // What CI systems pass for the first push of a branch.
-  if (/^0{40,64}$/.test(base)) return { revision, base: { revision: null }, violations, fate };
+  if (/^0{40,64}$/.test(base)) return { revision: null };
   try {
-    return { revision, base: { revision: await history.resolve(base) }, violations, fate };
+    return { revision: await history.resolve(base) };
   } catch (error) {
     if (!/^[0-9a-f]{12,64}$/.test(base)) throw error;
-    return { revision, base: { hash: base, error }, violations, fate };
+    return { hash: base, error };
   }
 }
 
-/** BASE, if it was given and this clone has it. */
-export function knownBase({ base }: DeployRequest): Revision | undefined {
-  return (base && "revision" in base && base.revision) || undefined;
-}
-
-export async function differsFromBase(
-  history: History,
-  { serial, release }: Manifest,
-  { base, revision }: DeployRequest,
-): Promise<boolean> {
-  if (!base) return false;
-  if ("revision" in base) return serial > 0 && base.revision !== null && base.revision.id !== release.revision;
-  if (release.revision?.startsWith(base.hash)) return false;
-  const isShallow = revision !== null && (await history.origins(revision.id)).length === 0;
-  if (serial > 0 && isShallow) return true;
-  throw base.error;
+function standingOf(base: Base | undefined, { serial, release }: Manifest): "live" | "other" | undefined {
+  if (!base) return undefined;
+  if ("revision" in base) {
+    if (serial === 0 || base.revision === null) return undefined;
+    return base.revision.id === release.revision ? "live" : "other";
+  }
+  if (serial === 0) throw base.error;
+  return release.revision?.startsWith(base.hash) ? "live" : "other";
 }

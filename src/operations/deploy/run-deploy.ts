@@ -2,73 +2,91 @@ import { inBackground } from "../../concurrency.ts";
 import type { Tree } from "../../content/tree.ts";
 import { carryOut, type ChangeOptions } from "../../engine/carry-out.ts";
 import { type HookFacts, runFailureHooks, runOneHook } from "../../engine/hooks/run.ts";
+import type { HookOptions } from "../../engine/hooks/schedule.ts";
 import { withLock } from "../../engine/lock.ts";
+import { refuseUnlessAllowed } from "../../engine/plan-and-check.ts";
+import { siteOf } from "../../engine/record/host-state.ts";
 import { stagingAhead } from "../../engine/stage/ahead.ts";
+import { describeMove, type Intent } from "../../plan/move.ts";
 import type { Result } from "../../session/events.ts";
 import { withRecordedRules } from "../../session/rules.ts";
 import type { OfflineSession, Session } from "../../session/session.ts";
 import { extraOf } from "../../source/extra.ts";
-import { rulesFingerprint, treeFor } from "../trees/from-revision.ts";
 import { assumingBase } from "./assume-base.ts";
 import { checkBareUrl } from "./bare-url.ts";
-import { deployHooks } from "./hooks.ts";
-import { withHeadStart } from "./read-ahead.ts";
-import { type DeployRequest, knownBase, resolveRequest } from "./request.ts";
+import { rollBackAfter } from "./failed-check.ts";
+import type { Origin } from "./origin.ts";
+import { revisionOrigin } from "./request.ts";
 import { treeToStayAt } from "./stay-back.ts";
 import { treeToDeploy } from "./wanted-tree.ts";
 
-export interface DeployOptions extends ChangeOptions {
+export interface DeployOptions extends ChangeOptions, Pick<HookOptions, "gate"> {
   /** "REV" or "BASE:REV". Default: the target's `rev`, else the checked-out revision. */
   spec?: string;
-  /** Stay at the host's revision if the one asked for was taken back, as a scheduled run should. */
+  /** Wait, as a scheduled run should, if the revision was taken back or the site is on hold. */
   skipRolledBack?: boolean;
-  /** Awaited when all is staged, after the "beforeSwitch" hooks, and after the last check. If it rejects, nothing is switched. */
-  gate?: () => Promise<void>;
 }
 
 /** A deploy and its hooks, from "before" to "failure". */
-export async function runDeploy(offline: OfflineSession, options: DeployOptions): Promise<Result> {
+export async function runDeploy(
+  offline: OfflineSession,
+  options: DeployOptions,
+  open = (): Promise<Origin> => revisionOrigin(offline, options.spec, options.skipRolledBack === true),
+): Promise<Result> {
   const { target } = offline;
   const facts: HookFacts = { from: null, to: null, summary: "", plan: undefined };
   try {
     checkBareUrl(offline, options);
-    const request = await resolveRequest(offline, options.spec);
-    Object.assign(facts, { to: request.revision?.id ?? null, summary: request.revision?.summary ?? "" });
-    return await withHeadStart(offline, request, options.skipRolledBack === true, async () => {
+    const origin = await open();
+    Object.assign(facts, { to: origin.revision, summary: origin.summary });
+    const work = async (): Promise<Result> => {
       for (const hook of options.dryRun ? [] : target.hooks.before) await runOneHook(offline, "before", hook, facts);
-      const building = inBackground(extraOf(target));
+      const reading = inBackground(extraOf(target));
       const session = await offline.connect();
-      return deployRevision(session, request, await building, facts, options);
-    });
+      return deployRelease(session, origin, await reading, {
+        ...options,
+        onPlan: (told) => Object.assign(facts, told),
+      });
+    };
+    return await (origin.around ? origin.around(work) : work());
   } catch (error) {
     if (!options.dryRun) await runFailureHooks(offline, facts, error);
     throw error;
   }
 }
 
-function deployRevision(
+function deployRelease(
   session: Session,
-  request: DeployRequest,
+  origin: Origin,
   extra: Tree | undefined,
-  facts: HookFacts,
-  options: DeployOptions,
+  options: DeployOptions & HookOptions,
 ): Promise<Result> {
-  const isScheduled = options.skipRolledBack === true;
-  const wanted = { revision: facts.to, rules: rulesFingerprint(session, extra) };
+  const wanted = { revision: origin.revision, rules: origin.fingerprint(session, extra) };
   return withLock(session, { ...options, wanted }, async (found) => {
-    const taken = found.manifest.takenBack.find(({ revision }) => revision === facts.to);
-    if (taken && isScheduled && !options.force)
-      return carryOut(session, found, await treeToStayAt(session, found.manifest, taken), options);
-    const host = await assumingBase(session, found, knownBase(request));
+    const host = await assumingBase(session, found, origin.base);
     const { manifest } = host;
-    const hooks = deployHooks(session, host, facts, options.gate);
     const ruled = withRecordedRules(session, manifest.release);
+    const isScheduled = options.skipRolledBack;
+    const intent: Intent = { operation: "deploy", isScheduled, ...(await origin.describe(ruled, manifest)) };
+    const move = describeMove(intent, siteOf(session, host));
+    if (move.waits && (host.hold || !options.force)) {
+      session.notice(move.waits);
+      return carryOut(session, host, await treeToStayAt(session, manifest), options);
+    }
+    // The code of a revision that is refused must not get to run.
+    if (session.target.build) refuseUnlessAllowed(move.refusals, options);
+
+    const onFailedCheck: HookOptions["onFailedCheck"] = (live, check, failure) =>
+      rollBackAfter(session, { ...host, manifest: live }, check, failure);
     return stagingAhead(
       session,
       host,
-      () => treeFor(ruled, facts.to, extra),
+      () => origin.tree(ruled, extra),
       async () =>
-        carryOut(session, host, await treeToDeploy(ruled, manifest, request, extra, isScheduled), options, hooks),
+        carryOut(session, host, await treeToDeploy(ruled, manifest, { origin, intent, extra }), {
+          ...options,
+          onFailedCheck,
+        }),
     );
   });
 }

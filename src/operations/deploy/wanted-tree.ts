@@ -1,76 +1,41 @@
 import { inBackground, together } from "../../concurrency.ts";
 import type { Tree } from "../../content/tree.ts";
+import type { Change } from "../../engine/supply.ts";
 import { HgdeployError } from "../../errors.ts";
 import { type Files, managedPaths } from "../../plan/files.ts";
-import { unchangedTree, type WantedTree } from "../../plan/wanted-tree.ts";
+import type { Intent } from "../../plan/move.ts";
+import { unchangedTree } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
-import { misplacedPatterns } from "../../source/misplaced-patterns.ts";
-import { requireRoot, type SiteTree } from "../../source/site-tree.ts";
+import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
-import { count, shortId } from "../../wording.ts";
-import { releaseOf, rulesFingerprint, treeFor, wantedFiles } from "../trees/from-revision.ts";
-import { describeFate, directionOf, fateOf } from "../trees/lineage.ts";
-import { type DeployRequest, differsFromBase } from "./request.ts";
-import { warnOfCodePage, warnOfFilters, warnOfOtherBuild } from "./warnings.ts";
+import { count } from "../../wording.ts";
+import { releaseOf, wantedFiles } from "../trees/from-revision.ts";
+import type { Origin } from "./origin.ts";
 
-/** The tree of the revision that was asked for. A scheduled run only follows its branch, and so takes nothing back. */
+/** The tree of the release that was asked for. */
 export async function treeToDeploy(
   session: Session,
   manifest: Manifest,
-  request: DeployRequest,
-  extra: Tree | undefined,
-  isScheduled: boolean,
-): Promise<WantedTree> {
-  const { revision, violations } = request;
-  const id = revision?.id ?? null;
-  const host = manifest.release;
-  const history = await session.source.history();
-  for (const problem of await misplacedPatterns(session.source, session.target, id)) session.warn(problem);
-  const fingerprint = rulesFingerprint(session, extra);
-  const isOtherBase = await differsFromBase(history, manifest, request);
-  const isTakenBack = manifest.takenBack.some((taken) => taken.revision === id);
-  if (host.revision === id && host.rules === fingerprint && !isTakenBack)
-    return { ...unchangedTree("deploy", host), lineage: { isHostKnown: true, isLate: false, violations } };
+  { origin, intent, extra }: { origin: Origin; intent: Intent; extra: Tree | undefined },
+): Promise<Change> {
+  const { release: live, takenBack } = manifest;
+  const fingerprint = origin.fingerprint(session, extra);
+  const isTakenBack = takenBack.some(({ revision }) => revision === origin.revision);
+  if (live.revision === origin.revision && live.rules === fingerprint && !isTakenBack)
+    return { tree: { ...intent, ...unchangedTree("deploy", live) } };
 
   const listing = inBackground(manifest.files());
-  const site = await treeFor(session, id, extra);
-  checkSite(session, site, id, extra);
-  warnOfCodePage(session, site);
+  const site = await origin.tree(session, extra);
+  checkSite(session, site, extra);
   const before = await listing;
-  if (id !== null && session.target.include.length > 0 && site.entries.size === 0)
+  if (origin.revision !== null && session.target.include.length > 0 && site.entries.size === 0)
     requireIncluded(session, site, before);
-  const [wanted] = await together([
+  const [{ load, ...wanted }, { takenIn, objections } = {}] = await together([
     wantedFiles(session, site, before),
-    warnOfFilters(session, id, site, before),
-    warnOfOtherBuild(session, id),
+    origin.review?.(session, site, manifest, before),
   ]);
-
-  const fate = await fateOf({ kind: history.kind, fate: request.fate }, host);
-  const direction = await directionOf(history, host, fate, revision);
-  if (fate && fate.state !== "present")
-    session.notice(`${describeFate(host.revision, fate)}; going by the host's own record of its files`);
-  if (isOtherBase)
-    session.notice(
-      `the host runs ${shortId(host.revision)}, not the given base; deploying from there to ${shortId(id)}`,
-    );
-  return {
-    operation: "deploy",
-    ...wanted,
-    release: await releaseOf(session, revision, site, host, fingerprint),
-    lineage: {
-      isHostKnown: fate !== undefined && fate.state !== "unknown",
-      isLate: isOtherBase && direction === "back",
-      violations,
-    },
-    takesBack: direction === "on" || isScheduled ? [] : [host.revision],
-    async takenIn(edits) {
-      const located = edits.flatMap((edit) => {
-        const origin = site.placeOf(edit.path);
-        return origin === undefined ? [] : [{ ...edit, origin }];
-      });
-      return id === null ? new Set() : (await import("../trees/taken-in.ts")).takenIn(session, host, id, located);
-    },
-  };
+  const release = releaseOf(session, intent.release, site, live, fingerprint);
+  return { tree: { ...intent, ...wanted, release, objections }, supply: { load, takenIn } };
 }
 
 /** A pattern that matches nothing, neither in the revision nor on the host, is a slip. */
@@ -82,8 +47,7 @@ function requireIncluded({ target: { include, root } }: Session, { rules }: Site
   });
 }
 
-function checkSite({ target, warn }: Session, site: SiteTree, id: string | null, extra: Tree | undefined): void {
-  requireRoot(site, target.root, id);
+function checkSite({ warn }: Session, site: SiteTree, extra: Tree | undefined): void {
   for (const path of site.skippedLinks) {
     warn(`${path} is not sent: this host has no symbolic links, and it points to no file of the repository`);
   }

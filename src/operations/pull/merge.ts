@@ -7,7 +7,7 @@ import type { Manifest } from "../../state/manifest.ts";
 import type { Merge } from "../../state/notes.ts";
 import { SYSTEM_NAMES } from "../../wording.ts";
 import { traceOf } from "../trees/holds-merge.ts";
-import { workingCopyId } from "../trees/taken-in.ts";
+import { workingCopyId } from "../trees/lineage.ts";
 import type { Edit } from "./host-edits.ts";
 
 const LARGEST_MERGED = 32 * 2 ** 20;

@@ -1,9 +1,8 @@
 import { HgdeployError } from "../../errors.ts";
-import { isManaged, managedPaths } from "../../plan/files.ts";
+import { isManaged, managedPaths, isExtraId } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
 import { settingsOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
-import { isExtraId } from "../../source/extra.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { treeOfFiles } from "../trees/from-revision.ts";
 

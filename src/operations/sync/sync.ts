@@ -1,13 +1,17 @@
 import { once } from "node:events";
+import type { Target } from "../../config/target.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { History } from "../../history/history.ts";
 import { parseSpec } from "../../history/spec.ts";
+import { Refused } from "../../plan/refusal.ts";
 import type { Result } from "../../session/events.ts";
+import { withOfflineSession } from "../../session/session.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { type Source, withSource } from "../../source/source.ts";
 import { shortId } from "../../wording.ts";
 import { deploy } from "../deploy/deploy.ts";
 import type { DeployOptions } from "../deploy/run-deploy.ts";
+import { targetAt } from "./tracked-config.ts";
 
 export interface SyncOptions extends DeployOptions {
   /** Update the working copy to the revision first, for a build. One that is not clean is refused. */
@@ -16,10 +20,9 @@ export interface SyncOptions extends DeployOptions {
 
 /** Pulls, then deploys the target's `rev`, unless that was taken back. Needs no working copy. */
 export function sync(options: SyncOptions): Promise<Result> {
-  return withSource(options, async (repository) => {
-    await pullHistory(repository, options.signal);
-    return deployPulled({ ...options, repository });
-  });
+  return withSource(options, (repository) =>
+    deployPulled({ ...options, repository }, pullHistory(repository, options.signal)),
+  );
 }
 
 /** A stop doesn't wait for the remote; closing the source then ends the pull. */
@@ -32,7 +35,31 @@ export async function pullHistory(source: Source, signal: AbortSignal | undefine
   if (signal.aborted) throw new HgdeployError("failed", "stopped on request");
 }
 
-export async function deployPulled(options: SyncOptions & { repository: Source }): Promise<Result> {
+/** Several targets may wait for one pull. */
+export async function deployPulled(
+  options: SyncOptions & { repository: Source },
+  pulling: Promise<void>,
+): Promise<Result> {
+  const target = await orFailureHooks(options, async () => {
+    await pulling;
+    return follow(options);
+  });
+  return deploy({ ...options, target, skipRolledBack: true });
+}
+
+/** For what may fail before the deploy begins. */
+function orFailureHooks<T>(options: DeployOptions, work: () => Promise<T>): Promise<T> {
+  return work().catch(async (error: unknown) => {
+    const { runFailureHooks } = await import("../../engine/hooks/run.ts");
+    const facts = { from: null, to: null, summary: "", plan: undefined };
+    if (!options.dryRun)
+      await withOfflineSession({ ...options, signal: undefined }, (session) => runFailureHooks(session, facts, error));
+    throw error;
+  });
+}
+
+/** Gives the target as the revision to be deployed has it. */
+async function follow(options: SyncOptions & { repository: Source }): Promise<Target> {
   const spec = options.spec ?? options.target.rev;
   if (spec === undefined) {
     const example = await usualBranch(await options.repository.history());
@@ -45,8 +72,9 @@ export async function deployPulled(options: SyncOptions & { repository: Source }
     const message = `the remote has no bookmark "${name}", so this follows the clone's own. Push it, or change "rev"`;
     options.onEvent?.({ type: "warning", message });
   }
+  const target = await targetAt(options, name);
   if (options.update) await updateWorkingCopy(options, name);
-  return deploy({ ...options, skipRolledBack: true });
+  return target;
 }
 
 async function usualBranch(history: History): Promise<string> {
@@ -72,9 +100,16 @@ async function updateWorkingCopy(options: SyncOptions & { repository: Source }, 
 
 /** Pushes that wait for one lock get it in any order, so each goes on until the host has the newest. */
 export async function deployLatest(options: DeployOptions & { repository: Source }): Promise<Result> {
-  for (let gate = options.gate; ; gate = undefined) {
-    const result = await deploy({ ...options, gate });
-    const latest = await resolveRevision(await options.repository.history(), options.target, undefined);
-    if (options.dryRun || latest?.id === result.to) return result;
+  const history = await options.repository.history();
+  const latest = async () => (await resolveRevision(history, options.target, undefined))?.id;
+  const isLate = (error: unknown) => error instanceof Refused && error.refusals.some(({ kind }) => kind === "late");
+  for (let gate = options.gate, wanted = await orFailureHooks(options, latest); ; gate = undefined) {
+    const target = await orFailureHooks(options, () => targetAt(options, options.target.rev));
+    const result = await deploy({ ...options, target, gate }).catch(async (error: unknown) => {
+      if (!isLate(error) || (await latest()) === wanted) throw error;
+    });
+    const newest = await latest();
+    if (result && (options.dryRun || newest === result.to)) return result;
+    wanted = newest;
   }
 }

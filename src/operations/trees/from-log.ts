@@ -1,14 +1,14 @@
 import { together, zip } from "../../concurrency.ts";
 import { allFoldersOf } from "../../content/paths.ts";
 import { keptIn } from "../../engine/host/kept.ts";
-import { HgdeployError } from "../../errors.ts";
+import type { Change } from "../../engine/supply.ts";
 import type { RecordChanges } from "../../plan/files.ts";
+import type { LogTail } from "../../plan/log.ts";
 import type { Release } from "../../plan/release.ts";
 import type { WantedTree } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import type { Backup } from "../../state/archive.ts";
 import { fetchBackup, withoutBackup } from "../../state/backup-store.ts";
-import type { LogEntry } from "../../state/fields.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
 import { requireHonestPaths, wantedFrom } from "./from-backup.ts";
@@ -18,24 +18,8 @@ import { oldFilesIn } from "./old-files.ts";
 const WITHOUT_FILES =
   "Run this again in a clone of the site's repository, if history has them. To take back all else, leave them out with --exclude.";
 
-/** An entry of the log, and all after it. */
-export type LogTail = readonly [LogEntry, ...LogEntry[]];
-
-export function entryOf(log: readonly LogEntry[], id: number): LogEntry {
-  const entry = log.find((one) => one.id === id);
-  if (entry) return entry;
-  throw new HgdeployError("usage", `the host's log has no deploy ${id}`, { hint: '"hgdeploy log" lists the ids.' });
-}
-
-/** From an entry on, and from the interrupted runs whose job it finished. */
-export function withItsAttempts(log: readonly LogEntry[], entry: LogEntry): LogTail {
-  let at = log.indexOf(entry);
-  while (log[at - 1]?.interrupted) at--;
-  return [log[at] ?? entry, ...log.slice(at + 1)];
-}
-
 /** The site as it was before those entries. */
-export async function treeBeforeEntry(session: Session, manifest: Manifest, entries: LogTail): Promise<WantedTree> {
+export async function treeBeforeEntry(session: Session, manifest: Manifest, entries: LogTail): Promise<Change> {
   const { state, target, spool } = session;
   const saved = entries.filter(({ backup }) => backup.store !== "unneeded");
   const backups = await together(
@@ -57,27 +41,27 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
     [...olds].map(([path, old]) => [path, (old && wantedFrom(session, old, records.get(path))) ?? null]),
   );
   const written = backups.flatMap((backup) => backup.written);
-  return requireHonestPaths(session, {
+  const tree = requireHonestPaths(session, {
     operation: "rollback",
     release: { ...releaseBefore(entries, backups[0]?.release ?? manifest.release), rules: null },
     files,
     folders: foldersIn(backups, files),
     records,
     known: new Map(written.map(({ path, hash, size }) => [path, [{ hash, size, time: null }]])),
-    isNamed: (path) => named.has(path),
-    takesBack: entries.filter(({ operation }) => operation === "deploy").map(({ to }) => to),
+    named,
     undid: entries[0].id,
     kept: keptIn(backups).filter(({ path, hash }) => olds.get(path)?.hash === hash),
-    async load(paths) {
-      const items = await gather(
-        session,
-        manifest,
-        backups,
-        paths.flatMap((path) => olds.get(path) ?? []),
-      );
-      if (items.length > 0) throw lostFiles(items, WITHOUT_FILES);
-    },
   });
+  const load = async (paths: readonly string[]): Promise<void> => {
+    const items = await gather(
+      session,
+      manifest,
+      backups,
+      paths.flatMap((path) => olds.get(path) ?? []),
+    );
+    if (items.length > 0) throw lostFiles(items, WITHOUT_FILES);
+  };
+  return { tree, supply: { load } };
 }
 
 /** `known` is what the oldest backup holds. Where the host had a deploy's files already, they are still that revision's. */
@@ -85,7 +69,9 @@ function releaseBefore(entries: LogTail, known: Release): Release {
   const saved = entries.findIndex(({ backup }) => backup.store !== "unneeded");
   const unsaved = saved === -1 ? entries : entries.slice(0, saved);
   const isSameTree = unsaved.every(({ added, modified, removed }) => added + modified + removed === 0);
-  return unsaved.length > 0 && isSameTree ? { ...known, revision: entries[0].from, date: null } : known;
+  return unsaved.length > 0 && isSameTree
+    ? { ...known, revision: entries[0].from, date: null, summary: undefined, provenance: undefined }
+    : known;
 }
 
 /** A folder that only a later backup knows may have been made by one of the deploys. */
@@ -97,21 +83,5 @@ function foldersIn(backups: readonly Backup[], files: WantedTree["files"]): Want
       .toReversed()
       .flat()
       .map((folder) => [folder.path, folder]),
-  );
-}
-
-/** What `rollback [ID]` takes back. */
-export function entriesToUndo(log: readonly LogEntry[], id: number | undefined): LogTail {
-  const last = log.at(-1);
-  if (!last) throw new HgdeployError("failed", "there is nothing to roll back: hgdeploy has not deployed to this host");
-  // An interrupted rollback is finished, not undone.
-  const wanted = id ?? (last.interrupted ? (last.undid ?? last.id) : last.id);
-  const entry = entryOf(log, wanted);
-  const entries: LogTail =
-    id === undefined ? withItsAttempts(log, entry) : [entry, ...log.slice(log.indexOf(entry) + 1)];
-  if (entries[0].operation !== "adopt") return entries;
-  throw new HgdeployError(
-    "failed",
-    `there is nothing to roll back: entry ${entries[0].id} of the log is an "adopt", which changed no file`,
   );
 }

@@ -2,10 +2,10 @@
 import type { Target } from "../../config/target.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
-import type { Revision } from "../../history/history.ts";
+import type { Supply } from "../../engine/supply.ts";
 import { type FileRecord, type Files, recordOf } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
-import type { Release } from "../../plan/release.ts";
+import type { Release, Version } from "../../plan/release.ts";
 import { alsoExcluding } from "../../plan/rules.ts";
 import { isConfiguration, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import type { WantedFile, WantedTree } from "../../plan/wanted-tree.ts";
@@ -62,28 +62,18 @@ export function rulesFingerprint({ target, transport }: Session, extra: Tree | u
 }
 
 /** `rules` is the fingerprint, if the files follow from it. */
-export async function releaseOf(
-  { source, target }: Session,
-  revision: Revision | null,
+export function releaseOf(
+  { target }: Session,
+  version: Version,
   site: SiteTree,
-  host: Release,
+  live: Release,
   rules: string | null,
-): Promise<Release> {
-  const history = await source.history();
-  const known = host.repository?.kind === history.kind ? host.repository.origins : [];
-  // Finding them walks all of history, and a descendant has at least the same.
-  const isDescendant =
-    known.length > 0 && host.revision && revision && (await history.isAncestor(host.revision, revision.id));
-  const found = revision && !isDescendant ? await history.origins(revision.id) : [];
-  // A shallow clone knows no origins; the host's record of them stays.
-  const origins = found.length > 0 ? found : known;
+): Release {
+  // Another clone may see more.
   return {
-    revision: revision?.id ?? null,
-    date: revision?.date ?? null,
-    repository: { kind: history.kind, origins },
-    // Another clone may see more.
+    ...version,
     rules: site.isOutOfSight ? null : rules,
-    settings: settingsAfter(target, host),
+    settings: settingsAfter(target, live),
     folders: site.folders,
   };
 }
@@ -93,7 +83,9 @@ export async function wantedFiles(
   { source, spool, signal }: Session,
   site: SiteTree,
   before: Files,
-): Promise<Pick<WantedTree, "isWhole" | "folders" | "rules" | "load"> & { files: Map<string, WantedFile> }> {
+): Promise<
+  Pick<WantedTree, "isWhole" | "folders" | "rules"> & Pick<Supply, "load"> & { files: Map<string, WantedFile> }
+> {
   const load = (paths: readonly string[]) => source.load(site, paths, signal);
   const unknown = [];
   for (const [path, { id }] of site.entries) {

@@ -1,6 +1,11 @@
 // How a revision stands to the one that a host runs.
+import { hostname } from "node:os";
+import { sha256 } from "../../content/spool.ts";
+import { ANCESTORS, type Place } from "../../history/branches.ts";
 import type { Fate, History, Revision } from "../../history/history.ts";
-import type { Release } from "../../plan/release.ts";
+import type { Followed, Lineage } from "../../plan/late.ts";
+import { descendsFrom, type Release, type Version } from "../../plan/release.ts";
+import type { OfflineSession } from "../../session/session.ts";
 import { shortId } from "../../wording.ts";
 
 /** Undefined if the host runs no revision. */
@@ -19,17 +24,77 @@ export function describeFate(id: string | null, fate: Exclude<Fate, { state: "pr
   return `${deployed} is not in this repository (this clone may lack newer or older commits, or it was removed from history)`;
 }
 
-/** "on" goes to a descendant, "back" to an ancestor. If the clone lacks the host's revision, only the dates can tell. */
-export async function directionOf(
+/** What a release of a revision records. The revision that is live keeps its record, which costs no question. */
+export async function versionAt(
+  { source, target }: OfflineSession,
+  revision: Revision | null,
+  live: Release,
+  placeOf?: () => Promise<Place | null>,
+): Promise<Version> {
+  const history = await source.history();
+  const build = revision && target.build ? { build: { key: target.build.key } } : {};
+  const known = live.repository?.kind === history.kind ? live.repository.origins : [];
+  const repository = (origins: string[]) => ({ kind: history.kind, origins });
+  if (!revision) return { revision: null, date: null, repository: repository(known) };
+
+  // Finding them walks all of history, and a descendant has at least the same.
+  const isDescendant = known.length > 0 && live.revision && (await history.isAncestor(live.revision, revision.id));
+  const found = isDescendant ? [] : await history.origins(revision.id);
+  const { id, date, summary } = revision;
+  // A shallow clone knows no origins; the host's record of them stays.
+  const version = { revision: id, date, summary, repository: repository(found.length > 0 ? found : known), ...build };
+  if (live.revision === id && live.provenance) return { ...version, provenance: live.provenance };
+
+  const { branch, ancestors, isPushed, isAtHand } = (await placeOf?.()) ?? (await history.branches().placeOf(revision));
+  // A shallow clone sees few ancestors, and the live release has the rest if it is one of them.
+  const inherited = ancestors.includes(live.revision ?? "") ? (live.provenance?.ancestors ?? []) : [];
+  const nearest = [...new Set([...ancestors.map((ancestor) => ancestor.slice(0, 12)), ...inherited])].slice(
+    0,
+    ANCESTORS,
+  );
+  return {
+    ...version,
+    provenance: { branch, ancestors: nearest, isPushed, clone: isAtHand ? workingCopyId(history) : null },
+  };
+}
+
+export function workingCopyId({ root }: History): string {
+  return sha256(`${hostname()}\0${root}`);
+}
+
+export async function lineageOf(
   history: History,
-  host: Release,
+  live: Release,
   fate: Fate | undefined,
-  next: Revision | null,
-): Promise<"on" | "back" | "aside"> {
-  if (host.revision === null || host.revision === next?.id) return "on";
-  if (next === null) return "aside";
-  if (fate?.state === "unknown")
-    return host.date !== null && Date.parse(host.date) > Date.parse(next.date) ? "back" : "on";
-  if (await history.isAncestor(host.revision, next.id)) return "on";
-  return (await history.isAncestor(next.id, host.revision)) ? "back" : "aside";
+  next: Version,
+): Promise<Pick<Lineage, "ancestry" | "isShallow">> {
+  const [from, to] = [live.revision, next.revision];
+  if (from === null || to === null) return { ancestry: undefined, isShallow: false };
+  const isKnown = fate?.state !== "unknown";
+  if ((isKnown && (await history.isAncestor(from, to))) || descendsFrom(next, from))
+    return { ancestry: "forward", isShallow: false };
+  const isShallow = (await history.origins(to)).length === 0;
+  if (!isKnown) return { ancestry: undefined, isShallow };
+  if (await history.isAncestor(to, from)) return { ancestry: "back", isShallow };
+  // Two commits of a shallow clone may be joined by ones that it lacks.
+  return { ancestry: isShallow ? undefined : "sideways", isShallow };
+}
+
+/** The branch that a text follows and, if its revision may lack the live one, where that is. */
+export async function followedFrom(
+  history: History,
+  spec: string | undefined,
+  revision: Revision,
+  live: Release,
+  { ancestry }: Pick<Lineage, "ancestry">,
+): Promise<Followed | undefined> {
+  if (live.revision === null || ancestry === "forward" || live.repository?.kind !== history.kind) return undefined;
+  const branches = history.branches();
+  const branch = await branches.followedBy(spec, revision);
+  if (branch === undefined) return undefined;
+  const mayBeUnpushed = live.provenance?.isPushed === false;
+  const { whereabouts, hasHad, cure } = await branches.lookFor(live.revision, { branch, revision, mayBeUnpushed });
+  // Mercurial keeps no log of a branch, and strips what it amends.
+  const isGoneFromHere = live.provenance?.clone === workingCopyId(history) && (!ancestry || whereabouts === "branch");
+  return { branch, live: whereabouts, hasHadLive: hasHad || isGoneFromHere, cure };
 }

@@ -1,14 +1,13 @@
 // An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
-import { hostname } from "node:os";
 import { collect } from "../../content/content.ts";
-import { type Digest, sha256 } from "../../content/spool.ts";
-import type { History } from "../../history/history.ts";
+import type { Digest } from "../../content/spool.ts";
 import { layoutOf } from "../../plan/layout.ts";
 import type { Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import { type Merge, MERGES_FORMAT } from "../../state/notes.ts";
 import { makesSameChanges, settles } from "./holds-merge.ts";
+import { workingCopyId } from "./lineage.ts";
 
 const SEARCHED_REVISIONS = 20;
 
@@ -24,10 +23,6 @@ export interface HostEdit {
 export async function readMerges({ state }: Session): Promise<Merge[]> {
   const reading = state.all("merges").map(({ name }) => state.read(name, MERGES_FORMAT).catch(() => undefined));
   return (await Promise.all(reading)).flatMap((note) => note?.merges ?? []);
-}
-
-export function workingCopyId({ root }: History): string {
-  return sha256(`${hostname()}\0${root}`);
 }
 
 /** The paths whose edits were committed on the way from the host's revision to `id`: as they are, or merged. */

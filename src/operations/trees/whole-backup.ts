@@ -1,8 +1,8 @@
+import { entryOf } from "../../plan/log.ts";
 import type { Session } from "../../session/session.ts";
 import type { Backup } from "../../state/archive.ts";
 import { fetchBackup, hasBackup } from "../../state/backup-store.ts";
 import type { Manifest } from "../../state/manifest.ts";
-import { entryOf } from "./from-log.ts";
 import { gather, lostFiles } from "./kept-content.ts";
 
 /** A deploy's backup with all its contents in the spool, so that it can be packed as one that needs no host. */

@@ -31,7 +31,7 @@ export async function repairDrift(
     records: new Map(due.map(({ path, record }) => [path, { ...record, time: null, disputed: false }])),
     overwrites: true,
   };
-  const result = due.length > 0 ? await carryOut(session, host, tree, { ...options, diff: false }) : undefined;
+  const result = due.length > 0 ? await carryOut(session, host, { tree }, { ...options, diff: false }) : undefined;
   if (result && due.length === drift.length) return result;
 
   const done =

@@ -1,0 +1,59 @@
+// A provider that lays a snapshot over a site brings back the state of that time too, beside today's.
+import { HgdeployError } from "../../errors.ts";
+import { type RecordChanges, withTime } from "../../plan/files.ts";
+import type { Session } from "../../session/session.ts";
+import { type Manifest, nextManifest, readManifestNamed } from "../../state/manifest.ts";
+import { isFault } from "../../transport/host-error.ts";
+import { count, shortId } from "../../wording.ts";
+import { identify, look } from "../host/inspect.ts";
+import { record } from "./record.ts";
+
+/** Where an older manifest stands beside the newest, the files tell which of the two is true of each. */
+export async function underSnapshot(
+  session: Session,
+  manifest: Manifest,
+  purpose: "record" | "assume" | "warn",
+): Promise<Manifest> {
+  const { state } = session;
+  const name = state.all("manifest").at(-2);
+  // A run that was cut short has left it, and recovery knows better.
+  if (!name || state.all("journal").some(({ serial }) => serial > manifest.serial)) return manifest;
+  const read = async () => {
+    const old = await readManifestNamed(state, name);
+    return { release: old.release, files: await old.files() };
+  };
+  const older = await read().catch((error: unknown) => {
+    if (!(error instanceof HgdeployError) || isFault(error, "connection")) throw error;
+  });
+  if (!older) return manifest;
+
+  const files = await manifest.files();
+  const differing = [...older.files].filter(([path, { hash }]) => files.get(path)?.hash !== hash);
+  const stats = await look(
+    session,
+    differing.map(([path]) => path),
+    { unknown: new Map() },
+  );
+  const questions = differing.flatMap(([path, old]) => {
+    const stat = stats.get(path);
+    return stat?.type === "file" && stat.size === old.size
+      ? { path, stat, known: [old, files.get(path) ?? []].flat() }
+      : [];
+  });
+  const found = await identify(session, questions, { keep: false });
+  const back = differing.filter(([path, { hash }]) => found.get(path)?.hash === hash);
+  if (back.length === 0) return manifest;
+
+  session.warn(
+    `an older copy of the site was laid over it on the host: ${count(back.length, "file")} are as in ${shortId(older.release.revision)} again. A deploy puts that right`,
+  );
+  if (purpose === "warn") return manifest;
+  const records: RecordChanges = new Map(back.map(([path, old]) => [path, withTime(old, null)]));
+  const update = {
+    release: { ...manifest.release, rules: null },
+    records,
+    takenBack: manifest.takenBack,
+    entry: undefined,
+  };
+  return purpose === "record" ? record(session, manifest, update) : nextManifest(manifest, update);
+}

@@ -1,0 +1,157 @@
+import { join } from "node:path";
+import { collect } from "../../content/content.ts";
+import { shellWord } from "../../wording.ts";
+import {
+  ANCESTORS,
+  type Branches,
+  type Commit,
+  type Place,
+  type Search,
+  type Sighting,
+  SOURCE_TIMEOUT_MS,
+} from "../branches.ts";
+import { inScratchFolder } from "../scratch.ts";
+import { defaultRemote } from "./fetch.ts";
+import { type Git, isFullId, type RunOptions } from "./git.ts";
+import { isReachable, type Refs } from "./refs.ts";
+
+export class GitBranches implements Branches {
+  readonly #git: Git;
+  readonly #refs: () => Promise<Refs>;
+
+  constructor(git: Git, refs: () => Promise<Refs>) {
+    this.#git = git;
+    this.#refs = refs;
+  }
+
+  async followedBy(spec: string | undefined): Promise<string | undefined> {
+    if (spec === undefined || [".", "HEAD", "@"].includes(spec)) return this.#current();
+    const { all, tags, branches } = await this.#refs();
+    if (branches.has(spec) && !tags.has(spec)) return spec;
+    const ref = [spec, `refs/${spec}`, `refs/remotes/${spec}`].find((name) => all.has(name));
+    return /^refs\/(?:heads|remotes\/[^/]+)\/(?!HEAD$)(.+)/.exec(ref ?? "")?.[1];
+  }
+
+  async placeOf({ id }: Commit): Promise<Place> {
+    const git = this.#git;
+    const [current, remotes, holders, walked, commit] = await Promise.all([
+      this.#current(),
+      git.lines(["remote"]),
+      git.lines(["for-each-ref", `--contains=${id}`, "--format=%(refname)", "refs/heads", "refs/remotes"]),
+      git.lines(["rev-list", `--max-count=${ANCESTORS}`, "--skip=1", id, "--"]),
+      git.output(["cat-file", "commit", id]),
+    ]);
+    const header = commit.toString().split("\n\n", 1).join();
+    const parents = [...header.matchAll(/^parent (\w+)$/gm)].map(([, parent = ""]) => parent);
+    const names = holders
+      .map((ref) => ref.replace(/^refs\/(?:heads|remotes\/[^/]+)\//, ""))
+      .filter((n) => n !== "HEAD");
+    const isOnCurrent = holders.includes(`refs/heads/${current}`);
+    return {
+      branch: names.find((name) => name === current) ?? names[0] ?? null,
+      ancestors: [...new Set([...parents, ...walked])],
+      isPushed:
+        git.bare ||
+        remotes.length === 0 ||
+        holders.some((ref) => ref.startsWith("refs/remotes/")) ||
+        // A CI job may have fetched one commit, and no branch.
+        holders.length === 0,
+      isAtHand: isOnCurrent,
+    };
+  }
+
+  async lookFor(id: string, { branch, revision, mayBeUnpushed }: Search): Promise<Sighting> {
+    const git = this.#git;
+    const [{ all }, remote, isHere, current] = await Promise.all([
+      this.#refs(),
+      defaultRemote(git),
+      this.#has(id),
+      this.#current(),
+    ]);
+    const [local, tracking] = [`refs/heads/${branch}`, `refs/remotes/${remote}/${branch}`];
+    const holds = async (tip: string | undefined) => isHere && tip !== undefined && isReachable(git, id, [tip]);
+    const hasHeld = async (ref: string) =>
+      isHere && all.has(ref) && isReachable(git, id, await git.lines(["rev-list", "--walk-reflogs", ref, "--"]));
+    const isOnLocal = await holds(all.get(local));
+
+    const whereabouts = async (): Promise<Sighting["whereabouts"]> => {
+      if (remote === undefined) return isOnLocal ? "branch" : isHere ? "elsewhere" : "no source";
+      const listed = await this.#ask(["ls-remote", "--", remote, local]);
+      const tip = listed
+        ?.split("\n")
+        .find((line) => line.endsWith(`\t${local}`))
+        ?.split("\t")[0];
+      if (listed === undefined) return (await holds(all.get(tracking))) ? "branch" : isHere ? "elsewhere" : "no answer";
+      if (tip !== undefined && (tip === id || (await this.#leadsTo(remote, tip, id, revision)))) return "branch";
+      if (!isHere) return mayBeUnpushed && (await this.#sourceHas(remote, id)) ? "dropped" : "absent";
+      return isOnLocal && !git.bare && !(await hasHeld(tracking)) ? "absent" : "elsewhere";
+    };
+    const name = shellWord(branch);
+    const from = `${shellWord(remote ?? "origin")} ${name}`;
+    const checkout = current === branch ? "" : `\`git checkout ${name}\` and `;
+    const fetch = `\`git fetch ${from}:${name}\``;
+    return {
+      whereabouts: await whereabouts(),
+      hasHad: !isOnLocal && (await hasHeld(local)),
+      cure: {
+        behind: current === branch ? `\`git pull ${from}\`` : fetch,
+        diverged: git.bare ? fetch : `${checkout}\`git pull --no-rebase ${from}\``,
+      },
+    };
+  }
+
+  async #current(): Promise<string | undefined> {
+    const head = this.#git.bare ? undefined : await this.#git.optional(["symbolic-ref", "--quiet", "HEAD"]);
+    return head?.replace("refs/heads/", "");
+  }
+
+  /** A partial clone would fetch what it is asked for by any other command. */
+  async #has(id: string, options?: RunOptions): Promise<boolean> {
+    const args = ["rev-list", "--no-walk", "--ignore-missing", "--missing=allow-any", id, "--"];
+    return isFullId(id) && (await this.#git.attempt(args, options)).output.toString().startsWith(id);
+  }
+
+  /** Whether the source's `tip` includes `id`, where `revision` surely does not. */
+  async #leadsTo(remote: string, tip: string, id: string, revision: Commit): Promise<boolean> {
+    const git = this.#git;
+    const includes = async (newer: string, older: string, options?: RunOptions) =>
+      (await this.#has(older, options)) &&
+      (await git.attempt(["merge-base", "--is-ancestor", older, newer], options)).code === 0;
+    if (await this.#has(tip)) return includes(tip, id);
+    const isShallow = (await git.optional(["rev-parse", "--is-shallow-repository"])) === "true";
+    // A merge can bring history from before a shallow clone's first commit, which the revision includes after all.
+    return this.#withFetched(
+      remote,
+      tip,
+      async (options) =>
+        (await includes(tip, id, options)) &&
+        (!isShallow ||
+          (await includes(id, (await git.lines(["rev-list", "--max-parents=0", revision.id]))[0] ?? "", options))),
+    );
+  }
+
+  /** A server keeps a commit for some time after a force push has dropped it. */
+  #sourceHas(remote: string, id: string): Promise<boolean> {
+    return this.#withFetched(remote, id, (options) => this.#has(id, options));
+  }
+
+  /** What is fetched lies in a folder of its own, and is gone afterwards. False if the source won't give it. */
+  #withFetched(remote: string, id: string, test: (options: RunOptions) => Promise<boolean>): Promise<boolean> {
+    return inScratchFolder(async (folder) => {
+      const own = JSON.stringify(join(this.#git.commonDir, "objects"));
+      const env = { GIT_OBJECT_DIRECTORY: folder, GIT_ALTERNATE_OBJECT_DIRECTORIES: own };
+      const settings = ["gc.auto=0", "maintenance.auto=false", "fetch.writeCommitGraph=false", "protocol.version=2"];
+      const args = ["fetch", "--quiet", "--no-tags", "--refmap=", "--recurse-submodules=no", "--", remote, id];
+      return isFullId(id) && (await this.#ask(args, { env, settings })) !== undefined && test({ env });
+    });
+  }
+
+  /** Undefined if the source is out of reach, or refuses. */
+  async #ask(args: readonly string[], options?: RunOptions): Promise<string | undefined> {
+    const child = this.#git.start(args, options);
+    child.input.end();
+    const timer = setTimeout(() => child.signal("SIGTERM"), SOURCE_TIMEOUT_MS);
+    const [output, code] = await Promise.all([collect(child.output()), child.ended]).finally(() => clearTimeout(timer));
+    return code === 0 ? output.toString() : undefined;
+  }
+}

@@ -1,0 +1,31 @@
+import type { Tree } from "../../content/tree.ts";
+import type { Supply } from "../../engine/supply.ts";
+import type { Revision } from "../../history/history.ts";
+import type { Files } from "../../plan/files.ts";
+import type { Intent } from "../../plan/move.ts";
+import type { Refusal } from "../../plan/refusal.ts";
+import type { Session } from "../../session/session.ts";
+import type { SiteTree } from "../../source/site-tree.ts";
+import type { Manifest } from "../../state/manifest.ts";
+
+/** Where a deploy's release comes from: a revision, a release file or another target. All else is the same for them. */
+export interface Origin {
+  revision: string | null;
+  summary: string;
+  /** What a host without a manifest is taken to hold. */
+  base?: Revision;
+  /** Runs the whole deploy, and may read ahead meanwhile. */
+  around?<T>(work: () => Promise<T>): Promise<T>;
+  /** Stands for all but the revision that decides the site's files. If the host has both, there is nothing to do. */
+  fingerprint(session: Session, extra: Tree | undefined): string;
+  /** What the release is, and how it stands to the live one. It reads no file, and builds nothing. */
+  describe(session: Session, manifest: Manifest): Promise<Pick<Intent, "release" | "lineage">>;
+  /** The site's files by the target's rules, with "extra". It may be asked more than once. */
+  tree(session: Session, extra: Tree | undefined): Promise<SiteTree>;
+  /** Warns of what is odd about the files that differ from the host's. */
+  review?(session: Session, site: SiteTree, manifest: Manifest, before: Files): Promise<Review>;
+}
+
+export interface Review extends Pick<Supply, "takenIn"> {
+  objections?: Refusal[];
+}

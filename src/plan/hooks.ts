@@ -1,0 +1,137 @@
+// Which hooks a move owes, and which have run for what it takes back.
+import type { LogEntry } from "./log.ts";
+import type { Intent, Move } from "./move.ts";
+import { compilePatterns } from "./patterns.ts";
+
+export interface HookRule {
+  action: { type: string };
+  key: string;
+  label: string;
+  when: readonly string[];
+  healthCheck: boolean;
+}
+
+export type HookLists<Hook> = Record<"beforeSwitch" | "after" | "afterRollback", readonly Hook[]>;
+
+export type ChangedPaths = Record<"added" | "modified" | "removed", string[]>;
+
+/** The hooks of an entry of the log have not all succeeded. */
+export interface OwedHooks extends ChangedPaths {
+  id: number;
+  phase: "after" | "afterRollback";
+  from: string | null;
+  to: string | null;
+  /** The keys of the hooks that have succeeded, and of those that never started. One that was mended has a new key. */
+  done: string[];
+  skipped: string[];
+}
+
+export interface DueHooks<Hook, Note> {
+  beforeSwitch: Hook[];
+  /** What follows files that were put back. Each runs whatever becomes of the others, and none runs again. */
+  putBack: { phase: "after" | "afterRollback"; hook: Hook }[];
+  /** What follows a release. A failure ends the list, and leaves the rest owed. */
+  after: Hook[];
+  /** The notes that this move leaves for its own hooks, should it not get through them. */
+  owes: OwedHooks["phase"][];
+  /** Earlier notes: those that its two lists make good, and those that it makes pointless. */
+  settles: Record<"putBack" | "after" | "forgiven", Note[]>;
+  /** The labels of the hooks that ran for what it takes back, and that nothing is known to undo. */
+  notUndone: string[];
+  /** Those that never started, although "afterRollback" hooks may now undo them. */
+  neverRan: string[];
+}
+
+export function matching<Hook extends HookRule>(hooks: readonly Hook[], paths: readonly string[]): Hook[] {
+  return hooks.filter(({ when }) => when.length === 0 || paths.some(compilePatterns(when)));
+}
+
+export function pathsOf({ added, modified, removed }: ChangedPaths): string[] {
+  return [...added, ...modified, ...removed];
+}
+
+/** None if nothing changes. */
+function dueFor<Hook extends HookRule>(hooks: readonly Hook[], changes: ChangedPaths): Hook[] {
+  const paths = hooks.length > 0 ? pathsOf(changes) : [];
+  return paths.length > 0 ? matching(hooks, paths) : [];
+}
+
+const isPurge = ({ action }: HookRule): boolean => action.type === "purge";
+
+/** A purge is repeated for the older files, and a check changes nothing. */
+export function isLasting(hook: HookRule): boolean {
+  return !isPurge(hook) && !hook.healthCheck;
+}
+
+export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
+  { operation, release, isWaiting, undid = Infinity }: Intent,
+  move: Move,
+  hooks: HookLists<Hook>,
+  changes: ChangedPaths,
+  owed: readonly Note[],
+): DueHooks<Hook, Note> {
+  const isRollback = operation === "rollback";
+  const isDeploy = operation === "deploy" && !isWaiting;
+  const undoes = isRollback && (move.direction === "back" || move.direction === "sideways");
+  const releases = isDeploy || (isRollback && ["forward", "sideways"].includes(move.direction));
+  // Whoever brings back a release by hand has overruled its health check.
+  const after = releases ? hooks.after.filter(({ healthCheck }) => !healthCheck || !isRollback) : [];
+
+  const settles: DueHooks<Hook, Note>["settles"] = { putBack: [], after: [], forgiven: [] };
+  for (const note of operation === "deploy" || isRollback ? owed : []) {
+    // An undo that is overtaken by a newer release is not run; its paths call for that release's hooks instead.
+    if (note.phase === "afterRollback" && (note.to === release.revision || !releases)) settles.putBack.push(note);
+    else if (undoes && note.id >= undid) settles.forgiven.push(note);
+    else if (releases) settles.after.push(note);
+  }
+  const due = (list: readonly Hook[], isOwn: boolean, notes: readonly Note[]): Hook[] => {
+    const owing = notes.flatMap((note) => dueFor(list, note).filter(({ key }) => !note.done.includes(key)));
+    const all = new Set([...(isOwn ? dueFor(list, changes) : []), ...owing]);
+    return list.filter((hook) => all.has(hook));
+  };
+
+  const { ran, skipped } = hooksOf(move.undone, [...hooks.beforeSwitch, ...hooks.after], changes, owed);
+  // An "afterRollback" hook with the same `when` as another hook is taken to be its undo.
+  const isUndoOf = (undo: Hook, { key }: { key: string }): boolean =>
+    [...hooks.beforeSwitch, ...hooks.after].some(
+      (hook) => hook.key === key && hook.when.length > 0 && String(hook.when) === String(undo.when),
+    );
+  const undos = due(hooks.afterRollback, undoes, settles.putBack).filter(
+    (undo) => !skipped.some((hook) => isUndoOf(undo, hook)) || ran.some((hook) => isUndoOf(undo, hook)),
+  );
+  const purges = due(hooks.after.filter(isPurge), !releases, settles.putBack);
+  const unpaired = (some: typeof ran, among: readonly Hook[]): string[] => [
+    ...new Set(some.filter((hook) => !among.some((undo) => isUndoOf(undo, hook))).map(({ label }) => label)),
+  ];
+  const isChange = pathsOf(changes).length > 0;
+  return {
+    beforeSwitch: releases ? dueFor(hooks.beforeSwitch, changes) : [],
+    putBack: [
+      ...purges.map((hook) => ({ phase: "after" as const, hook })),
+      ...undos.map((hook) => ({ phase: "afterRollback" as const, hook })),
+    ],
+    after: due(after, true, settles.after),
+    owes: [
+      ...(undoes && isChange && purges.length + undos.length > 0 ? (["afterRollback"] as const) : []),
+      // A URL alone knows no hooks, but the log tells that the release has some.
+      ...(dueFor(after, changes).length > 0 || (releases && isChange && move.redone.some((one) => one.hooks?.length))
+        ? (["after"] as const)
+        : []),
+    ],
+    settles,
+    notUndone: isChange && move.direction !== "forward" ? unpaired(ran, undos) : [],
+    neverRan: undoes && undos.length > 0 ? unpaired(skipped, hooks.afterRollback) : [],
+  };
+}
+
+/** Before format 3 the log did not list them, so today's hooks for the same paths stand in. */
+function hooksOf(entries: readonly LogEntry[], today: HookRule[], changes: ChangedPaths, owed: readonly OwedHooks[]) {
+  const all = entries.flatMap(({ id, operation, interrupted, hooks }) => {
+    const note = owed.find((one) => one.id === id && one.phase === "after");
+    const listed = hooks ?? (operation === "deploy" ? dueFor(today.filter(isLasting), changes) : []);
+    const waiting = note?.skipped ?? [];
+    return listed.map(({ key, label }) => ({ key, label, hasRun: !waiting.includes(key) && !(note && interrupted) }));
+  });
+  const ran = all.filter(({ hasRun }) => hasRun);
+  return { ran, skipped: all.filter((hook) => !ran.some(({ key }) => key === hook.key)) };
+}

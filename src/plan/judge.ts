@@ -1,0 +1,72 @@
+// The one judgement on every change of a site: deploy, sync, rollback, redo, restore, repair, clean and promote.
+import { type Findings, refusalsOf } from "./guards.ts";
+import {
+  type ChangedPaths,
+  dueHooks,
+  type DueHooks,
+  type HookLists,
+  type HookRule,
+  type OwedHooks,
+  pathsOf,
+} from "./hooks.ts";
+import { lastMove } from "./log.ts";
+import type { Move } from "./move.ts";
+import type { Plan } from "./plan.ts";
+import type { Refusal } from "./refusal.ts";
+
+/** All that is known once a plan has met the host. */
+export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
+  /** It lists no path if no live file is to change. */
+  changes: ChangedPaths;
+  planId: string;
+  /** The ids of the plans that someone approved, if only those may go out. */
+  approved: readonly string[] | undefined;
+  hooks: HookLists<Hook>;
+  owed: readonly Note[];
+}
+
+export interface Verdict<Hook, Note> extends Pick<Move, "direction" | "isAsked"> {
+  refusals: Refusal[];
+  hooks: DueHooks<Hook, Note>;
+  /** It makes no new release. */
+  isHousekeeping: boolean;
+}
+
+export function judge<Hook extends HookRule, Note extends OwedHooks>(
+  plan: Plan,
+  evidence: Evidence<Hook, Note>,
+): Verdict<Hook, Note> {
+  const { tree, move } = plan;
+  const { changes, hooks, owed, blocked } = evidence;
+  const guarded = refusalsOf(plan, { ...evidence, changed: pathsOf(changes) });
+  return {
+    direction: move.direction,
+    isAsked: move.isAsked,
+    refusals: [...unapproved(plan, evidence), ...blocked, ...move.refusals, ...(tree.objections ?? []), ...guarded],
+    hooks: dueHooks(tree, move, hooks, changes, owed),
+    isHousekeeping: isHousekeeping(plan, changes),
+  };
+}
+
+/** A job whose plan has gone out may run again, for the hooks that it owes or for its other targets. */
+function unapproved({ before, move }: Plan, { planId, approved, changes }: Evidence<unknown, unknown>): Refusal[] {
+  const ids = approved?.map((id) => id.trim().toLowerCase());
+  const isDone = move.direction === "same" && pathsOf(changes).length === 0;
+  if (!ids || ids.includes(planId) || (isDone && ids.includes(lastMove(before.log)?.planId ?? planId))) return [];
+  return [
+    {
+      kind: "plan",
+      message: `the plan is now ${planId}, not ${ids.join(" or ") || "the empty id that was given"}`,
+      items: [],
+      hint: "The revision, the settings or the host has changed since. Look at the new plan with --dry-run, and approve that.",
+    },
+  ];
+}
+
+function isHousekeeping({ tree, move, before, steps, lingering }: Plan, changes: ChangedPaths): boolean {
+  if (tree.operation !== "deploy" || move.direction !== "same" || before.release.unfinished) return false;
+  const seeds = new Set(steps.flatMap(({ action, path }) => (action === "seed" ? path : [])));
+  const hasLapsed = (path: string): boolean => before.files.get(path)?.status === "lingering";
+  const written = [...changes.added, ...changes.modified];
+  return lingering.length === 0 && changes.removed.every(hasLapsed) && written.every((path) => seeds.has(path));
+}

@@ -1,0 +1,92 @@
+// Whether a deploy would take back the live release only because its clone, its job or its source is behind.
+import { shortId } from "../wording.ts";
+import type { Refusal } from "./refusal.ts";
+import { descendsFrom, isSameRepository, type Release, type Version } from "./release.ts";
+
+/** Where the live revision is, as seen from the branch that a deploy follows. */
+export type Whereabouts =
+  /** The branch has it, here or at the clone's source. */
+  | "branch"
+  /** It was replaced or dropped on purpose: by a force push, or with a mark that says so. */
+  | "dropped"
+  /** The source has no sign of it. */
+  | "absent"
+  /** It is here, on another branch or on none. */
+  | "elsewhere"
+  /** It is not here, and there is no source to ask, or that does not answer. */
+  | "no source"
+  | "no answer";
+
+/** The branch that a deploy follows, as opposed to a revision that it names. */
+export interface Followed {
+  branch: string;
+  /** Absent if the deploy includes the live revision, so that nobody had to look. */
+  live?: Whereabouts;
+  /** Someone in this clone had the live revision on this branch, and so has left it knowingly. */
+  hasHadLive?: boolean;
+  /** What brings the branch up to date, as words for the user. */
+  cure?: { behind: string; diverged: string };
+}
+
+/** What only the repository can tell of the revision that is wanted. */
+export interface Lineage {
+  /** Its way from the live revision; undefined if the repository lacks that. */
+  ancestry: "forward" | "back" | "sideways" | undefined;
+  isShallow: boolean;
+  followed: Followed | undefined;
+  /** Whether the BASE that was given is the live revision. */
+  base: "live" | "other" | undefined;
+  /** The ways in which it breaks the policy of this target. */
+  violations: string[];
+  target: string;
+}
+
+export interface Lateness {
+  refusal: Refusal;
+  /** The branch has moved on since its revision was read, and the site has followed. */
+  isOvertaken: boolean;
+}
+
+export function latenessOf(
+  { release, lineage }: { release: Version; lineage?: Lineage },
+  live: Release,
+  direction: string,
+  isPromoted: boolean,
+): Lateness | undefined {
+  if (direction === "forward" || direction === "same" || isSameRepository(live, release) === false) return undefined;
+  const [theirs, ours] = [shortId(live.revision), shortId(release.revision)];
+  const isBehind = lineage?.ancestry === "back" || descendsFrom(live, release.revision);
+  const late = (why: string, hint: string, isOvertaken = false): Lateness => {
+    const subject = live.summary ? ` (${live.summary})` : "";
+    return {
+      refusal: { kind: "late", message: `the host runs ${theirs}${subject}, ${why}`, items: [], hint },
+      isOvertaken,
+    };
+  };
+  const onPurpose = `To ${direction === "back" ? "go back" : "replace it"} on purpose, run "hgdeploy ${ours}".`;
+
+  if (isPromoted && isBehind) return late(`which is newer than ${ours}`, "Deploy to the other target first.");
+  if (lineage?.base === "other" && direction === "back")
+    return late(`which is newer than ${ours}`, `An old job may have run late. ${onPurpose}`);
+  if (!lineage?.followed || lineage.base === "live") return undefined;
+
+  const { branch, live: whereabouts, hasHadLive, cure } = lineage.followed;
+  const behind = (isOvertaken?: boolean): Lateness =>
+    late(
+      isBehind ? `which is newer than ${ours}` : `which ${ours} does not include`,
+      `This clone's ${branch} is behind. Pull first: run ${isBehind ? cure?.behind : cure?.diverged}, then deploy again. ${onPurpose}`,
+      isOvertaken,
+    );
+  if (whereabouts === "branch") return hasHadLive && !isBehind && lineage.ancestry ? undefined : behind(isBehind);
+
+  const { provenance } = live;
+  if (whereabouts === "dropped" || whereabouts === "elsewhere" || hasHadLive) return undefined;
+  if ((provenance?.branch ?? branch) !== branch) return undefined;
+  if (provenance?.isPushed === false) {
+    const hint = `It was deployed from a clone that had not pushed it. Have it pushed, pull, and deploy again. ${onPurpose}`;
+    return late(`which ${ours} does not include`, hint);
+  }
+  // With no source to ask, a force push looks like a stale clone, unless that is behind or has commits of its own.
+  const hasOwnWork = whereabouts === "no answer" && !lineage.isShallow && release.provenance?.isPushed === false;
+  return whereabouts !== "absent" && (isBehind || hasOwnWork) ? behind() : undefined;
+}

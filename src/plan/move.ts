@@ -1,0 +1,177 @@
+// Every change of a site is a move from its live release to another. This says what kind, before any file is read.
+import { shortId } from "../wording.ts";
+import { type Lateness, latenessOf, type Lineage } from "./late.ts";
+import { inForce, type LogEntry } from "./log.ts";
+import type { Refusal } from "./refusal.ts";
+import {
+  descendsFrom,
+  type Hold,
+  isSameRepository,
+  type Operation,
+  type Release,
+  type TakenBack,
+  type Version,
+} from "./release.ts";
+
+/** What an operation asks for. */
+export interface Intent {
+  operation: Operation;
+  release: Version;
+  /** Absent where there is no repository to ask. */
+  lineage?: Lineage;
+  /** A timer or a push started it, and nobody is watching. */
+  isScheduled?: boolean;
+  /** A scheduled run that leaves the site as it is. */
+  isWaiting?: boolean;
+  /** For a rollback: the first entry of the log that it takes back, and whether a health check asked for it. */
+  undid?: number;
+  isAutomatic?: boolean;
+  /** For a restore: the backup's own release, and the site that it was made of, if it tells. */
+  backup?: { release: Release; site: string | undefined };
+}
+
+/** What a site's state says of it. */
+export interface Site {
+  id: string;
+  /** The state was written for a site in another place, and has been copied or moved here. */
+  isCopy: boolean;
+  release: Release;
+  takenBack: readonly TakenBack[];
+  log: readonly LogEntry[];
+  hold: Hold | undefined;
+}
+
+export type Direction = "forward" | "back" | "sideways" | "same" | "unknown";
+
+export interface Move {
+  direction: Direction;
+  /** False if the release is whatever a branch or another target happens to have. */
+  isAsked: boolean;
+  /** The objections that need no look at the files. */
+  refusals: Refusal[];
+  /** Why a scheduled run leaves the site as it is. */
+  waits: string | undefined;
+  /** Says that the live release goes although nobody named the one that replaces it. */
+  warning: string | undefined;
+  /** The entries of the log whose files it takes off the site, and those whose files it brings back. */
+  undone: LogEntry[];
+  redone: LogEntry[];
+  /** The revisions that `sync` is to leave alone from then on. */
+  takesBack: (string | null)[];
+}
+
+export function describeMove(intent: Intent, site: Site): Move {
+  const { operation, release, lineage, isScheduled, undid } = intent;
+  const live = site.release;
+  const { direction, undone, redone } = undid === undefined ? courseTo(intent, site) : courseBack(release, site, undid);
+  const isPromoted = operation === "deploy" && release.via !== undefined && "target" in release.via;
+  const isAsked = lineage?.followed === undefined && !isPromoted;
+  const late = latenessOf(intent, live, direction, isPromoted);
+  const isLeft = direction === "back" || direction === "sideways";
+  const deploysSince = site.log.filter((entry) => entry.operation === "deploy" && entry.id >= (undid ?? Infinity));
+  return {
+    direction,
+    isAsked,
+    refusals: [held(intent, site), otherRepository(intent, site), late?.refusal, policy(intent)].flatMap(
+      (r) => r ?? [],
+    ),
+    waits: isScheduled ? reasonToWait(release, site, late) : undefined,
+    warning:
+      isLeft && !isAsked && !late
+        ? `${shortId(live.revision)} was live, and ${shortId(release.revision)} does not include it; "hgdeploy rollback" brings it back`
+        : undefined,
+    undone,
+    redone,
+    takesBack: undid === undefined ? (isLeft && !isScheduled ? [live.revision] : []) : deploysSince.map(({ to }) => to),
+  };
+}
+
+type Course = Pick<Move, "direction" | "undone" | "redone">;
+
+function courseTo({ release, lineage }: Intent, site: Site): Course {
+  const direction = directionOf(site.release, release, lineage);
+  if (direction !== "back" && direction !== "sideways") return { direction, undone: [], redone: [] };
+  const entries = inForce(site.log);
+  const shared = entries.findLastIndex(({ to }) => to === release.revision || descendsFrom(release, to));
+  return { direction, undone: entries.slice(shared + 1), redone: [] };
+}
+
+function directionOf(live: Release, next: Version, lineage: Lineage | undefined): Direction {
+  if (live.revision === next.revision) return "same";
+  if (live.revision === null) return "forward";
+  if (next.revision === null) return "sideways";
+  const known = lineage?.ancestry ?? recordedDirection(live, next);
+  if (known) return known;
+  // A whole history that lacks the live revision can't include it.
+  if (lineage && !lineage.isShallow && live.provenance) return "sideways";
+  return live.date !== null && Date.parse(live.date) > Date.parse(next.date ?? "") ? "back" : "unknown";
+}
+
+function recordedDirection(live: Version, next: Version): Direction | undefined {
+  return descendsFrom(next, live.revision) ? "forward" : descendsFrom(live, next.revision) ? "back" : undefined;
+}
+
+/** A rollback may go either way: taking back a rollback, a restore or the deploy of an older revision goes forward. */
+function courseBack(release: Version, site: Site, undid: number): Course {
+  const [now, then] = [inForce(site.log), inForce(site.log, undid)];
+  const [undone, redone] = [now.filter((one) => !then.includes(one)), then.filter((one) => !now.includes(one))];
+  const isRelease = ({ operation, from, to }: LogEntry): boolean => operation === "deploy" || from !== to;
+  const isRestore = ({ operation }: LogEntry): boolean => operation === "restore";
+  const [left, taken] = [undone.filter(isRelease), redone.filter(isRelease)];
+  const goesBack = !left.every(isRestore) || taken.some(isRestore);
+  const goesForward = !taken.every(isRestore) || left.some(isRestore);
+  const byLog = goesBack ? (goesForward ? "sideways" : "back") : goesForward ? "forward" : "same";
+  return { direction: recordedDirection(site.release, release) ?? byLog, undone, redone };
+}
+
+const HOW: Record<TakenBack["by"], string> = {
+  rollback: "was rolled back",
+  "health check": "was rolled back as its health check failed",
+  restore: "was taken back by a restore",
+  deploy: "was taken back by deploying another revision",
+  adopt: "was taken back by adopting another revision",
+};
+
+function reasonToWait({ revision }: Version, site: Site, late: Lateness | undefined): string | undefined {
+  if (site.hold) return `${describeHold(site.hold)}; waiting until "hgdeploy hold --off" ends that`;
+  if (late?.isOvertaken) return `${late.refusal.message}, so there is nothing to deploy`;
+  const taken = site.takenBack.find((one) => one.revision === revision);
+  const id = shortId(revision);
+  return taken && `${id} ${HOW[taken.by]}, so it is not deployed again; "hgdeploy ${id}" would`;
+}
+
+export function describeHold({ reason, who, time }: Hold): string {
+  return `on hold since ${time.replace(/\.\d+/, "")}, by ${who}: ${reason}`;
+}
+
+/** A rollback and a repair are what a frozen site may need most. */
+function held({ operation, isWaiting }: Intent, { hold }: Site): Refusal | undefined {
+  if (!hold || isWaiting || operation === "rollback" || operation === "repair") return undefined;
+  const hint = 'When the site may change again, run "hgdeploy hold --off". A rollback works meanwhile.';
+  return { kind: "hold", message: `the site is ${describeHold(hold)}`, items: [], hint };
+}
+
+function otherRepository({ backup }: Intent, { id, release: live, log }: Site): Refusal | undefined {
+  if (!backup?.release.repository || !live.repository || backup.site === id) return undefined;
+  const { revision, settings } = backup.release;
+  const wasHere = log.some(({ from, to }) => revision !== null && (to === revision || from === revision));
+  const isSame = isSameRepository(live, backup.release);
+  if (wasHere || isSame || recordedDirection(live, backup.release)) return undefined;
+  const whose = settings?.target ? ` (its target was "${settings.target}")` : "";
+  return {
+    kind: "target",
+    message: `this backup is of a site that ${isSame === false ? "was" : "may have been"} deployed from another repository${whose}`,
+    items: [],
+    hint: "Check the backup's file and the target.",
+  };
+}
+
+function policy({ lineage, release }: Intent): Refusal | undefined {
+  if (!lineage?.violations.length) return undefined;
+  return {
+    kind: "policy",
+    message: `${lineage.target} does not accept revision ${shortId(release.revision)}`,
+    items: lineage.violations,
+    hint: 'Deploy another revision, or change the target\'s "policy".',
+  };
+}
