@@ -12,6 +12,9 @@ export interface SiteSettings {
   root: string;
   map?: Record<string, string>;
   preserve: string[];
+  /** With what -I and -X said for that run. These three are absent before format 3. */
+  include?: string[];
+  exclude?: string[];
   /** Where the files of "extra" came from, as paths from the configuration's folder. */
   extra?: string[];
 }

@@ -6,13 +6,26 @@ import type { Release, SiteSettings } from "../plan/release.ts";
 import { makeRules, type Rules } from "../plan/rules.ts";
 import type { Session } from "./session.ts";
 
-export function settingsOf({ name, isUnnamed, configFile, root, map, preserve, extra, folder }: Target): SiteSettings {
+export function settingsOf({
+  name,
+  isUnnamed,
+  configFile,
+  root,
+  map,
+  preserve,
+  include,
+  exclude,
+  extra,
+  folder,
+}: Target): SiteSettings {
   return {
     target: isUnnamed ? null : name,
     config: configFile ? basename(configFile) : null,
     root,
     ...(map && { map }),
     preserve,
+    include,
+    exclude,
     extra: extra.map(({ from }) => relative(folder, from).replaceAll(sep, "/")),
   };
 }

@@ -37,6 +37,8 @@ export const releaseField: z.ZodMiniType<Release> = z.object({
       root: z.string(),
       map: z.optional(z.record(z.string(), z.string())),
       preserve: z.array(z.string()),
+      include: z.optional(z.array(z.string())),
+      exclude: z.optional(z.array(z.string())),
       extra: z.optional(z.array(z.string())),
     }),
   ),

@@ -18,6 +18,8 @@ export interface Origin {
   around?<T>(work: () => Promise<T>): Promise<T>;
   /** Stands for all but the revision that decides the site's files. If the host has both, there is nothing to do. */
   fingerprint(session: Session, extra: Tree | undefined): string;
+  /** Its bytes may differ from those that the host has for the same revision and fingerprint, as two builds may. */
+  mayDiffer?: boolean;
   /** What the release is, and how it stands to the live one. It reads no file, and builds nothing. */
   describe(session: Session, manifest: Manifest): Promise<Pick<Intent, "release" | "lineage">>;
   /** The site's files by the target's rules, with "extra". It may be asked more than once. */

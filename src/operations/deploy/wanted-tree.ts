@@ -21,7 +21,7 @@ export async function treeToDeploy(
   const { release: live, takenBack } = manifest;
   const fingerprint = origin.fingerprint(session, extra);
   const isTakenBack = takenBack.some(({ revision }) => revision === origin.revision);
-  if (live.revision === origin.revision && live.rules === fingerprint && !isTakenBack)
+  if (live.revision === origin.revision && live.rules === fingerprint && !isTakenBack && !origin.mayDiffer)
     return { tree: { ...intent, ...unchangedTree("deploy", live) } };
 
   const listing = inBackground(manifest.files());
