@@ -21,6 +21,13 @@ inputs:
     description: REV or BASE:REV. Default is the target's "rev", else the checked-out revision.
   exclude:
     description: Patterns to leave alone besides /.github and those of the configuration, one a line.
+  output:
+    description: Only build, and write the release to this .tar.gz. It needs no host and no secret.
+  from:
+    description: Deploy this file, which a step with "output" wrote. It needs no repository.
+  rebuild:
+    description: With true, run the build although the host has that revision.
+    default: "false"
   dry-run:
     description: With true, only show what would change.
     default: "false"
@@ -84,6 +91,9 @@ runs:
         INPUT_FINGERPRINT: ${{ inputs.fingerprint }}
         INPUT_REVISION: ${{ inputs.revision }}
         INPUT_EXCLUDE: ${{ inputs.exclude }}
+        INPUT_OUTPUT: ${{ inputs.output }}
+        INPUT_FROM: ${{ inputs.from }}
+        INPUT_REBUILD: ${{ inputs.rebuild }}
         INPUT_DRY_RUN: ${{ inputs.dry-run }}
         INPUT_EXPECT_PLAN: ${{ inputs.expect-plan }}
         INPUT_ALLOW: ${{ inputs.allow }}

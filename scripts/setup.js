@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { hasApt, install, librariesOf, notInstalled, run, SetupError, unpack, update } from "./setup/apt.js";
 import { PROJECT, unpacked } from "./setup/locations.js";
+import { cacheRecipePackages } from "./setup/recipes.js";
 import { installVersions } from "./setup/versions.js";
 import { fetchWindowsNode } from "./setup/windows-node.js";
 
@@ -13,6 +14,7 @@ const RARE_SERVERS = ["inetutils-ftpd", "dropbear-bin", "putty-tools", "microsoc
 const WEB_SERVERS = ["apache2-bin", "nginx", "php-fpm", "libapache2-mod-php"];
 const RARE_HOSTS = ["libapache2-mod-fcgid", "php-cgi", "busybox"];
 const PYTHON_SERVERS = ["python3-pyftpdlib", "python3-openssl", "python3-aioftp", "python3-twisted"];
+const LARAVEL = ["composer", "php-laravel-framework", "php-sqlite3", "php-intl"];
 const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount", "zstd"];
 const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
 
@@ -20,7 +22,17 @@ const PURPOSES = {
   demo: { tools: ["mercurial"], programs: [], data: [] },
   test: {
     // Without dbus-x11, Chromium would bring in systemd and the system bus, with their accounts.
-    tools: [...COMMON, ...ROOTLESS, ...PYTHON_SERVERS, "mercurial-evolve", "git-lfs", "procps", "acl", "chromium"],
+    tools: [
+      ...COMMON,
+      ...ROOTLESS,
+      ...PYTHON_SERVERS,
+      ...LARAVEL,
+      "mercurial-evolve",
+      "git-lfs",
+      "procps",
+      "acl",
+      "chromium",
+    ],
     alongside: { chromium: "dbus-x11" },
     programs: [...SERVERS, ...RARE_SERVERS, ...WEB_SERVERS, ...RARE_HOSTS],
     data: ["wordpress", "php-twig"],
@@ -62,6 +74,7 @@ function setUp(purpose) {
         : `${purpose} needs Debian's packages, and this system has no apt-get. Use a Debian machine or container.`,
     );
   }
+  if (purpose === "test") cacheRecipePackages();
   if (purpose === "windows") fetchWindowsNode();
   const toInstall = notInstalled(tools);
   const toUnpack = [...programs, ...data].filter((name) => !existsSync(unpacked(name)));

@@ -12,5 +12,9 @@ export const WORDPRESS = unpacked("wordpress", "usr/share/wordpress");
 
 export const TWIG = unpacked("php-twig", "usr/share/php/Twig");
 
+/** Sample projects with a build, and an npm cache of what they install. */
+export const RECIPES = join(PROJECT, "fixtures/recipes");
+export const RECIPE_PACKAGES = join(CACHE, "npm");
+
 export const WINDOWS_NODE_VERSION = "20.20.1";
 export const WINDOWS_NODE = join(CACHE, `windows-node-${WINDOWS_NODE_VERSION}`, "node.exe");

@@ -104,6 +104,10 @@ export const ATOMIC_OPTION = {
   atomic: { type: "boolean", describe: "Upload to every target first, and go live only if all succeeded" },
 } as const;
 
+export const REBUILD_OPTION = {
+  rebuild: { type: "boolean", describe: "Run the build although its result is cached or live" },
+} as const;
+
 export const DEEP_OPTION = {
   deep: { type: "boolean", describe: "Compare content, whatever size and time say" },
 } as const;

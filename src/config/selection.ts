@@ -7,11 +7,12 @@ import type { Target } from "./target.ts";
 /** The settings that choose a target's files. */
 export type Selection = Pick<
   Target,
-  "rev" | "root" | "map" | "repositoryEncoding" | "include" | "exclude" | "preserve" | "secrets"
+  "rev" | "root" | "map" | "repositoryEncoding" | "include" | "exclude" | "preserve" | "policy" | "secrets"
 >;
 
 export function resolveSelection(settings: TargetConfig, place: Place): Selection {
   const patterns = (written: readonly string[] = [], ...key: string[]) => resolvePatterns(written, place.at(...key));
+  const { policy = {} } = settings;
   return {
     rev: settings.rev?.trim(),
     root: innerPath(settings.root ?? "", place.at("root")),
@@ -20,9 +21,17 @@ export function resolveSelection(settings: TargetConfig, place: Place): Selectio
     include: patterns(settings.include, "include"),
     exclude: patterns(settings.exclude, "exclude"),
     preserve: patterns(settings.preserve, "preserve"),
+    policy: {
+      allowSecret: policy.allowSecret ?? false,
+      allowObsolete: policy.allowObsolete ?? false,
+      allowPatches: policy.allowPatches ?? false,
+      requirePublic: policy.requirePublic ?? false,
+      requireTag: policy.requireTag ?? false,
+      requireBranch: policy.requireBranch,
+    },
     secrets: {
-      mode: settings.policy?.secrets ?? "warn",
-      except: patterns(settings.policy?.secretsExcept, "policy", "secretsExcept"),
+      mode: policy.secrets ?? "warn",
+      except: patterns(policy.secretsExcept, "policy", "secretsExcept"),
     },
   };
 }

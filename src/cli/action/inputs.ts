@@ -6,8 +6,9 @@ const LOGIN_INPUTS = ["PASSWORD", "PRIVATE_KEY", "PASSPHRASE", "FINGERPRINT"];
 /** The command line that the inputs of action.yml stand for. They leave `env`, so that no hook inherits them. */
 export function takeInputs(env: NodeJS.ProcessEnv): string[] {
   const take = (name: string): string => {
-    const value = env[`INPUT_${name}`] ?? "";
-    delete env[`INPUT_${name}`];
+    const variable = `INPUT_${name.toUpperCase().replace("-", "_")}`;
+    const value = env[variable] ?? "";
+    delete env[variable];
     return value;
   };
   for (const name of LOGIN_INPUTS) {
@@ -16,31 +17,33 @@ export function takeInputs(env: NodeJS.ProcessEnv): string[] {
   }
   // Joined to its flag, no value can be taken for another flag.
   const flag = (name: string, separator?: RegExp): string[] => {
-    const text = take(name.toUpperCase().replace("-", "_"));
+    const text = take(name);
     const values = (separator ? text.split(separator) : [text]).map((value) => value.trim());
     return values.filter(Boolean).map((value) => `--${name}=${value}`);
   };
-  const flags = [
-    ...flag("url"),
-    ...flag("config"),
-    ...flag("target", /\n/),
-    ...flag("expect-plan", /[\s,]/),
-    ...flag("allow", /[\s,]/),
-    ...(isOn("dry-run", take("DRY_RUN").trim()) ? ["--dry-run"] : []),
-    "--wait",
-    "--json",
-  ];
-
-  const [revision, rollback] = [take("REVISION").trim(), take("ROLLBACK").trim()];
+  const shared = [...flag("config"), ...flag("target", /\n/), ...flag("allow", /[\s,]/), "--json"];
+  const toggle = (name: string): string[] => (isOn(name, take(name).trim()) ? [`--${name}`] : []);
+  const [url, expected, dryRun] = [flag("url"), flag("expect-plan", /[\s,]/), toggle("dry-run")];
+  const [output, from, rebuild] = [flag("output"), flag("from"), toggle("rebuild")];
+  const [revision, rollback] = [take("revision").trim(), take("rollback").trim()];
   const excluded = ["--exclude=/.github", ...flag("exclude", /\n/)];
   const id = /^\d+$/.test(rollback) ? [rollback] : [];
-  if (id.length === 0 && !isOn("rollback", rollback)) {
-    return ["deploy", ...flags, ...excluded, ...(revision ? ["--", revision] : [])];
+  const operands = revision ? ["--", revision] : [];
+  const onHost = [...shared, ...url, ...expected, ...dryRun, "--wait"];
+
+  if (id.length > 0 || isOn("rollback", rollback)) {
+    refuseBeside("rollback", { revision: operands, output, from, rebuild }, "Give one of the two.");
+    return ["rollback", ...onHost, ...id];
   }
-  if (revision === "") return ["rollback", ...flags, ...id];
-  throw new HgdeployError("usage", 'the inputs "revision" and "rollback" exclude each other', {
-    hint: "Give one of the two.",
-  });
+  if (output.length === 0) return ["deploy", ...onHost, ...from, ...rebuild, ...excluded, ...operands];
+  const hint = 'A step with "output" only builds. Deploy or preview the file in another, with "from".';
+  refuseBeside("output", { url, from, "dry-run": dryRun, "expect-plan": expected }, hint);
+  return ["build", ...shared, ...output, ...rebuild, ...excluded, ...operands];
+}
+
+function refuseBeside(name: string, others: Record<string, string[]>, hint: string): void {
+  const [other] = Object.entries(others).find(([, words]) => words.length > 0) ?? [];
+  if (other) throw new HgdeployError("usage", `the inputs "${other}" and "${name}" exclude each other`, { hint });
 }
 
 /** A guess would turn "dry-run: yes" into a deploy. */

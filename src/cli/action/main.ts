@@ -1,12 +1,12 @@
 // The program of action.yml: one run of the CLI, whose answers go to the job's log, summary and outputs.
 import { randomUUID } from "node:crypto";
 import { appendFileSync } from "node:fs";
-import { printPlan, summaryOf } from "../print/plan.ts";
+import { printPlan } from "../print/plan.ts";
 import { Terminal } from "../print/terminal.ts";
 import { fail, runProgram } from "../run.ts";
 import { workflowHint } from "./hints.ts";
 import { takeInputs } from "./inputs.ts";
-import { annotations, type Answer, jobSummary, outputLines, planOf } from "./outputs.ts";
+import { annotations, type Answer, jobSummary, outputLines, planOf, summaryLine } from "./outputs.ts";
 
 class Collector extends Terminal {
   readonly answers: Answer[] = [];
@@ -41,7 +41,7 @@ export async function runAction(): Promise<number> {
   for (const answer of answers) {
     const plan = planOf(answer);
     if (plan?.dryRun) printPlan(log, plan, true);
-    if (answer.ok) log.out(`${answer.target}: ${summaryOf(answer)}`);
+    if (answer.ok) log.out(`${answer.target ?? "hgdeploy"}: ${summaryLine(answer)}`);
   }
   log.out(`::${resume}::`);
   for (const line of annotations(answers)) log.out(line);

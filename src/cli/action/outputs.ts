@@ -1,19 +1,27 @@
+import type { BuildResult } from "../../operations/build/build.ts";
 import type { Preview, Result } from "../../session/events.ts";
 import { some } from "../../wording.ts";
+import { buildSummary } from "../print/build.ts";
 import { type Failure, partsOf } from "../print/error.ts";
 import { markdownOf } from "../print/markdown.ts";
 import { summaryOf } from "../print/plan.ts";
 
-/** What `deploy` and `rollback` print for one target under --json. A failure has the plan's keys if one was made. */
-export type Answer = ({ ok: true } & Result) | ({ ok: false; error: Failure } & (Preview | { target: string | null }));
+type Success = { ok: true; target: string | null } & (Result | BuildResult);
+
+/** What `deploy`, `rollback` and `build` print for one target under --json. A failure has the plan's keys if one was made. */
+export type Answer = Success | ({ ok: false; error: Failure } & (Preview | { target: string | null }));
 
 export function planOf(answer: Answer): Preview | undefined {
-  return "files" in answer ? answer : undefined;
+  return "planId" in answer ? answer : undefined;
+}
+
+export function summaryLine(answer: Success): string {
+  return "planId" in answer ? summaryOf(answer) : buildSummary({ ...answer, file: null });
 }
 
 export function jobSummary(answers: readonly Answer[]): string[] {
   return answers.flatMap((answer) =>
-    markdownOf(answer.target ?? "hgdeploy", planOf(answer), answer.ok ? summaryOf(answer) : answer.error),
+    markdownOf(answer.target ?? "hgdeploy", planOf(answer), answer.ok ? summaryLine(answer) : answer.error),
   );
 }
 
@@ -36,9 +44,9 @@ export function outputLines(answers: readonly Answer[]): string[] {
   const outputs = {
     planId: plans.map(({ planId }) => planId),
     from: plans.map(({ from }) => from),
-    to: plans.map(({ to }) => to),
-    id: answers.map((answer) => (answer.ok ? answer.id : null)),
-    changed: [answers.some((answer) => answer.ok && answer.files.length > 0)],
+    to: answers.flatMap((answer) => ("to" in answer ? [answer.to] : [])),
+    id: answers.map((answer) => ("id" in answer ? answer.id : null)),
+    changed: [answers.some((answer) => "id" in answer && answer.files.length > 0)],
     added: [total("added")],
     modified: [total("modified")],
     removed: [total("removed")],

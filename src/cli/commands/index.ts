@@ -1,6 +1,7 @@
 import type { Command } from "../command.ts";
 import { adoptCommand } from "./adopt.ts";
 import { backupCommand } from "./backup.ts";
+import { buildCommand } from "./build.ts";
 import { changesCommand } from "./changes.ts";
 import { cleanCommand } from "./clean.ts";
 import { deployCommand } from "./deploy.ts";
@@ -25,6 +26,7 @@ export const COMMANDS: Command[] = [
   doctorCommand,
   adoptCommand,
   deployCommand,
+  buildCommand,
   changesCommand,
   statusCommand,
   logCommand,

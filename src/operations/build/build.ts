@@ -63,6 +63,8 @@ export function build(options: BuildOptions = {}): Promise<BuildResult> {
     const written = file === null ? undefined : await writeWhole(file, packRelease(index, source.spool), signal);
     const bytes = index.files.reduce((sum, { size }) => sum + size, 0);
     return { to: id, files: index.files.length, bytes, file, sha256: written?.hash ?? null };
+  }).catch((error: unknown) => {
+    throw options.signal?.aborted ? new HgdeployError("failed", "stopped on request") : error;
   });
 }
 
@@ -81,7 +83,6 @@ async function writeWhole(
     return digest;
   } catch (error) {
     await rm(draft, { force: true }).catch(() => {});
-    signal?.throwIfAborted();
     throw new HgdeployError("failed", printable(`cannot write ${file}: ${messageOf(error)}`), {
       hint: "Name a file that this account may write, on a disk that has room.",
     });

@@ -95,7 +95,8 @@ async function makeBuild({ source, target, signal, emit }: BuildContext, build: 
     const keep = async () => (keeping ??= draft ? entry.keep(bound).catch(notCached) : undefined);
     return { tree: treeOf(index, store, tracked), lastLines, keep };
   } catch (error) {
-    if (signal?.aborted || systemCode(error) === undefined) throw error;
+    if (signal?.aborted) throw new HgdeployError("failed", "stopped on request", { hint: "Nothing was changed." });
+    if (systemCode(error) === undefined) throw error;
     throw new HgdeployError(
       "failed",
       printable(`cannot check out the revision, or store its build: ${messageOf(error)}`),
