@@ -10,6 +10,7 @@ export const ALLOWABLE = [
   "target",
   "secrets",
   "permissions",
+  "filters",
 ] as const;
 
 export type Allowable = (typeof ALLOWABLE)[number];

@@ -10,9 +10,10 @@ import type { Manifest } from "../../state/manifest.ts";
 import { shortId } from "../../wording.ts";
 import { rulesFingerprint, treeFor } from "../trees/from-revision.ts";
 import { describeFate, fateOf, followedFrom, lineageOf, versionAt } from "../trees/lineage.ts";
+import { reviewFilters } from "./filters.ts";
 import type { Origin } from "./origin.ts";
 import { withHeadStart } from "./read-ahead.ts";
-import { warnOfCodePage, warnOfFilters, warnOfOtherBuild } from "./warnings.ts";
+import { warnOfCodePage, warnOfOtherBuild } from "./warnings.ts";
 
 /** A hash that this clone lacks, as after a force push, will do if the host has a manifest. */
 type Base = { revision: Revision | null } | { hash: string; error: unknown };
@@ -77,8 +78,12 @@ export async function revisionOrigin(
 
     async review(session, site, { release }, before) {
       warnOfCodePage(session, site);
-      await together([warnOfFilters(session, id, site, before), warnOfOtherBuild(session, id)]);
+      const [objections] = await together([
+        reviewFilters(session, site, release.revision, before),
+        warnOfOtherBuild(session, id),
+      ]);
       return {
+        objections,
         async takenIn(edits) {
           const located = edits.map((edit) => ({ ...edit, origin: site.placeOf(edit.path) }));
           return id === null

@@ -1,9 +1,8 @@
 // What goes out otherwise than the user is likely to think.
 import { sep } from "node:path";
 import { hasRawBytes } from "../../content/names.ts";
-import type { Files } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
-import { revisionTree, type SiteTree } from "../../source/site-tree.ts";
+import type { SiteTree } from "../../source/site-tree.ts";
 import { shortId, some } from "../../wording.ts";
 
 /** A build works on the working copy, whichever revision is deployed. */
@@ -15,22 +14,6 @@ export async function warnOfOtherBuild({ source, target, warn }: Session, id: st
   warn(
     `"extra" may have been built at another revision: the working copy is at ${shortId(checkedOut.id)}, not ${shortId(id)}. ` +
       'Check that out and build again; "hgdeploy sync --update" checks it out before the "before" hooks run',
-  );
-}
-
-/** Names the files to be sent that history holds encoded. */
-export async function warnOfFilters(session: Session, id: string | null, site: SiteTree, before: Files): Promise<void> {
-  const due = [];
-  for (const [path, entry] of site.entries) {
-    const origin = before.get(path)?.id === entry.id || entry.kind === "link" ? undefined : site.originOf(path);
-    if (origin !== undefined) due.push(origin);
-  }
-  const tree = await revisionTree(session.source, id, session.target);
-  const filtered = (await tree.filtered?.(due)) ?? [];
-  if (filtered.length === 0) return;
-  session.warn(
-    `stored through a filter such as git-crypt, and sent as stored, not as checked out: ${some(filtered.sort())}. ` +
-      'To send a file as it is checked out, name it in "extra"',
   );
 }
 

@@ -30,6 +30,31 @@ test("files that a filter encodes are named when they are sent, and extra sends 
   expect(p.live()["conf.php"]).toBe("plain");
 });
 
+test.each([
+  ["at once", false],
+  ["a commit after its attribute", true],
+])("a live file that a filter encodes %s is not replaced unasked", async (_, isLater) => {
+  const p = project(folderSite(), { kind: "git" });
+  await p.release({ "conf.php": "plain" });
+  const attributes = { ".gitattributes": "conf.php filter=crypt\n" };
+  if (isLater) await p.release(attributes);
+  p.repo.run("config", "filter.crypt.clean", "base64");
+  p.repo.run("config", "filter.crypt.smudge", "base64 -d");
+  const encoded = p.repo.commit({ ...attributes, "conf.php": "plain 2" });
+  const { stderr } = await p.exits(3, encoded);
+  expect([stderr, p.live()]).toEqual([expect.stringMatching(/filter.*\n +conf\.php/), { "conf.php": "plain" }]);
+  expect((await project(p.site, { repo: p.repo.clone("--depth=1") }).exits(3, "deploy")).stderr).toContain("(filters)");
+
+  p.configure({ extra: [{ from: `${p.repo.dir}/conf.php` }] });
+  await p.ok(encoded);
+  expect(p.live()).toEqual({ "conf.php": "plain 2" });
+  p.configure({});
+  await p.ok(encoded, ...advisedFlags((await p.exits(3, encoded)).stderr));
+  // The host has it encoded now, so it knows what to do with that.
+  await p.release({ "conf.php": "plain 3" });
+  expect(p.live()).toEqual({ "conf.php": `${btoa("plain 3")}\n` });
+});
+
 test("a URL alone names the target that has it, and is refused if that refuses secrets", async () => {
   const { repo, site, live } = project(folderSite(), { kind: "git" });
   const configure = (policy) =>
