@@ -7,6 +7,7 @@ import type { Run } from "../plan/log.ts";
 import { type Source, type SourceOptions, withSource } from "../source/source.ts";
 import type { StateFolder } from "../state/folder.ts";
 import { isFault } from "../transport/host-error.ts";
+import { within } from "../transport/net/wait.ts";
 import { openTransport } from "../transport/open.ts";
 import type { Transport } from "../transport/transport.ts";
 import { wrapped } from "../transport/wrapped.ts";
@@ -50,11 +51,14 @@ export interface Session extends OfflineSession {
 
 /** How long a stopped run may take to tidy up before its connection is cut. */
 const STOP_GRACE_MS = 3000;
+/** How long a run that failed early waits for its login. */
+const LOGIN_GRACE_MS = 2000;
 
 export function withOfflineSession<T>(options: RunOptions, work: (offline: OfflineSession) => Promise<T>): Promise<T> {
   return withSource(options, async (source) => {
     const { target, signal } = options;
     let transport: Transport | undefined;
+    let login: Promise<unknown> | undefined;
     let isOver = false;
     let isProtected = false;
 
@@ -92,7 +96,7 @@ export function withOfflineSession<T>(options: RunOptions, work: (offline: Offli
       emit,
       notice: (message) => emit({ type: "notice", message }),
       warn: (message) => emit({ type: "warning", message }),
-      connect: once(() => inBackground(Promise.race([open(), stopped]))),
+      connect: once(() => (login = inBackground(Promise.race([open(), stopped])))),
     };
 
     let cutter: NodeJS.Timeout | undefined;
@@ -115,6 +119,12 @@ export function withOfflineSession<T>(options: RunOptions, work: (offline: Offli
         : error;
     } finally {
       isOver = true;
+      // OpenSSH holds a connection that ends before its login against this machine.
+      if (login && target.host.protocol === "sftp")
+        await within(
+          LOGIN_GRACE_MS,
+          login.catch(() => {}),
+        );
       signal?.removeEventListener("abort", stop);
       clearInterval(cutter);
       await transport?.close();

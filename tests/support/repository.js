@@ -21,9 +21,9 @@ export function isolatedEnv(home = tempDir()) {
 
 export function createRepository(kind, dir = tempDir()) {
   const repository = repositoryAt(kind, dir);
-  execFileSync(kind, ["init", ...(kind === "git" ? ["--quiet", "--initial-branch=main"] : []), dir], {
-    env: repository.env,
-  });
+  execFileSync(kind, ["init", "--quiet", dir], { env: repository.env });
+  // git before 2.28 has no flag for it.
+  if (kind === "git") repository.run("symbolic-ref", "HEAD", "refs/heads/main");
   return repository;
 }
 

@@ -8,6 +8,7 @@ import { unpacked } from "../../scripts/setup/locations.js";
 import { openTransport } from "../../src/transport/open.ts";
 import { tempDir } from "../support/disk.js";
 import { ACCOUNT, generateKey, startServer } from "../support/servers.js";
+import { VERSION_SET } from "../support/versions.js";
 
 const dir = tempDir();
 const hostKeys = {};
@@ -131,7 +132,8 @@ describe("a password", () => {
     ]);
   });
 
-  test("answers a keyboard-interactive prompt, once", async () => {
+  // conda-forge builds OpenSSH without PAM.
+  test.skipIf(VERSION_SET)("answers a keyboard-interactive prompt, once", async () => {
     const prompting = await otherServer("UsePAM yes", "KbdInteractiveAuthentication yes", "PasswordAuthentication no");
     await logIn({}, prompting.settings);
     expect(prompting.log()).toContain("Accepted keyboard-interactive");

@@ -37,6 +37,14 @@ test("the type of a pinned key is searched for once, for all targets and later r
   for (const { dir } of sites) expect(snapshot(dir)).toEqual({ a: "2" });
 });
 
+test("a mistyped revision cuts no login short", async () => {
+  const { p, cutShort } = await fleet();
+  p.repo.commit({ a: "1" });
+  await p.exits(2, "deploy", "mian", "--all");
+  expect(cutShort()).toBeLessThan(15);
+  await p.ok("deploy", "main", "--all");
+});
+
 test("a host that shuts this machine out is named as that", async () => {
   const { p } = await fleet("noauth:600 min:1");
   const config = JSON.parse(fs.readFileSync(p.configFile, "utf8"));
