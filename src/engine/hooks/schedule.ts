@@ -9,9 +9,10 @@ import type { Session } from "../../session/session.ts";
 import { type Draft, draftOf } from "../../state/folder.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { HOOKS_FORMAT } from "../../state/notes.ts";
-import type { CheckedPlan } from "../check/checked-plan.ts";
+import { type CheckedPlan, touchesFiles } from "../check/checked-plan.ts";
 import { pathsByAction } from "../check/preview.ts";
 import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
+import { type Health, informedBy, lookBeforeSwitch } from "./health.ts";
 import { type Due, noteProgress, type OwedNote } from "./owed.ts";
 import { type HookFacts, runOneHook } from "./run.ts";
 
@@ -25,13 +26,20 @@ export interface ServedCode {
   requireNewCode(): Promise<void>;
 }
 
+export interface FailedCheck {
+  check: Hook;
+  failure: unknown;
+  /** How it went before the switch, if it was tried. */
+  before: Health | undefined;
+}
+
 export interface HookOptions {
   /** Awaited when all is staged, after the "beforeSwitch" hooks, and after the last check. If it rejects, nothing is switched. */
   gate?: () => Promise<void>;
   /** Hears what hooks are told of the plan, also of one that is refused. */
   onPlan?: (facts: Pick<HookFacts, "from" | "plan">) => void;
   /** Takes the deploy back, and gives the error to end with. */
-  onFailedCheck?: (manifest: Manifest, check: Hook, failure: unknown) => Promise<unknown>;
+  onFailedCheck?: (manifest: Manifest, failed: FailedCheck) => Promise<unknown>;
   /** What made a rollback automatic. */
   error?: string;
 }
@@ -45,6 +53,7 @@ export class HookSchedule {
   readonly #options: HookOptions;
   readonly #facts: HookFacts & { plan: ChangedPaths };
   readonly #own: OwedNote[] = [];
+  #healthBefore = new Map<Hook, Health>();
 
   constructor(session: Session, { serial }: Manifest, plan: CheckedPlan, due: Due, options: HookOptions) {
     this.#session = session;
@@ -71,6 +80,8 @@ export class HookSchedule {
   /** Runs when all is staged. */
   async beforeSwitch(): Promise<void> {
     await this.ready();
+    if (touchesFiles(this.#plan))
+      this.#healthBefore = await lookBeforeSwitch(this.#session, this.#due.after, this.#facts);
     for (const hook of this.#due.beforeSwitch) {
       if (hook.maintenance) await putUpMarker(this.#session, this.#serial);
       await runOneHook(this.#session, "beforeSwitch", hook, this.#facts);
@@ -123,11 +134,13 @@ export class HookSchedule {
     const due = this.#due.after;
     const facts = this.#factsWith(this.#due.settles.after);
     for (const [i, hook] of due.entries()) {
+      const before = this.#healthBefore.get(hook);
+      const check = informedBy(before, hook);
       let hasPassed = false;
       try {
         if (hook.maintenance) await putUpMarker(session, manifest.serial + 1);
         else if (!due.slice(i).some((later) => later.maintenance)) await takeDownMarkers(session);
-        await php.around(hook, () => runOneHook(session, "after", hook, facts, manifest));
+        await php.around(hook, () => runOneHook(session, "after", check, facts, manifest));
         hasPassed = true;
         if (hook.healthCheck) await php.requireNewCode();
       } catch (error) {
@@ -136,7 +149,7 @@ export class HookSchedule {
         const { onFailedCheck } = this.#options;
         if (session.signal?.aborted) throw stillOwed(new HgdeployError("failed", "stopped on request"));
         throw hook.healthCheck && !hasPassed && onFailedCheck
-          ? await onFailedCheck(manifest, hook, error)
+          ? await onFailedCheck(manifest, { check, failure: error, before })
           : stillOwed(error);
       }
     }

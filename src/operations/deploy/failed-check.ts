@@ -1,6 +1,6 @@
-import type { Hook } from "../../config/hook.ts";
 import { carryOut } from "../../engine/carry-out.ts";
-import { runOneHook } from "../../engine/hooks/run.ts";
+import { healthOf } from "../../engine/hooks/health.ts";
+import type { FailedCheck } from "../../engine/hooks/schedule.ts";
 import type { HostState } from "../../engine/record/host-state.ts";
 import { messageOf, withHint } from "../../errors.ts";
 import { isHousekeeping, withItsAttempts } from "../../plan/log.ts";
@@ -10,12 +10,8 @@ import { shortId } from "../../wording.ts";
 import { treeBeforeEntry } from "../trees/from-log.ts";
 
 /** Takes back the deploy whose health check failed, and checks again. Gives the failure, with what came of that. */
-export async function rollBackAfter(
-  session: Session,
-  host: HostState,
-  check: Hook,
-  failure: unknown,
-): Promise<unknown> {
+export async function rollBackAfter(session: Session, host: HostState, failed: FailedCheck): Promise<unknown> {
+  const failure = withBlame(failed);
   session.notice("the health check failed; rolling back");
   const { log } = host.manifest;
   const last = log.findLast(
@@ -37,17 +33,36 @@ export async function rollBackAfter(
       `The new files may still be live, as the rollback failed too: ${messageOf(error)}. Run "hgdeploy rollback".`,
     );
   }
-  return withHint(failure, `The deploy was rolled back: ${await checkAgain(session, check, result)}`);
+  return withHint(failure, `The deploy was rolled back: ${await checkAgain(session, failed, result)}`);
 }
 
-function checkAgain(session: Session, check: Hook, { from, to, added, modified, removed }: Result): Promise<string> {
-  const { bundle } = session.target;
-  const cache = bundle ? "" : ' If PHP never looks for changed files, it still runs the bad code: "bundle" resets it.';
-  return runOneHook(session, "after", check, { from, to, summary: "", plan: { added, modified, removed } }).then(
-    () => `the host runs ${shortId(to)} again. Service is back: the health check passes.`,
-    (error: unknown) =>
-      session.signal?.aborted
-        ? `the host has the files of ${shortId(to)} again. Whether service is back was not checked.`
-        : `the host has the files of ${shortId(to)} again, but the health check still fails, so the site may be down: ${messageOf(error)}.${cache}`,
+async function checkAgain(session: Session, { check, before }: FailedCheck, result: Result): Promise<string> {
+  const { from, to, added, modified, removed } = result;
+  const files =
+    to === null ? "the host has the files that it had before" : `the host has the files of ${shortId(to)} again`;
+  const facts = { from, to, summary: "", plan: { added, modified, removed } };
+  const health = await healthOf(session, check, facts).catch(() => undefined);
+  if (!health || session.signal?.aborted) return `${files}. Whether service is back was not checked.`;
+  const { failure, isDoubtful } = health;
+  if (!failure && isDoubtful) return `${files}. Whether service is back is unknown, as a page cache may have answered.`;
+  if (!failure)
+    return `${to === null ? files : `the host runs ${shortId(to)} again`}. Service is back: the health check passes.`;
+
+  const answer = [failure.message, ...(check.action.type === "http" ? failure.items.slice(-1) : [])].join(": ");
+  const advice =
+    before?.failure || session.target.bundle
+      ? ""
+      : ' If PHP never looks for changed files, it still runs the bad code: "bundle" resets it.';
+  return `${files}, but the health check still fails, so the site may be down: ${answer}.${advice}`;
+}
+
+/** Whose fault it is, as far as the look before the switch tells. */
+function withBlame({ failure, before }: FailedCheck): unknown {
+  if (!before || (before.isDoubtful && !before.failure)) return failure;
+  return withHint(
+    failure,
+    before.failure
+      ? "The check was already failing before the switch, so this release may not be the cause."
+      : "The check passed before the switch.",
   );
 }

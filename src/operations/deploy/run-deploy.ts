@@ -76,8 +76,8 @@ function deployRelease(
     // The code of a revision that is refused must not get to run.
     if (session.target.build) refuseUnlessAllowed(move.refusals, options);
 
-    const onFailedCheck: HookOptions["onFailedCheck"] = (live, check, failure) =>
-      rollBackAfter(session, { ...host, manifest: live }, check, failure);
+    const onFailedCheck: HookOptions["onFailedCheck"] = (live, failed) =>
+      rollBackAfter(session, { ...host, manifest: live }, failed);
     return stagingAhead(
       session,
       host,
