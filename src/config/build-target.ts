@@ -10,6 +10,7 @@ import { Place } from "./file/place.ts";
 import { type TargetConfig, targetSchema } from "./file/schema.ts";
 import { hostPath, resolveHooks } from "./hooks/resolve.ts";
 import { resolveHost } from "./login/host.ts";
+import { resolveNotify } from "./notify.ts";
 import { innerPath, localPath, type Scope, withSlashes } from "./scope.ts";
 import { createSecrets } from "./secrets.ts";
 import { resolveFollowLinks, resolvePatterns, resolveSelection } from "./selection.ts";
@@ -67,7 +68,7 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
   const secrets = createSecrets();
   const scope: Scope = { env, folder, place, secrets, prompt };
 
-  const { build, hooks, passwordCommand, proxy, siteUrl, url: _url, ...plain } = source.settings;
+  const { build, hooks, notify, lapse: _lapse, passwordCommand, proxy, siteUrl, url: _url, ...plain } = source.settings;
   const filled = mapStrings(plain, (text, path) => fill(text, env, place.at(...path)));
   const url = resolveUrl(source, overrides.url, scope);
   const settings = { ...filled, passwordCommand, proxy, ...loginOf(url, filled) };
@@ -118,6 +119,7 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
       requireBranch: policy.requireBranch,
     },
     hooks: resolveHooks(hooks, site, scope),
+    notify: resolveNotify(notify, scope),
     configFile: source.file,
     folder,
     env,

@@ -80,7 +80,19 @@ function loginVariables(target: TargetConfig): string[] {
   const { url = "", user, password, passwordCommand, privateKey, passphrase, agent, sshCommand, tls, proxy } = target;
   const login = url.includes("://") ? url.slice(0, url.lastIndexOf("@") + 1) : url;
   const requests = Object.values(target.hooks ?? {}).flatMap((hooks) => hooks.filter(({ http }) => http));
-  const texts = [login, user, password, privateKey, passphrase, agent, sshCommand, tls?.key, proxy, requests];
+  const texts = [
+    login,
+    user,
+    password,
+    privateKey,
+    passphrase,
+    agent,
+    sshCommand,
+    tls?.key,
+    proxy,
+    requests,
+    target.notify,
+  ];
   // A command may read a variable without a "$", as printenv does.
   return [...variablesIn(JSON.stringify(texts)), ...(passwordCommand?.match(/\w+/g) ?? [])];
 }

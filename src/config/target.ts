@@ -2,6 +2,7 @@ import type { Policy } from "../history/history.ts";
 import type { HostSettings } from "../transport/settings.ts";
 import type { Build } from "./build.ts";
 import type { Hooks } from "./hook.ts";
+import type { Webhook } from "./notify.ts";
 
 /** Files from outside history. */
 export interface Extra {
@@ -72,6 +73,7 @@ export interface Target {
   /** Whether bundle mode empties PHP's opcode cache. */
   resetOpcache: boolean;
   hooks: Hooks;
+  notify?: Webhook[];
   maintenance: { path: string; content: string } | undefined;
   /** The configuration file, which is never sent; undefined with a bare URL. */
   configFile: string | undefined;

@@ -3,18 +3,20 @@ import { changeHost, type ChangeOptions } from "../engine/carry-out.ts";
 import { nestedSitesAbove, sayLeftAlone, takeInventory } from "../engine/host/inventory.ts";
 import { requireManifest } from "../engine/record/host-state.ts";
 import { HgdeployError } from "../errors.ts";
+import { isRunOrObeyed } from "../plan/file-kinds.ts";
 import { pathsWith, type Statuses, statusesUnder } from "../plan/rules.ts";
 import type { WantedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
 import { rulesOf } from "../session/rules.ts";
 import { type Session, withSession } from "../session/session.ts";
+import { some } from "../wording.ts";
 
 export interface CleanOptions extends ChangeOptions {
   /** Files or folders of the site, whose unmanaged and left-behind files go. Default: every file that was left behind. */
   paths?: readonly string[];
 }
 
-/** Removes files that are no part of the site, after backing them up. A preserved path always stays. */
+/** Removes files that are no part of the site, after backing them up. A preserved one goes only if it is code, by its name, and with `force`. */
 export function clean(options: CleanOptions): Promise<Result> {
   return withSession(options, (session) =>
     changeHost(session, options, async ({ manifest }) => {
@@ -23,11 +25,14 @@ export function clean(options: CleanOptions): Promise<Result> {
       const rules = rulesOf(session, manifest.release);
       const statuses = statusesUnder(rules, manifest.release, await manifest.files());
       const paths = tops.length > 0 ? await filesIn(session, tops, statuses) : await leftBehind(session, statuses);
+      const intruders = paths.filter((path) => tops.includes(path) && rules.isPreserved(path) && isRunOrObeyed(path));
+      if (intruders.length > 0 && !options.force)
+        session.notice(`to remove ${some(intruders)} although it is preserved, add --force`);
       const tree: WantedTree = {
         operation: "clean",
         release: manifest.release,
         files: new Map(paths.map((path) => [path, null])),
-        named: new Set(paths.filter((path) => !rules.isPreserved(path))),
+        named: new Set([...paths.filter((path) => !rules.isPreserved(path)), ...(options.force ? intruders : [])]),
         // Without a path, a file that was edited since it was left behind is somebody's work.
         overwrites: tops.length > 0,
       };

@@ -3,6 +3,7 @@ import { removeBeside } from "../engine/host/beside.ts";
 import { takeDownMarkers } from "../engine/host/maintenance.ts";
 import { readState, withLock } from "../engine/lock.ts";
 import { HgdeployError } from "../errors.ts";
+import { describeHold } from "../plan/move.ts";
 import { describeUnfinished } from "../plan/release.ts";
 import { type RunOptions, type Session, withSession } from "../session/session.ts";
 import { DENY_RULES } from "../state/deny-rules.ts";
@@ -53,7 +54,11 @@ export async function forgetState(
   first: (manifest: Manifest) => Promise<void>,
 ): Promise<void> {
   const { state } = session;
-  await withLock(session, options, async ({ manifest }) => {
+  await withLock(session, options, async ({ manifest, hold }) => {
+    if (hold) {
+      const hint = 'When the site may change again, run "hgdeploy hold --off".';
+      throw new HgdeployError("refused", `the site is ${describeHold(hold)}`, { hint });
+    }
     await first(manifest);
     if (options.dryRun) return;
     await takeDownMarkers(session);

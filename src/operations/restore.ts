@@ -6,12 +6,13 @@ import { isManaged, managedPaths, type RecordChanges } from "../plan/files.ts";
 import type { WantedFile, WantedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
 import { settingsOf } from "../session/rules.ts";
-import { type Session, withOfflineSession } from "../session/session.ts";
+import type { Session } from "../session/session.ts";
 import type { Backup } from "../state/archive.ts";
 import { readBackupFile } from "../state/backup-store.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { fromRows } from "../state/rows.ts";
 import { some } from "../wording.ts";
+import { withNotifyingSession } from "./notify/notifying.ts";
 import { requireHonestPaths, wantedFrom } from "./trees/from-backup.ts";
 
 export interface RestoreOptions extends ChangeOptions {
@@ -23,7 +24,7 @@ export interface RestoreOptions extends ChangeOptions {
 
 /** Puts a backup's files back on the host, after backing up what they replace. */
 export function restore(options: RestoreOptions): Promise<Result> {
-  return withOfflineSession(options, async (offline) => {
+  return withNotifyingSession("restore", options, async (offline) => {
     const backup = await readBackupFile(options.file, offline.spool);
     const tops = (options.paths ?? []).map(sitePathOf);
     const items = tops.filter((top) => ![...backup.files, ...backup.folders].some(({ path }) => isWithin(top, path)));

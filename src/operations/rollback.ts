@@ -4,8 +4,9 @@ import type { Change } from "../engine/supply.ts";
 import { entriesToUndo, lastMove } from "../plan/log.ts";
 import { unchangedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
-import { type Session, withSession } from "../session/session.ts";
+import type { Session } from "../session/session.ts";
 import type { Manifest } from "../state/manifest.ts";
+import { withNotifyingSession } from "./notify/notifying.ts";
 import { treeBeforeEntry } from "./trees/from-log.ts";
 
 export interface RollbackOptions extends ChangeOptions {
@@ -17,15 +18,16 @@ export interface RollbackOptions extends ChangeOptions {
 
 /** Makes the host what it was before a deploy. Needs no repository, though one spares downloads. */
 export function rollback(options: RollbackOptions): Promise<Result> {
-  return withSession(options, (session) =>
-    changeHost(session, options, async (host) => {
+  return withNotifyingSession("rollback", options, async (offline) => {
+    const session = await offline.connect();
+    return changeHost(session, options, async (host) => {
       const { manifest } = host;
       const reason = options.id === undefined ? reasonToStay(session, host, options) : undefined;
       if (reason === undefined) return treeBefore(session, manifest, options.id);
       session.notice(reason);
       return { tree: unchangedTree("rollback", manifest.release) };
-    }),
-  );
+    });
+  });
 }
 
 /** Says so where an interrupted run makes that another site than the user is likely to have in mind. */

@@ -1,6 +1,7 @@
 import { suggest } from "../config/file/suggest.ts";
 import { HOOK_PHASES, type HookPhase } from "../config/hook.ts";
 import type { ChangeOptions } from "../engine/carry-out.ts";
+import { noteProgress, readOwedHooks } from "../engine/hooks/owed.ts";
 import { runOneHook } from "../engine/hooks/run.ts";
 import { putUpMarker } from "../engine/host/maintenance.ts";
 import { withLock } from "../engine/lock.ts";
@@ -40,10 +41,17 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
       requireManifest(session, manifest);
       checkHooks(target, managedPaths(await manifest.files()));
       if (dryRun) return;
-      const { revision } = manifest.release;
+      const { revision, summary = "" } = manifest.release;
       await thenTidy(session, manifest, async () => {
         if (hook.maintenance) await putUpMarker(session, manifest.serial);
-        await runOneHook(session, phase, hook, { from: revision, to: revision, summary: "", plan: undefined });
+        await runOneHook(session, phase, hook, { from: revision, to: revision, summary, plan: undefined }, manifest);
+        // A migration that a deploy left owing must not run a second time.
+        for (const note of await readOwedHooks(session, manifest)) {
+          const skipped = all.flatMap((one) =>
+            one.hook !== hook && note.skipped.includes(one.hook.key) ? one.hook : [],
+          );
+          await noteProgress(session, manifest, [note], { done: [hook], skipped });
+        }
       });
     }),
   );

@@ -8,6 +8,16 @@ const TEMPLATE = /\.(?:tpl|twig|latte|volt|mustache)$/i;
 const STATIC =
   /\.(?:css|s[ac]ss|less|[cm]?js|map|wasm|webmanifest|a?png|jpe?g|gif|webp|avif|svgz?|ico|bmp|tiff?|woff2?|[ot]tf|eot|mp[34]|m4[av]|og[agv]|wav|flac|webm|mov|vtt|pdf|docx?|xlsx?|zip|gz|br)$/i;
 
+/** Apache may also run "shell.php.jpg", and Windows drops a name's last dots and spaces. */
+const RUN =
+  /\.(?:php\d*|pht(?:ml?)?|phar|cgi)\.[^/]*$|\.(?:php\d*|ph[pt]s?|f?cgi|pl|py|rb|sh|as[aphm]x?|cshtml|jspx?|cf[mc]|shtml?|stm)[. ]*$/i;
+const OBEYED = /(?:^|\/)(?:\.htaccess|\.htpasswd|\.user\.ini|php\d*\.ini|web\.config)[. ]*$/i;
+
+/** Whether a web server would run it, or take its own settings from it. */
+export function isRunOrObeyed(path: string): boolean {
+  return isPhp(path) || RUN.test(path) || OBEYED.test(path);
+}
+
 export function isStatic(path: string): boolean {
   return STATIC.test(path);
 }

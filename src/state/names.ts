@@ -9,6 +9,8 @@ const ENDINGS = {
   maintenance: ".json.gz",
   reset: ".json.gz",
   merges: ".json.gz",
+  known: ".json.gz",
+  notified: ".json.gz",
   beside: ".json.gz",
   backup: ".tar.gz",
   kept: "",

@@ -61,3 +61,13 @@ export const MERGES_FORMAT = { name: "merges", version: 2, schema: z.object({ me
 
 /** Files of hgdeploy's own may lie at these paths of the site. */
 export const BESIDE_FORMAT = { name: "beside", version: 1, schema: z.object({ paths: z.array(pathField) }) } as const;
+
+/** The code outside the managed files that "verify --accept" saw, with its hashes. A link may not show one. */
+export const KNOWN_FORMAT = {
+  name: "known",
+  version: 1,
+  schema: z.object({ files: z.array(z.tuple([pathField, z.nullable(hashField)])) }),
+} as const;
+
+/** A key for each edit made on the host and each webhook that has heard of it. */
+export const NOTIFIED_FORMAT = { name: "notified", version: 1, schema: z.object({ edits: keysField }) } as const;

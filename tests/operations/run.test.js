@@ -27,6 +27,23 @@ test("it runs that hook alone, whatever its when, under the lock and the marker"
   ]);
 });
 
+test("a hook that a deploy left owing is owed no longer, and a purge spares what the release has", async () => {
+  const after = [
+    { name: "migrate", run: "test -e mended && echo ran >> ran" },
+    { run: "touch last" },
+    { name: "purge", purge: "cache" },
+  ];
+  const { p, written } = await deployed(after, { preserve: "/cache" });
+  await p.exits(1, p.repo.commit({ "cache/.htaccess": "deny" }));
+  fs.writeFileSync(join(p.folder, "mended"), "");
+  await p.ok("run", "migrate");
+  await p.ok("deploy");
+  expect([written("ran"), written("last")]).toEqual(["ran\n", ""]);
+  p.edit({ "cache/page": "old" });
+  await p.ok("run", "purge");
+  expect(p.live()).toEqual({ "index.php": "1", "cache/.htaccess": "deny" });
+});
+
 test("a failure is exit 1, and takes nothing back", async () => {
   const { p } = await deployed([{ name: "check", run: "exit 7", healthCheck: true }]);
   expect((await p.exits(1, "run", "check")).stderr).toContain("exit 7");

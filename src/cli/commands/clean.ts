@@ -11,6 +11,7 @@ export const cleanCommand = defineCommand({
   examples: [
     ["clean --dry-run", "List the files that were left behind"],
     ["clean old-shop phpinfo.php", "Remove a folder and a file that were uploaded by hand"],
+    ["clean uploads/shell.php --force", "Remove one file although its folder is preserved"],
   ],
   async run(invocation) {
     const { clean } = await import("../../operations/clean.ts");

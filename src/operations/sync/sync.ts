@@ -52,8 +52,11 @@ function orFailureHooks<T>(options: DeployOptions, work: () => Promise<T>): Prom
   return work().catch(async (error: unknown) => {
     const { runFailureHooks } = await import("../../engine/hooks/run.ts");
     const facts = { from: null, to: null, summary: "", plan: undefined };
-    if (!options.dryRun)
-      await withOfflineSession({ ...options, signal: undefined }, (session) => runFailureHooks(session, facts, error));
+    if (options.dryRun) throw error;
+    await withOfflineSession({ ...options, signal: undefined }, async (session) => {
+      await runFailureHooks(session, facts, error);
+      await (await import("../notify/outcome.ts")).tellOfFailure(session, "sync", undefined, [], error);
+    });
     throw error;
   });
 }

@@ -12,7 +12,7 @@ import { extraOf } from "../../source/extra.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { count } from "../../wording.ts";
-import { treeFor } from "../trees/from-revision.ts";
+import { treeOfFiles } from "../trees/from-revision.ts";
 
 /** Sends the changed and missing files again. Those that are not at hand don't hold up the others, but fail the run. */
 export async function repairDrift(
@@ -53,7 +53,7 @@ export async function recallDeployed(session: Session, manifest: Manifest, drift
   );
   // Any bytes with the right hash will do, whichever revision or repository has them at that path.
   const atRevision = (rev: string | undefined) => async (): Promise<Tree> =>
-    treeFor(session, (await resolveRevision(await source.history(), target, rev))?.id ?? null);
+    treeOfFiles(session, (await resolveRevision(await source.history(), target, rev))?.id ?? null);
   for (const open of [() => extraOf(target), atRevision("."), atRevision(undefined)]) {
     const lacking = drift.flatMap(({ path, record }) => (spool.has(record.hash) ? [] : path));
     if (lacking.length === 0) return;

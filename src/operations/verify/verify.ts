@@ -5,7 +5,7 @@ import { type Drift, findDrift } from "../../engine/host/drift.ts";
 import { download, look } from "../../engine/host/inspect.ts";
 import { takeInventory } from "../../engine/host/inventory.ts";
 import { withLock } from "../../engine/lock.ts";
-import { requireManifest } from "../../engine/record/host-state.ts";
+import { type HostState, requireManifest } from "../../engine/record/host-state.ts";
 import { allowBundle } from "../../helper/gate.ts";
 import { byPath } from "../../plan/files.ts";
 import { describeUnfinished, type Unfinished } from "../../plan/release.ts";
@@ -15,15 +15,20 @@ import { rulesOf } from "../../session/rules.ts";
 import { type Session, withSession } from "../../session/session.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { recallDeployed, repairDrift } from "./repair.ts";
+import { findStrangeCode, type StrangeCode } from "./strange-code.ts";
 
 export interface VerifyOptions extends ChangeOptions {
   /** Compare the content of every file, whatever its size and time. */
   deep?: boolean;
   /** Send the changed and missing files again, after backing up the changed ones. */
   repair?: boolean;
+  /** Also fail on code outside the managed files that is new or changed since `accept`. */
+  strict?: boolean;
+  /** Take that code as it is now for known, and store that on the host. */
+  accept?: boolean;
 }
 
-export interface VerifyResult {
+export interface VerifyResult extends StrangeCode {
   target: string;
   revision: string | null;
   /** How many files are managed. */
@@ -47,45 +52,64 @@ export interface VerifyResult {
   diffs?: Record<string, string>;
   /** The repair, if one was asked for and needed. */
   repair?: Result;
-  /** Whether the host now matches its manifest. */
+  /** The code that is listed is known from now on. */
+  accepted: boolean;
+  /** Whether the host now matches its manifest and, with `strict`, is seen to hold no strange code. */
   matches: boolean;
 }
 
 /** Compares the whole host with its manifest. */
 export function verify(options: VerifyOptions): Promise<VerifyResult> {
-  const dryRun = options.dryRun === true || !options.repair;
+  const dryRun = options.dryRun === true || !(options.repair || options.accept);
+  const accepted = options.accept === true && !dryRun;
   return withSession(options, (session) =>
     withLock(session, { ...options, dryRun }, async (host) => {
-      const { manifest } = host;
-      requireManifest(session, manifest);
+      requireManifest(session, host.manifest);
       if (!options.dryRun) allowBundle(session);
-      const files = await manifest.files();
-      const statuses = statusesUnder(rulesOf(session, manifest.release), manifest.release, files);
-      const managed = new Map([...files].filter(([path]) => statuses.get(path) === "managed"));
-      const [drift, others] = await together([
-        findDrift(session, managed, { deep: options.deep, keep: false }),
-        otherFiles(session, statuses),
-      ]);
-      const { unfinished = null } = manifest.release;
-      if (unfinished) session.warn(describeUnfinished(unfinished).join(". "));
-
-      const paths = (state: Drift["state"]) => drift.flatMap((one) => (one.state === state ? one.path : [])).sort();
-      const diffs = options.diff ? await diffsOf(session, manifest, drift) : undefined;
+      const { drift, ...result } = await compare(session, host, options, accepted);
+      if (!options.dryRun && session.target.notify?.length) {
+        const { tellOfEdits } = await import("../notify/edits.ts");
+        await tellOfEdits(session, { paths: changedOnHost(result), events: ["edits"] }, host);
+      }
       const repair = options.repair && drift.length > 0 ? await repairDrift(session, host, drift, options) : undefined;
-      return {
-        target: session.target.name,
-        revision: manifest.release.revision,
-        files: managed.size,
-        changed: paths("changed"),
-        missing: paths("missing"),
-        ...others,
-        unfinished,
-        diffs,
-        repair,
-        matches: drift.length === 0 || repair?.dryRun === false,
-      };
+      const isSafe = result.listedWhole && (accepted || result.newCode.length + result.changedCode.length === 0);
+      const matches = (drift.length === 0 || repair?.dryRun === false) && (isSafe || !options.strict);
+      return { ...result, repair, matches };
     }),
   );
+}
+
+async function compare(session: Session, host: HostState, options: VerifyOptions, accepted: boolean) {
+  const { manifest } = host;
+  const files = await manifest.files();
+  const statuses = statusesUnder(rulesOf(session, manifest.release), manifest.release, files);
+  const managed = new Map([...files].filter(([path]) => statuses.get(path) === "managed"));
+  const [drift, { unwatched, ...others }] = await together([
+    findDrift(session, managed, { deep: options.deep, keep: false }),
+    otherFiles(session, statuses),
+  ]);
+  const { unfinished = null } = manifest.release;
+  if (unfinished) session.warn(describeUnfinished(unfinished).join(". "));
+  const code = options.strict || options.accept ? await findStrangeCode(session, host, unwatched, accepted) : undefined;
+  const paths = (state: Drift["state"]) => drift.flatMap((one) => (one.state === state ? one.path : [])).sort();
+  return {
+    drift,
+    target: session.target.name,
+    revision: manifest.release.revision,
+    files: managed.size,
+    changed: paths("changed"),
+    missing: paths("missing"),
+    ...others,
+    ...(code ?? { newCode: [], changedCode: [] }),
+    accepted,
+    unfinished,
+    diffs: options.diff ? await diffsOf(session, manifest, drift) : undefined,
+  };
+}
+
+export function changedOnHost(result: Omit<VerifyResult, "matches">): string[] {
+  const { changed, missing, newCode, changedCode, accepted } = result;
+  return [...(accepted ? [] : [...newCode, ...changedCode]), ...changed, ...missing];
 }
 
 /** What the host holds besides the managed files. */
@@ -97,10 +121,15 @@ async function otherFiles(session: Session, statuses: Statuses) {
   ]);
   if (gaps[0]) session.warn(`the list of unmanaged files is not whole: ${gaps[0]}`);
   const isThere = (path: string): boolean => (present.get(path)?.type ?? "folder") !== "folder";
-  const unmanaged = [...entries].filter(([path, { type }]) => type !== "folder" && !statuses.has(path));
+  const unwatched = new Map(
+    [...entries].filter(
+      ([path, { type }]) => type !== "folder" && statuses.get(path) !== "managed" && !isInNestedSite(path),
+    ),
+  );
   return {
-    unmanaged: unmanaged.flatMap(([path]) => (isInNestedSite(path) ? [] : path)).sort(),
-    leftBehind: pathsWith(statuses, "left-behind").filter(isThere),
+    unwatched,
+    unmanaged: [...unwatched.keys()].filter((path) => !statuses.has(path)).sort(),
+    leftBehind: pathsWith(statuses, "left-behind").filter((path) => isThere(path) && !isInNestedSite(path)),
     lingering: pathsWith(statuses, "lingering").filter(isThere),
     preserved: pathsWith(statuses, "preserved", "host-owned").filter(isThere),
     nestedSites,

@@ -1,0 +1,26 @@
+// State files that stand beside the manifest, and of which only the newest counts.
+import type { Session } from "../../session/session.ts";
+import type { Format } from "../../state/document.ts";
+import { draftOf } from "../../state/folder.ts";
+import type { StateKind } from "../../state/names.ts";
+import type { HostState } from "./host-state.ts";
+
+type NoteFormat<T> = Format<T> & { name: StateKind };
+
+export async function readNote<T>({ state }: Session, format: NoteFormat<T>): Promise<T | undefined> {
+  const newest = state.all(format.name).at(-1);
+  return newest && state.read(newest.name, format);
+}
+
+/** Under the lock. */
+export async function replaceNote<T extends object>(
+  { state }: Session,
+  { manifest }: HostState,
+  format: NoteFormat<T>,
+  body: T,
+): Promise<void> {
+  const outdated = state.all(format.name);
+  await state.write(manifest.serial, draftOf(format, (outdated.at(-1)?.serial ?? 0) + 1, body));
+  await state.delete(outdated.map(({ name }) => name));
+  if (!state.isStageReused) await state.sweep();
+}

@@ -1,0 +1,35 @@
+// What a break-in leaves: files that a web server would run or obey, and that no deploy keeps in order.
+import { identify } from "../../engine/host/inspect.ts";
+import type { HostState } from "../../engine/record/host-state.ts";
+import { readNote, replaceNote } from "../../engine/record/notes.ts";
+import { isRunOrObeyed } from "../../plan/file-kinds.ts";
+import type { Session } from "../../session/session.ts";
+import { KNOWN_FORMAT } from "../../state/notes.ts";
+import type { Stat } from "../../transport/stat.ts";
+
+export interface StrangeCode {
+  /** With `strict` or `accept`: code outside the managed files that is neither as deployed nor as last accepted. */
+  newCode: string[];
+  changedCode: string[];
+}
+
+/** With `accept`, all of it is known from now on. Content is always compared, as an intruder can set a file's time. */
+export async function findStrangeCode(
+  session: Session,
+  host: HostState,
+  others: ReadonlyMap<string, Stat>,
+  accept: boolean,
+): Promise<StrangeCode> {
+  const code = [...others].flatMap(([path, stat]) => (isRunOrObeyed(path) ? { path, stat, known: [] } : []));
+  const found = await identify(session, code, { keep: false, onUnreadLink: () => {} });
+  const today = code.map(({ path }): [string, string | null] => [path, found.get(path)?.hash ?? null]);
+  const [note, records] = await Promise.all([readNote(session, KNOWN_FORMAT), host.manifest.files()]);
+  const known = new Map(note?.files);
+  const strange = today
+    .filter(([path, hash]) => hash !== known.get(path) && hash !== records.get(path)?.hash)
+    .map(([path]) => path)
+    .sort();
+  if (accept) await replaceNote(session, host, KNOWN_FORMAT, { files: today });
+  const wasThere = (path: string): boolean => known.has(path) || records.has(path);
+  return { newCode: strange.filter((path) => !wasThere(path)), changedCode: strange.filter(wasThere) };
+}
