@@ -25,6 +25,11 @@ export function duration(seconds: number): string {
   return whole < 120 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
 }
 
+/** Another machine's clock may be ahead. */
+export function secondsSince(time: string): number {
+  return Math.max(0, Math.floor((Date.now() - Date.parse(time)) / 1000));
+}
+
 export function age(seconds: number): string {
   if (seconds >= 2 * 86_400) return count(Math.floor(seconds / 86_400), "day");
   return seconds >= 7200 ? count(Math.floor(seconds / 3600), "hour") : count(Math.floor(seconds / 60), "minute");

@@ -9,6 +9,7 @@ import { type Layer, mergeDefaults } from "./file/merge.ts";
 import { formatKeyPath, Place } from "./file/place.ts";
 import { type TargetConfig, targetSchema } from "./file/schema.ts";
 import { innerSites } from "./inner-sites.ts";
+import { previewSettings, refusePattern, siteNames } from "./previews.ts";
 import { resolveSelection, type Selection } from "./selection.ts";
 import type { Target } from "./target.ts";
 import { withoutPassword } from "./url.ts";
@@ -38,15 +39,18 @@ export function selectTargets(config: Config, choice: { targets?: string[]; all?
   }
   for (const name of targets) ownSettings(config, name);
   if (targets.length > 0) return [...new Set(targets)];
-  if (all || config.targetNames.length === 1) return [...config.targetNames];
+  const sites = siteNames(config);
+  if (all || sites.length === 1) return sites;
+  if (sites.length === 0) return [...config.targetNames];
   if (config.defaultTarget !== undefined) return [config.defaultTarget];
   throw new HgdeployError("usage", "there are several targets, and none was chosen", {
-    items: config.targetNames,
+    items: sites,
     hint: 'Name one with --target, use --all, or set "defaultTarget".',
   });
 }
 
 export async function resolveTarget(config: Config, name: string, context: TargetContext): Promise<Target> {
+  refusePattern(config, name);
   const own = ownSettings(config, name);
   const { file, folder } = config;
   const layer = withDefaults(config, name);
@@ -98,7 +102,7 @@ function allSettings({ defaults, targets }: Config): TargetConfig[] {
 }
 
 function ownSettings(config: Config, name: string): TargetConfig {
-  const settings = config.targets.get(name);
+  const settings = config.targets.get(name) ?? previewSettings(config, name);
   if (settings) return settings;
   throw new HgdeployError("usage", `there is no target "${printable(name)}" in ${printable(config.file)}`, {
     hint: targetHint(name, config.targetNames),

@@ -4,7 +4,7 @@ import { HgdeployError } from "../errors.ts";
 import { compilePatterns } from "../plan/patterns.ts";
 import { isFault, unwrap } from "../transport/host-error.ts";
 import type { ListEntry, Outcome, Transport } from "../transport/transport.ts";
-import type { ActionContext } from "./context.ts";
+import type { ActionContext, HookContext } from "./context.ts";
 import { stateDirInSite } from "../config/state-dir.ts";
 
 /** Small enough that a time-out stops the work soon. */
@@ -41,12 +41,35 @@ export async function purge(path: string, transport: Transport, context: ActionC
   };
   const job: Purge = { transport, signal, linksMayHide: target.host.protocol === "ftp", isSpared, failures: [] };
   if (!(await isRealFolder(path, job, target.followLinks))) return;
-  await empty(joinPath(transport.root, path), job);
-  if (job.failures.length === 0) return;
-  throw new HgdeployError("failed", `${job.failures.length} of the paths in ${path} could not be removed`, {
-    items: job.failures.slice(0, 10),
-    hint: 'Files that the web server made may belong to it alone. Let the site remove them, through an "http" hook.',
+  await emptyOrFail(path, job);
+}
+
+/** The same for the site's own folder, which no rule protects. `isSpared` gets the host's paths. */
+export function emptySite(
+  { transport, target, signal }: Pick<HookContext, "target" | "signal"> & { transport: Transport },
+  isSpared: Purge["isSpared"] = () => false,
+): Promise<void> {
+  const linksMayHide = target.host.protocol === "ftp";
+  return emptyOrFail("", {
+    transport,
+    signal: signal ?? new AbortController().signal,
+    linksMayHide,
+    isSpared,
+    failures: [],
   });
+}
+
+async function emptyOrFail(path: string, job: Purge): Promise<void> {
+  await empty(joinPath(job.transport.root, path), job);
+  if (job.failures.length === 0) return;
+  throw new HgdeployError(
+    "failed",
+    `${job.failures.length} of the paths in ${path || "the site"} could not be removed`,
+    {
+      items: job.failures.slice(0, 10),
+      hint: 'Files that the web server made may belong to it alone. Let the site remove them, through an "http" hook.',
+    },
+  );
 }
 
 /** False if it is missing. A link on the way could lead anywhere, and is an error unless it is to be followed. */

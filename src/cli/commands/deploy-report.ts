@@ -5,7 +5,7 @@ import { type Job, onTargets } from "../on-targets.ts";
 import type { ChangeFlags, TargetFlags } from "../options.ts";
 import { partsOf } from "../print/error.ts";
 import { summaryOf } from "../print/plan.ts";
-import { checkReportFile, writeReport } from "../report/page.ts";
+import { checkReportFile, renderPage, writePage } from "../report/page.ts";
 import { changesetsOf, type TargetReport } from "../report/report.ts";
 import { siteStateAfter, UNCHANGED } from "../report/site-state.ts";
 
@@ -67,11 +67,8 @@ export async function withReport(
   });
 
   const reports = [...outcomes].map(([name, outcome]) => ({ name, outcome, ...plans.get(name) }));
-  await writeReport(
-    file,
-    reports.sort((a, b) => (a.name < b.name ? -1 : 1)),
-    flags["dry-run"] === true,
-  );
+  reports.sort((a, b) => (a.name < b.name ? -1 : 1));
+  await writePage(file, renderPage(reports, flags["dry-run"] === true));
   if (!terminal.mode.quiet) terminal.err(`note: the report is in ${file}`);
   warnIfInRepository(invocation, file);
   return exitCode;

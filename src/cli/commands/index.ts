@@ -6,10 +6,12 @@ import { changesCommand } from "./changes.ts";
 import { cleanCommand } from "./clean.ts";
 import { deployCommand } from "./deploy.ts";
 import { doctorCommand } from "./doctor.ts";
+import { fleetCommand } from "./fleet.ts";
 import { forgetCommand } from "./forget.ts";
 import { initCommand } from "./init.ts";
 import { logCommand } from "./log.ts";
 import { onPushCommand } from "./on-push.ts";
+import { previewCommand } from "./preview.ts";
 import { pullCommand } from "./pull.ts";
 import { restoreCommand } from "./restore.ts";
 import { rollbackCommand } from "./rollback.ts";
@@ -26,6 +28,7 @@ export const COMMANDS: Command[] = [
   doctorCommand,
   adoptCommand,
   deployCommand,
+  previewCommand,
   buildCommand,
   changesCommand,
   statusCommand,
@@ -42,4 +45,5 @@ export const COMMANDS: Command[] = [
   syncCommand,
   onPushCommand,
   targetsCommand,
+  fleetCommand,
 ];

@@ -1,3 +1,4 @@
+import { siteNames } from "../../config/previews.ts";
 import { describeTarget } from "../../config/resolve.ts";
 import { defineCommand } from "../command.ts";
 import { PROJECT_OPTIONS } from "../options.ts";
@@ -11,10 +12,11 @@ export const targetsCommand = defineCommand({
   examples: [["targets --json", "One line for each, to feed a CI matrix"]],
   async run({ flags, terminal }) {
     const config = await requireConfig(flags);
-    const width = Math.max(...config.targetNames.map((name) => name.length));
-    for (const name of config.targetNames) {
+    const names = siteNames(config);
+    const width = Math.max(...names.map((name) => name.length));
+    for (const name of names) {
       const { url, rev = null } = describeTarget(config, name);
-      const isDefault = name === config.defaultTarget || config.targetNames.length === 1;
+      const isDefault = name === config.defaultTarget || names.length === 1;
       if (terminal.mode.json) terminal.json({ target: name, url, rev, default: isDefault });
       else
         terminal.out(

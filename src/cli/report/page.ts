@@ -11,23 +11,27 @@ import { embeddable, pageData, type TargetReport } from "./report.ts";
 const OPENING = `<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n${REPORT_MARK}\n`;
 
 /** One page that needs no other file. Its policy lets only its own script and style run, and nothing load. */
-export function renderPage(reports: readonly TargetReport[], dryRun = true, time = new Date()): string {
-  const title = titleOf(reports, dryRun);
+export function framed(title: string, body: string, own: { style?: string; script?: string }): string {
+  const [style, script] = [STYLE + (own.style ?? ""), own.script];
   const source = (text: string): string => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
-  const policy = `default-src 'none'; script-src ${source(SCRIPT)}; style-src ${source(STYLE)}; base-uri 'none'; form-action 'none'`;
+  const policy = `default-src 'none'; script-src ${script ? source(script) : "'none'"}; style-src ${source(style)}; base-uri 'none'; form-action 'none'`;
   return `${OPENING}<meta http-equiv="Content-Security-Policy" content="${policy}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="robots" content="noindex">
 <title>${title}</title>
-<style>${STYLE}</style>
-<header><h1>${title}</h1><span class="dim">hgdeploy, ${time.toISOString().slice(0, 16).replace("T", " ")} UTC</span></header>
-<noscript>This page is drawn by a script. Save it, and open it in a browser that runs scripts.</noscript>
+<style>${style}</style>
+<header><h1>${title}</h1><span class="dim">hgdeploy, ${new Date().toISOString().slice(0, 16).replace("T", " ")} UTC</span></header>
+${body}
+${script ? `<script>${script}</script>\n` : ""}</html>
+`;
+}
+
+export function renderPage(reports: readonly TargetReport[], dryRun = true): string {
+  const body = `<noscript>This page is drawn by a script. Save it, and open it in a browser that runs scripts.</noscript>
 <nav></nav>
 <main></main>
-<script type="application/json" id="data">${embeddable(pageData(reports))}</script>
-<script>${SCRIPT}</script>
-</html>
-`;
+<script type="application/json" id="data">${embeddable(pageData(reports))}</script>`;
+  return framed(titleOf(reports, dryRun), body, { script: SCRIPT });
 }
 
 function titleOf(reports: readonly TargetReport[], dryRun: boolean): string {
@@ -61,8 +65,8 @@ async function isReport(file: string): Promise<boolean> {
   }
 }
 
-export async function writeReport(file: string, reports: readonly TargetReport[], dryRun: boolean): Promise<void> {
-  await writeFile(file, renderPage(reports, dryRun)).catch((error: unknown) => {
+export async function writePage(file: string, html: string): Promise<void> {
+  await writeFile(file, html).catch((error: unknown) => {
     throw cannotWrite("failed", file, error);
   });
 }

@@ -21,7 +21,7 @@ export interface OtherSite {
 }
 
 /** Any answer but a lost link means that there is nothing to be found there. */
-function orNothing<T>(asking: Promise<T>): Promise<T | undefined> {
+export function orNothing<T>(asking: Promise<T>): Promise<T | undefined> {
   return asking.catch((error: unknown) => {
     if (!(error instanceof HgdeployError) || isFault(error, "connection")) throw error;
     return undefined;

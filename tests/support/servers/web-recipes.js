@@ -17,6 +17,7 @@ const MODULES = [
   "dir",
   "autoindex",
   "rewrite",
+  "headers",
 ];
 
 export const WEB_RECIPES = {
