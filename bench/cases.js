@@ -44,6 +44,12 @@ export const SCALE = {
     firstOf("first-100000", Math.ceil(100_000 / shrink)),
   ],
   bundle: (shrink) => [{ ...firstOf("first-100000", Math.ceil(100_000 / shrink)), toolName: "hgdeploy-bundle" }],
+  backup: (shrink) =>
+    [25_000, 100_000].map((count) => ({
+      history: () => manyFiles(Math.ceil(count / shrink)),
+      steps: [{ name: `backup-${count}`, from: 0, to: 0, backup: true, memory: true }],
+      direct: true,
+    })),
   large: (shrink) => [
     {
       history: () => largeFile(Math.ceil(2000 / shrink)),

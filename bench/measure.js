@@ -41,13 +41,13 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
       }
       if (step.noCache) fs.rmSync(join(scratch, ".cache/hgdeploy"), { recursive: true });
       const revision = history.revisions[step.to];
-      const command = step.rollback ? tool.rollBack(host) : tool.command(host, revision);
-      readIntoMemory(tool.source?.(host) ?? revision.tree);
+      const command = step.backup ? tool.backUp(host) : step.rollback ? tool.rollBack(host) : tool.command(host, revision);
+      readIntoMemory(step.backup ? site.dir : (tool.source?.(host) ?? revision.tree));
       const stopWatching = step.mixed && watchChanges(site.dir, revision.changed);
       const { output, ...result } = await timed(command, link, host, step.memory);
       if (stopWatching) result.mixed = stopWatching();
       if (verbose) console.error(output);
-      result.error ??= difference(revision.tree, site.dir);
+      result.error ??= difference(revision.tree, step.backup ? unpackedBackup(scratch) : site.dir);
       if (output.includes("bundle mode falls back")) result.error ??= output;
       at = result.error ? "unknown" : step.to;
       yield [step, result.error ? { error: result.error } : result];
@@ -103,6 +103,11 @@ function watchChanges(root, paths) {
     for (const watcher of watchers) watcher.close();
     return (last - first) / 1000;
   };
+}
+
+function unpackedBackup(scratch) {
+  execFileSync("tar", ["-xzf", "backup.tar.gz"], { cwd: scratch });
+  return join(scratch, "files");
 }
 
 function difference(tree, site) {

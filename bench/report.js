@@ -119,6 +119,9 @@ export function report({ conditions, results }) {
       ...judged([server, "the same in bundle mode"], of("hgdeploy-bundle", "first-100000")?.megabytes, " MB", {
         most: 500,
       }),
+      ...judged([server, "backup of 100,000 files (loopback)"], took("backup-100000"), " s"),
+      ...judged([server, "against a backup of 25,000"], took("backup-100000") / took("backup-25000"), "×", { most: 4.4 }),
+      ...judged([server, "its peak memory"], used("backup-100000"), " MB", { most: 500 }),
       ...judged([server, "a 2 GB file (loopback)"], took("large-file"), " s"),
       ...judged([server, "memory that it adds"], used("large-file") - used("small-file"), " MB", { most: 100 }),
     );

@@ -37,6 +37,7 @@ const hgdeploy = (settings) => ({
   source: ({ history }) => join(history.dir, history.kind, `.${history.kind}`),
   command: (host, revision) => hgdeployCommand(host, revision[host.history.kind], remoteTarget(host, settings)),
   rollBack: (host) => hgdeployCommand(host, "rollback", remoteTarget(host, settings)),
+  backUp: (host) => [...hgdeployCommand(host, "backup", remoteTarget(host, settings)), "backup.tar.gz"],
   seed(host, revision) {
     const [program, ...args] = hgdeployCommand(host, revision[host.history.kind], {
       url: pathToFileURL(host.site.dir).href,

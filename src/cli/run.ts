@@ -9,6 +9,8 @@ import type { Terminal } from "./print/terminal.ts";
 
 /** Below this, collecting early would cost more time than the memory is worth. */
 const LARGE_HEAP_BYTES = 64e6;
+/** With less room than its young generation takes, V8 would collect without pause. */
+const LEAST_GARBAGE_BYTES = 40e6;
 
 /** Runs one command line as the whole work of this process, and gives the exit code. */
 export function runProgram(args: string[], terminal: Terminal): Promise<number> {
@@ -29,10 +31,11 @@ export function runProgram(args: string[], terminal: Terminal): Promise<number> 
 
 /** With memory to spare, V8 lets garbage grow to three times what is in use. CI runners are small. */
 function collectEarlyWhenLarge(): void {
-  const timer = setInterval(() => {
-    if (process.memoryUsage().heapUsed < LARGE_HEAP_BYTES) return;
-    clearInterval(timer);
-    void import("node:v8").then(({ setFlagsFromString }) => setFlagsFromString("--heap-growing-percent=20"));
+  setInterval(() => {
+    const { heapUsed } = process.memoryUsage();
+    if (heapUsed < LARGE_HEAP_BYTES) return;
+    const percent = Math.max(20, Math.round((100 * LEAST_GARBAGE_BYTES) / heapUsed));
+    process.getBuiltinModule("node:v8").setFlagsFromString(`--heap-growing-percent=${percent}`);
   }, 100).unref();
 }
 

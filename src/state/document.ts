@@ -22,6 +22,21 @@ const ITEMS_IN_PIECE = 5000;
 
 /** The JSON text, in pieces: a large site's would take several times its size to build at once. */
 export function* formatDocument<T extends object>(format: Format<T>, body: T): Iterable<Buffer> {
+  let size = 0;
+  for (const piece of piecesOf(format, body)) {
+    if ((size += piece.length) > MAX_UNPACKED_BYTES) throw tooLarge(format, MAX_UNPACKED_BYTES);
+    yield piece;
+  }
+}
+
+/** What could not be read back is not written. */
+function tooLarge({ name }: { name: string }, limit: number): HgdeployError {
+  return new HgdeployError("failed", `the site has too many files: its ${name} would be over ${byteSize(limit)}`, {
+    hint: 'Leave some folders out with "exclude", or give them a target of their own.',
+  });
+}
+
+function* piecesOf<T extends object>(format: Format<T>, body: T): Iterable<Buffer> {
   let text = `{"format":"hgdeploy-${format.name}","version":${format.version}`;
   for (const [key, value] of Object.entries(body)) {
     text += `,${JSON.stringify(key)}:`;
@@ -41,7 +56,9 @@ export function* formatDocument<T extends object>(format: Format<T>, body: T): I
 
 /** Each piece is a gzip member. They hold mostly hashes, which a higher level can't shrink. */
 export function packDocument<T extends object>(format: Format<T>, body: T): Buffer {
-  return Buffer.concat(Array.from(formatDocument(format, body), (piece) => gzipSync(piece, { level: 1 })));
+  const packed = Buffer.concat(Array.from(formatDocument(format, body), (piece) => gzipSync(piece, { level: 1 })));
+  if (packed.length > MAX_STORED_BYTES) throw tooLarge(format, MAX_STORED_BYTES);
+  return packed;
 }
 
 export function unreadable(where: string, reason: string): HgdeployError {

@@ -131,7 +131,8 @@ export class LocalTransport implements Transport {
     let at = range?.at ?? 0;
     const read = (size: number) => this.#step(() => file.read(Buffer.allocUnsafe(size), 0, size, at));
     async function* chunks() {
-      for (let size = CHUNK / 16; ;) {
+      // Node cuts small buffers from a pool. A large one for each of many small files keeps the collector busy.
+      for (let size = 4000; ;) {
         const { buffer, bytesRead } = await read(size);
         if (bytesRead === 0) return;
         at += bytesRead;

@@ -7,7 +7,8 @@ import { isBesideName } from "./beside.ts";
 import { look } from "./inspect.ts";
 import { isFollowed, leadsToFolder, LINKED_FOLDER } from "./links.ts";
 
-const MAX_DEPTH = 100;
+/** No host takes a longer path, so none was deployed. Only a listing that goes round in a circle gets there. */
+const LONGEST_PATH = 4096;
 const MAX_ENTRIES = 2_000_000;
 
 export interface WalkOptions {
@@ -36,7 +37,7 @@ export async function walk(
       found.delete(folder);
       return [];
     });
-  for (let level = [top], depth = 0; level.length > 0; depth++) {
+  for (let level = [top]; level.length > 0;) {
     const next: string[] = [];
     session.transport.expect(level.length);
     await eachAtOnce(level, session.transport.window, async (folder) => {
@@ -46,10 +47,10 @@ export async function walk(
         // Bundle mode's script and staged files come and go, and are no part of the site.
         if (/^hgdeploy-[0-9a-f]{32}\.(?:php|calls)$/.test(name) || isBesideName(name) || isLeftOut?.(path)) continue;
         if (!isSafePath(path)) throw new HostError("protocol", `the host lists a name that leads elsewhere: ${path}`);
-        if (depth >= MAX_DEPTH || found.size >= MAX_ENTRIES) {
+        if (path.length > LONGEST_PATH || found.size >= MAX_ENTRIES) {
           throw new HostError(
             "protocol",
-            `the site has over ${MAX_ENTRIES} entries or ${MAX_DEPTH} levels, at ${path}`,
+            `the site has over ${MAX_ENTRIES} entries or a path of over ${LONGEST_PATH} characters, at ${path.slice(0, 200)}`,
             {
               hint: "If the host shows links as folders, look for a link to a folder above it.",
             },
