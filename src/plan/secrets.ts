@@ -1,6 +1,6 @@
 // Tells the files that should never be on a web server, by name or by how they start.
 import { constants, gunzipSync } from "node:zlib";
-import { encodingOf } from "../content/text.ts";
+import { legacyHookDecode } from "@exodus/bytes/encoding-lite.js";
 
 /** Enough to reach a key that follows its chain of certificates. */
 export const SNIFFED_BYTES = 16_384;
@@ -65,12 +65,10 @@ function candidateOf(path: string, start: Buffer): Candidate {
   };
 }
 
+/** UTF-16 starts with its mark, or with two ASCII characters. */
 function asUtf8(start: Buffer): Buffer {
-  if (start[0] !== 0 && start[1] !== 0 && (start[0] ?? 0) < 0xfe) return start;
-  const encoding = encodingOf(start.subarray(0, 64));
-  if (encoding !== "utf-16le" && encoding !== "utf-16be") return start;
-  const pairs = Buffer.from(start.subarray(0, start.length & ~1));
-  return Buffer.from((encoding === "utf-16be" ? pairs.swap16() : pairs).toString("utf16le"));
+  if (!/^(?:\xff\xfe|\xfe\xff|(?:[\t-~]\0){2})/.test(start.toString("latin1", 0, 4))) return start;
+  return Buffer.from(legacyHookDecode(start, "utf-16le"));
 }
 
 const PHP_SETTINGS = /^(?:wp-config|config|configuration|settings|localsettings|config\.inc)\.php$/;

@@ -1,12 +1,13 @@
+import { getBOMEncoding } from "@exodus/bytes/encoding-lite.js";
 import { Place } from "../config/file/place.ts";
 import type { Target } from "../config/target.ts";
 import { fill, VARIABLE } from "../config/variables.ts";
 import { printable } from "../content/names.ts";
-import { encodingOf, lineAt } from "../content/text.ts";
+import { lineAt } from "../content/text.ts";
 
 /** Fills in ${NAME} and changes no other byte, whatever the file's encoding. A binary file is left as it is. */
 export function fillTemplate(bytes: Buffer, name: string, target: Target): Buffer {
-  const encoding = encodingOf(bytes);
+  const encoding = getBOMEncoding(bytes);
   const wide = (encoding === "utf-16le" || encoding === "utf-16be") && bytes.length % 2 === 0;
   const swapped = (data: Buffer) => (wide && encoding === "utf-16be" ? Buffer.from(data).swap16() : data);
   // As latin1, each byte is one character, and goes back as it came.

@@ -9,8 +9,6 @@ test.each([
   ["UTF-8 with a mark", Buffer.from(`\ufeff${TEXT}`)],
   ["UTF-16LE with a mark", utf16(`\ufeff${TEXT}`)],
   ["UTF-16BE with a mark", utf16(`\ufeff${TEXT}`).swap16()],
-  ["UTF-16LE", utf16(TEXT)],
-  ["UTF-16BE", utf16(TEXT).swap16()],
   ["CR LF", Buffer.from(TEXT.replaceAll("\n", "\r\n"))],
   ["CR", Buffer.from(TEXT.replaceAll("\n", "\r"))],
   ["a closing Ctrl-Z", Buffer.from(`${TEXT}\x1a`)],
@@ -18,8 +16,9 @@ test.each([
   expect(decodeText(bytes, "file")).toBe(TEXT);
 });
 
-test("a file that mixes encodings is refused", () => {
+test("a file that mixes encodings, or has one that no editor offers, is refused", () => {
   expect(() => decodeText(Buffer.concat([Buffer.from(TEXT.repeat(3)), utf16("ab")]), "f")).toThrow(/f:7: .*mixes/);
   expect(() => decodeText(Buffer.concat([Buffer.from("abc\n"), utf16("a longer line")]), "f")).toThrow(/mixes/);
-  expect(() => decodeText(Buffer.from("fffe000061000000", "hex"), "f")).toThrow(/UTF-32/);
+  expect(() => decodeText(Buffer.from("fffe000061000000", "hex"), "f")).toThrow(/unusual encoding/);
+  expect(() => decodeText(utf16(TEXT), "f")).toThrow(/unusual encoding/);
 });

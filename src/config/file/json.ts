@@ -6,7 +6,7 @@ import {
   parseTree,
   printParseErrorCode,
 } from "jsonc-parser";
-import { hasRawBytes, printable } from "../../content/names.ts";
+import { printable } from "../../content/names.ts";
 import { decodeText, lineFinder, MAX_ENTRIES, MAX_NESTING, pastLimit, requireUnicode } from "../../content/text.ts";
 import { HgdeployError } from "../../errors.ts";
 import { count } from "../../wording.ts";
@@ -56,7 +56,7 @@ export function parseJson(bytes: Buffer, name: string): JsonDocument {
 
   const valueOf = (node: Node): unknown => {
     if (node.type === "array") return node.children?.map(valueOf);
-    if (typeof node.value === "string" && hasRawBytes(node.value)) requireUnicode(node.value, where(node.offset));
+    if (typeof node.value === "string") requireUnicode(node.value, where(node.offset));
     if (node.type !== "object") return node.value;
     const entries = new Map<string, unknown>();
     for (const [keyNode, valueNode] of (node.children ?? []).map((property) => property.children ?? [])) {

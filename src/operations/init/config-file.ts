@@ -5,7 +5,7 @@ import { type Config, parseConfig } from "../../config/file/load.ts";
 import type { TargetConfig } from "../../config/file/schema.ts";
 import { describeTarget } from "../../config/resolve.ts";
 import { configuredAs } from "../../config/same-site.ts";
-import { decodeText, readUserFile } from "../../content/text.ts";
+import { decodeText, readUserFile, requireUnicode } from "../../content/text.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import { askFor, confirm, type Dialogue } from "./dialogue.ts";
 
@@ -84,6 +84,7 @@ export function withTarget({ config, bytes, name }: Addition, settings: TargetCo
     });
   }
   let text = decodeText(bytes, config.file);
+  requireUnicode(text, config.file);
   const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? "  ";
   const formattingOptions = { insertSpaces: !indent.includes("\t"), tabSize: indent.length };
   const set = (path: JSONPath, value: unknown, getInsertionIndex?: () => number): void => {
