@@ -33,6 +33,8 @@ export default defineConfig(({ mode }) => ({
     // Tests wait on real servers and child processes; these limits only end a hang.
     testTimeout: 180_000,
     hookTimeout: 180_000,
+    // Otherwise the report's style would be embedded as "".
+    css: true,
     maxWorkers: 3,
     setupFiles: ["tests/support/breathe.js"],
     ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...ONLY_NEWEST] }),

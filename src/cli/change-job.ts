@@ -4,7 +4,7 @@ import type { Invocation } from "./command.ts";
 import type { Job } from "./on-targets.ts";
 import type { ChangeFlags } from "./options.ts";
 import { markdownOf } from "./print/markdown.ts";
-import { printPlan, summaryOf } from "./print/plan.ts";
+import { liveLineOf, printPlan, summaryOf } from "./print/plan.ts";
 import type { Terminal } from "./print/terminal.ts";
 
 /** How every command that changes a host prints its plan and its result. */
@@ -23,7 +23,9 @@ export function changeOutput({ flags, terminal }: Invocation<Partial<ChangeFlags
       (terminal.mode.quiet ? printSecrets : printAllowed)(terminal, plan, prefix);
     },
     print(result) {
-      if (!terminal.mode.quiet) terminal.out(["bold", `${result.target}: `], summaryOf(result));
+      if (terminal.mode.quiet) return;
+      for (const line of [summaryOf(result), liveLineOf(result)])
+        if (line) terminal.out(["bold", `${result.target}: `], line);
     },
   };
 }

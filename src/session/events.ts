@@ -15,6 +15,8 @@ export interface PlannedFile {
 export interface Preview {
   target: string;
   url: string;
+  /** Where visitors find the site, without a login; null if that is not configured. */
+  siteUrl: string | null;
   operation: Operation;
   dryRun: boolean;
   from: string | null;

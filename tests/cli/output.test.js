@@ -40,3 +40,13 @@ test("status --all is in the order of the names, and verify --all labels each li
   const lines = (await run("verify")).split("\n").filter((line) => line.includes(".txt"));
   expect(lines.sort()).toEqual(["[blog] missing    a.txt", "[shop9] unmanaged  new.txt"]);
 });
+
+test("a deploy and its rollback end with what is live, and where", async () => {
+  const p = project(local.newSite(), { kind: "git", siteUrl: "http://me:hunter22@127.0.0.1:9/shop" });
+  const lastLine = async (...args) => (await p.ok(...args)).stdout.trimEnd().split("\n").at(-1);
+  await p.ok(p.repo.commit({ a: "1" }, "Open the shop"));
+  const id = p.repo.commit({ a: "2" }, "Add \x1b[2Joffers\n\nMore");
+  expect(await lastLine(id, "-n")).toContain("dry run");
+  expect(await lastLine(id)).toBe('live: "Add \\x1b[2Joffers" is live at http://127.0.0.1:9/shop/');
+  expect(await lastLine("rollback")).toBe('live: "Open the shop" is live at http://127.0.0.1:9/shop/');
+});

@@ -22,7 +22,7 @@ async function installAndDeploy(spec, { global = false } = {}) {
     dir,
     "install",
     "--prefer-offline",
-    ...(global ? ["--global", "--install-links", `--prefix=${dir}`] : []),
+    ...(global ? ["--global", "--install-links", "--allow-git=all", `--prefix=${dir}`] : []),
     spec,
   );
   for (const server of [ftps, sftp]) {

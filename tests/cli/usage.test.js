@@ -193,7 +193,8 @@ test("a terminal gets a progress bar, and colours unless NO_COLOR is set", async
     });
   };
   const shown = inTerminal("HEAD");
-  expect(shown).toMatch(/\[[#-]{20}\] \d+\/1500 files, .*B\/s, .* left/);
+  expect(shown).toMatch(/uploading \[[#-]{12}\] \d+\/1500 files, .*B\/s, .* left/);
+  expect(shown).toContain("switching to the new files");
   expect(shown).toContain("\x1b[1mlive");
   expect(inTerminal("status", { NO_COLOR: "1" })).not.toContain("\x1b");
 });

@@ -123,3 +123,9 @@ export function summaryOf(result: Result): string {
           : shortId(to);
   return `${DONE[operation]} ${what}: ${countsOf(result)}; ${sent} in ${duration(result.seconds)}`;
 }
+
+/** The last line of a run that has put a revision live: what went where. */
+export function liveLineOf({ operation, id, to, summary, siteUrl, url }: Result): string | undefined {
+  if (id === null || to === null || operation === "clean" || operation === "repair") return undefined;
+  return `${summary ? `"${summary}"` : shortId(to)} is live at ${siteUrl ?? url}`;
+}

@@ -6,8 +6,19 @@ import type { Terminal } from "./terminal.ts";
 
 const REDRAW_MS = 100;
 const PLAIN_LINE_MS = 5000;
-const BAR_WIDTH = 20;
+const BAR_WIDTH = 12;
 const REMEMBERED_LINES = 50;
+
+type Step = Extract<DeployEvent, { type: "step" }>["step"];
+
+const DOING: Record<Step, string> = {
+  check: "looking for edits on the host",
+  stage: "preparing the files and the backup",
+  switch: "switching to the new files",
+  record: "recording the release",
+};
+/** Why a deploy downloads anything. */
+const PURPOSES: Partial<Record<Step, string>> = { check: " to compare", stage: " for the backup" };
 
 /** Seconds since the program started. */
 const clock = (): string => (performance.now() / 1000).toFixed(3);
@@ -21,6 +32,7 @@ export class Reporter {
   readonly #aim: Aim;
   readonly #onPlan: ((plan: Preview) => void) | undefined;
   readonly #said = new Set<string>();
+  #step: Step | undefined;
   #hookOutput: string[] = [];
   readonly #transfers = new Map<string, { startedAt: number; shownAt: number }>();
 
@@ -68,6 +80,8 @@ export class Reporter {
       case "step":
         this.#transfers.clear();
         if (verbose) this.#terminal.err(this.#prefix, ["dim", `${clock()} step: ${event.step}`]);
+        this.#step = event.step;
+        if (!quiet && this.#terminal.isInteractive) this.#terminal.status(`${this.#prefix}${DOING[event.step]}`);
         return;
       case "progress":
         if (!quiet) this.#progress(event);
@@ -83,11 +97,15 @@ export class Reporter {
   #progress({ activity, files, totalFiles, bytes, totalBytes }: Progress): void {
     const now = performance.now();
     const { isInteractive } = this.#terminal;
+    const purpose = (activity === "download" && this.#step && PURPOSES[this.#step]) || "";
     // A backup's downloads may run beside the uploads.
     const batch = `${activity} ${totalFiles} ${totalBytes}`;
     const transfer = this.#transfers.get(batch) ?? { startedAt: now, shownAt: now };
     if (!this.#transfers.has(batch) && !isInteractive) {
-      this.#terminal.err(this.#prefix, `${activity}ing ${count(totalFiles, "file")}, ${byteSize(totalBytes)}`);
+      this.#terminal.err(
+        this.#prefix,
+        `${activity}ing ${count(totalFiles, "file")}${purpose}, ${byteSize(totalBytes)}`,
+      );
     }
     this.#transfers.set(batch, transfer);
     if (now - transfer.shownAt < (isInteractive ? REDRAW_MS : PLAIN_LINE_MS)) return;
@@ -100,6 +118,6 @@ export class Reporter {
     const figures = `${files}/${totalFiles} files, ${byteSize(bytes)}, ${byteSize(bytes / seconds)}/s${left}`;
     if (!isInteractive) return this.#terminal.err(this.#prefix, `${activity}ed ${figures}`);
     const bar = "#".repeat(Math.min(BAR_WIDTH, Math.round(done * BAR_WIDTH))).padEnd(BAR_WIDTH, "-");
-    this.#terminal.status(`${this.#prefix}[${bar}] ${figures}`);
+    this.#terminal.status(`${this.#prefix}${activity}ing${purpose} [${bar}] ${figures}`);
   }
 }

@@ -24,6 +24,7 @@ export async function previewOf(
   return {
     target: target.name,
     url: target.url,
+    siteUrl: target.siteUrl?.replace(/(?<=\/\/)[^/]*@/, "") ?? null,
     operation: plan.tree.operation,
     dryRun,
     from: plan.before.release.revision,
