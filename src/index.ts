@@ -1,6 +1,15 @@
 export { adopt, type AdoptOptions, type AdoptResult } from "./operations/adopt/adopt.ts";
+export { build, type BuildOptions, type BuildResult } from "./operations/build/build.ts";
 export { type Config, loadConfig, type LoadOptions } from "./config/file/load.ts";
-export { createTarget, resolveTarget, selectTargets, type TargetKeys, type TargetContext } from "./config/resolve.ts";
+export {
+  createTarget,
+  describeTarget,
+  type TargetDescription,
+  resolveTarget,
+  selectTargets,
+  type TargetKeys,
+  type TargetContext,
+} from "./config/resolve.ts";
 export type { Target } from "./config/target.ts";
 export { changes, type ChangesOptions, type ChangesResult } from "./operations/changes.ts";
 export { deploy } from "./operations/deploy/deploy.ts";

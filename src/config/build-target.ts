@@ -94,7 +94,6 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
     maintenance: resolveMaintenance(settings.maintenance, { host, stateDir }, place.at("maintenance")),
   };
   const selection = resolveSelection(settings, place);
-  const { policy = {} } = settings;
   const user = host.protocol === "file" ? undefined : host.user;
   return {
     name: source.name ?? (url.scheme === "file" ? basename(host.path) || "local" : url.host),
@@ -110,14 +109,6 @@ export async function buildTarget(source: Source, context: TargetContext): Promi
     isUnnamed: source.name === undefined,
     extra: resolveExtra(settings.extra ?? [], scope),
     lockLeaseSeconds: settings.lockLease ?? 120,
-    policy: {
-      allowSecret: policy.allowSecret ?? false,
-      allowObsolete: policy.allowObsolete ?? false,
-      allowPatches: policy.allowPatches ?? false,
-      requirePublic: policy.requirePublic ?? false,
-      requireTag: policy.requireTag ?? false,
-      requireBranch: policy.requireBranch,
-    },
     hooks: resolveHooks(hooks, site, scope),
     notify: resolveNotify(notify, scope),
     configFile: source.file,

@@ -16,7 +16,7 @@ import type { PlannedFile } from "../session/events.ts";
 import { withRecordedRules } from "../session/rules.ts";
 import { type RunOptions, type Session, withOfflineSession } from "../session/session.ts";
 import { cachedBuildOf } from "../source/build/index.ts";
-import { extraOf } from "../source/extra.ts";
+import { extraOf, mayGoLive } from "../source/extra.ts";
 import { resolveRevision } from "../source/revision.ts";
 import { requireRoot } from "../source/site-tree.ts";
 import { describeHolder, parseTicket } from "../state/ticket.ts";
@@ -64,6 +64,8 @@ export interface StatusResult {
   outgoing: Revision[];
   withdrawn: Revision[];
   uncommitted: string[];
+  /** A deploy may send them all the same, since "extra" is made in the working copy. */
+  uncommittedMayGoLive: boolean;
 }
 
 const MAX_REVISIONS = 1000;
@@ -89,6 +91,7 @@ export function status(options: StatusOptions): Promise<StatusResult> {
 
     const fate = await fateOf(history, manifest.release);
     const isKnown = fate?.state !== "unknown";
+    const uncommitted = (await history.uncommitted()) ?? [];
     const last = manifest.log.at(-1);
     return {
       target: target.name,
@@ -110,7 +113,8 @@ export function status(options: StatusOptions): Promise<StatusResult> {
       ...pathsByAction(pending ?? []),
       outgoing: isKnown && isClear ? await history.only(to, from, MAX_REVISIONS) : [],
       withdrawn: isKnown && isClear ? await history.only(from, to, MAX_REVISIONS) : [],
-      uncommitted: (await history.uncommitted()) ?? [],
+      uncommitted,
+      uncommittedMayGoLive: mayGoLive(target, history.root, uncommitted),
     };
   });
 }

@@ -5,9 +5,10 @@ import { count, grouped, SYSTEM_NAMES } from "../wording.ts";
 import { isStatic } from "./file-kinds.ts";
 import { isExtraId, isManaged, managedPaths } from "./files.ts";
 import { describeMap } from "./layout.ts";
+import type { Intent } from "./move.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
-import { isSameRepository, type SiteSettings } from "./release.ts";
+import { isSameRepository, type SiteSettings, type Version } from "./release.ts";
 import { isNamedLikeSettings } from "./site-settings.ts";
 
 export interface Conflict {
@@ -149,9 +150,22 @@ function otherSettings({ tree, before, records, steps }: Plan, findings: Finding
 }
 
 function unrelated({ tree, before, release, steps }: Plan): Refusal | undefined {
-  const [was, is] = [before.release.repository, release.repository];
-  if (!tree.isWhole || tree.lineage?.ancestry || !was || !is || release.revision === null) return undefined;
-  if (release.revision === before.release.revision) return undefined;
+  if (!tree.isWhole) return undefined;
+  const removed = steps.filter((step) => step.action === "remove").length;
+  const modified = steps.filter((step) => step.action === "modify").length;
+  const areFilesAlien = removed + modified >= before.files.size && removed > modified;
+  return unrelatedRepository({ release, lineage: tree.lineage }, before.release, areFilesAlien);
+}
+
+/** A shallow clone has no first revision to go by, so there only the files can tell. */
+export function unrelatedRepository(
+  { release, lineage }: Pick<Intent, "release" | "lineage">,
+  live: Version,
+  areFilesAlien = false,
+): Refusal | undefined {
+  const [was, is] = [live.repository, release.repository];
+  if (lineage?.ancestry || !was || !is || release.revision === null || release.revision === live.revision)
+    return undefined;
   const refuse = (message: string, more = ""): Refusal => ({
     kind: "unrelated",
     message,
@@ -164,15 +178,8 @@ function unrelated({ tree, before, release, steps }: Plan): Refusal | undefined 
       " If the repository was converted, allow this once; files that are the same are not sent again.",
     );
   }
-  const isSame = isSameRepository(before.release, release);
-  if (isSame) return undefined;
-  if (isSame === undefined) {
-    // A shallow clone has no first revision to go by, so the files must tell.
-    const removed = steps.filter((step) => step.action === "remove").length;
-    const modified = steps.filter((step) => step.action === "modify").length;
-    if (removed + modified < before.files.size || removed <= modified) return undefined;
-  }
-  return refuse("the host was deployed from an unrelated repository");
+  const isSame = isSameRepository(live, release) ?? !areFilesAlien;
+  return isSame ? undefined : refuse("the host was deployed from an unrelated repository");
 }
 
 function massDelete(plan: Plan, { isOnHost }: Findings): Refusal | undefined {

@@ -25,6 +25,8 @@ export const RELEASE_FORMAT = {
     date: z.nullable(z.string()),
     /** Mercurial's named branch. git's differ from clone to clone. */
     branch: z.nullable(z.string()),
+    /** The nearest, by their first 12 digits. */
+    ancestors: texts,
     summary: z.string(),
     repository: z.object({ kind: z.enum(["hg", "git"]), origins: texts }),
     build: z.nullable(z.object({ key: hashField, recipe: hashField })),

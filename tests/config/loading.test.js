@@ -73,7 +73,7 @@ test("targets are chosen by name, all together, by default or by being the only 
 test("a target is described with no variable set and no password shown", () => {
   const describe = (target, env = {}) => describeTarget(parse(JSON.stringify({ targets: { a: target } })), "a", env);
   const target = { url: "ftp://web:p@ss@${HOST}/www", password: "${PW}", rev: "${REV}", root: "site\\", exclude: "x" };
-  expect(describe(target)).toEqual({
+  expect(describe(target)).toMatchObject({
     name: "a",
     url: "ftp://web@${HOST}/www",
     rev: "${REV}",
@@ -83,6 +83,7 @@ test("a target is described with no variable set and no password shown", () => {
     preserve: [],
     secrets: { mode: "warn", except: [] },
   });
+  expect(JSON.stringify(describe(target, { PW: "hunter2" }))).not.toContain("hunter2");
   expect(describe(target, { REV: "stable" }).rev).toBe("stable");
   for (const url of [
     "ftp://u:hunter2@a/b@host/",

@@ -44,7 +44,10 @@ export async function withReport(
         // A second plan is that of an automatic rollback.
         const [plan] = seen;
         if (plan) {
-          const changesets = await changesetsOf(await repository.history(), plan).catch(() => UNREAD);
+          const changesets = await repository
+            .history()
+            .then((history) => changesetsOf(history, plan))
+            .catch(() => UNREAD);
           const hooks = plan.hooks.map(({ phase, label }) => ({ phase, label: target.mask(label) }));
           const site = hasSwitched && !outcomes.has(target.name) ? await siteStateAfter(plan, options) : undefined;
           plans.set(target.name, { plan: { ...plan, hooks }, changesets, site });

@@ -8,6 +8,7 @@ import {
   CHANGE_OPTIONS,
   changeOptionsOf,
   PATTERN_OPTIONS,
+  REBUILD_OPTION,
   TARGET_OPTIONS,
   textOption,
 } from "../options.ts";
@@ -19,6 +20,8 @@ export const deployCommand = defineCommand({
   options: {
     ...CHANGE_OPTIONS,
     report: textOption("report", "Write the plan, with its diffs, to this HTML file"),
+    from: textOption("from", 'Deploy this release file, which "hgdeploy build" wrote; needs no repository'),
+    ...REBUILD_OPTION,
     ...ATOMIC_OPTION,
     ...PATTERN_OPTIONS,
     ...TARGET_OPTIONS,
@@ -43,6 +46,8 @@ export const deployCommand = defineCommand({
           ...changeOptionsOf(flags),
           diff: flags.diff || report !== undefined,
           spec: operands[0],
+          from: flags.from,
+          rebuild: flags.rebuild,
         });
       },
     };

@@ -3,7 +3,14 @@ import { Source } from "../../source/source.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
-import { ATOMIC_OPTION, CHANGE_OPTIONS, changeOptionsOf, durationOption, TARGET_OPTIONS } from "../options.ts";
+import {
+  ATOMIC_OPTION,
+  CHANGE_OPTIONS,
+  changeOptionsOf,
+  durationOption,
+  REBUILD_OPTION,
+  TARGET_OPTIONS,
+} from "../options.ts";
 import { failureOf, printFailure } from "../print/error.ts";
 import { type Choice, chooseTargets } from "../project.ts";
 
@@ -13,8 +20,9 @@ export const syncCommand = defineCommand({
   summary: 'Pull, then deploy the target\'s "rev" if it moved',
   options: {
     every: durationOption("every", "Keep running, with this pause between rounds"),
-    update: { type: "boolean", describe: "Update a clean working copy to the revision first, for a build" },
+    update: { type: "boolean", describe: 'Update a clean working copy to the revision first, for a "before" hook' },
     ...CHANGE_OPTIONS,
+    ...REBUILD_OPTION,
     ...ATOMIC_OPTION,
     ...TARGET_OPTIONS,
   },
@@ -42,7 +50,16 @@ export const syncCommand = defineCommand({
           source,
           atomic: flags.atomic,
           run: (options) =>
-            deployPulled({ ...options, ...changeOptionsOf(flags), spec: operands[0], update: flags.update }, pulling),
+            deployPulled(
+              {
+                ...options,
+                ...changeOptionsOf(flags),
+                spec: operands[0],
+                update: flags.update,
+                rebuild: flags.rebuild,
+              },
+              pulling,
+            ),
           onFailure(name, failure, plan) {
             failed.add(name);
             output.onFailure?.(name, failure, plan);

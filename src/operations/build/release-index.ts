@@ -31,12 +31,14 @@ export async function indexOf(
     });
   }
   const history = await source.history();
+  const place = revision && (await history.branches().placeOf(revision));
   const { build, root, map, repositoryEncoding, include, exclude, preserve, lasting = { include, exclude } } = target;
   return {
     revision: revision?.id ?? null,
     // Versions of git differ in how they write UTC.
     date: revision && new Date(revision.date).toISOString(),
     branch: revision?.branch ?? null,
+    ancestors: place?.ancestors.map((id) => id.slice(0, 12)) ?? [],
     summary: revision?.summary ?? "",
     repository: { kind: history.kind, origins: revision ? (await history.origins(revision.id)).sort() : [] },
     build: build ? { key: build.key, recipe: build.recipe } : null,

@@ -1,3 +1,4 @@
+import type { Target } from "../../config/target.ts";
 import type { Tree } from "../../content/tree.ts";
 import type { Supply } from "../../engine/supply.ts";
 import type { Revision } from "../../history/history.ts";
@@ -14,6 +15,10 @@ export interface Origin {
   summary: string;
   /** What a host without a manifest is taken to hold. */
   base?: Revision;
+  /** The target as it takes this release, if that brings settings of its own. */
+  target?: Target;
+  /** Asking for its tree runs a build. */
+  mustBuild?: boolean;
   /** Runs the whole deploy, and may read ahead meanwhile. */
   around?<T>(work: () => Promise<T>): Promise<T>;
   /** Stands for all but the revision that decides the site's files. If the host has both, there is nothing to do. */

@@ -4,8 +4,9 @@ import { inBackground } from "../../concurrency.ts";
 import { stateDirInSite } from "../../config/state-dir.ts";
 import type { Tree } from "../../content/tree.ts";
 import type { OfflineSession } from "../../session/session.ts";
+import { cachedBuildOf } from "../../source/build/index.ts";
+import { describeUncommitted, mayGoLive } from "../../source/extra.ts";
 import { revisionTree, siteTree } from "../../source/site-tree.ts";
-import { count } from "../../wording.ts";
 import { treeOptionsOf } from "../trees/from-revision.ts";
 
 interface Guess {
@@ -22,7 +23,7 @@ const MANY_FILES = 10_000;
 /** Runs a deploy, while the change that it is likely to need is read, and uncommitted work is looked for. */
 export async function withHeadStart<T>(offline: OfflineSession, request: Guess, work: () => Promise<T>): Promise<T> {
   const { id, isScheduled } = request;
-  void revisionTree(offline.source, id, offline.target);
+  if (!offline.target.build) void revisionTree(offline.source, id, offline.target);
   // A scheduled run mostly has nothing to do, and nobody at work in its clone.
   if (isScheduled) return work();
   const ended = new AbortController();
@@ -38,9 +39,10 @@ export async function withHeadStart<T>(offline: OfflineSession, request: Guess, 
   }
 }
 
-async function noteUncommitted({ source, notice }: OfflineSession): Promise<void> {
-  const paths = await (await source.history()).uncommitted().catch(() => undefined);
-  if (paths?.length) notice(`uncommitted changes to ${count(paths.length, "file")} are not deployed`);
+async function noteUncommitted({ source, target, notice }: OfflineSession): Promise<void> {
+  const history = await source.history();
+  const paths = await history.uncommitted().catch(() => undefined);
+  if (paths?.length) notice(describeUncommitted(paths, mayGoLive(target, history.root, paths)));
 }
 
 /** Reads the files that are new or changed. In bundle mode their old versions follow, and become deltas. */
@@ -70,17 +72,14 @@ async function readLikelyChange(
 ): Promise<void> {
   const { source, target } = session;
   try {
-    if ((await revisionTree(source, id, target)).entries.size > MANY_FILES) return;
+    const filesAt = (of: string) => (target.build ? cachedBuildOf(session, of) : revisionTree(source, of, target));
+    if (((await filesAt(id))?.entries.size ?? Infinity) > MANY_FILES) return;
     const history = await source.history();
     const from = request.base ?? (await history.resolve(`${id}^`))?.id;
-    if (from === undefined) return;
+    if (from === undefined || !(await filesAt(from))) return;
     const options = treeOptionsOf(target, stateDirInSite(target.host.path, target.stateDir));
-    const [old, next] = await Promise.all([
-      siteTree(source, from, options),
-      siteTree(source, id, options),
-      request.ask(from),
-      history.isAncestor(from, id),
-    ]);
+    const siteAt = async (of: string) => siteTree(source, of, { ...options, built: await cachedBuildOf(session, of) });
+    const [old, next] = await Promise.all([siteAt(from), siteAt(id), request.ask(from), history.isAncestor(from, id)]);
     await readDifference(session, old, next, signal);
   } catch {
     // A shallow clone has no parent.

@@ -1,14 +1,17 @@
 // A revision of the repository as the origin of a deploy.
 import { once, onceEach, together } from "../../concurrency.ts";
+import type { Tree } from "../../content/tree.ts";
+import type { PlanOptions } from "../../engine/plan-and-check.ts";
 import type { History, Revision } from "../../history/history.ts";
 import { parseSpec } from "../../history/spec.ts";
 import type { OfflineSession } from "../../session/session.ts";
+import { buildOf, isCached } from "../../source/build/index.ts";
 import { misplacedPatterns } from "../../source/misplaced-patterns.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { requireRoot } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { shortId } from "../../wording.ts";
-import { rulesFingerprint, treeFor } from "../trees/from-revision.ts";
+import { rulesFingerprint, treeOfFiles } from "../trees/from-revision.ts";
 import { describeFate, fateOf, followedFrom, lineageOf, versionAt } from "../trees/lineage.ts";
 import { reviewFilters } from "./filters.ts";
 import type { Origin } from "./origin.ts";
@@ -18,10 +21,18 @@ import { warnOfCodePage, warnOfOtherBuild } from "./warnings.ts";
 /** A hash that this clone lacks, as after a force push, will do if the host has a manifest. */
 type Base = { revision: Revision | null } | { hash: string; error: unknown };
 
+export interface Request {
+  /** "REV" or "BASE:REV". Default: the target's `rev`, else the checked-out revision. */
+  spec?: string;
+  /** Wait, as a scheduled run should, if the revision was taken back or the site is on hold. */
+  skipRolledBack?: boolean;
+  /** Run the target's build although its result is cached or live. */
+  rebuild?: boolean;
+}
+
 export async function revisionOrigin(
   offline: OfflineSession,
-  text: string | undefined,
-  isScheduled: boolean,
+  { spec: text, skipRolledBack: isScheduled = false, rebuild = false, expectPlan }: Request & PlanOptions,
 ): Promise<Origin> {
   const { source, target } = offline;
   const spec = text === undefined ? undefined : parseSpec(text);
@@ -34,11 +45,16 @@ export async function revisionOrigin(
   // The head start asks these too. Asked in the middle of the reading, they would take another hg.
   const fate = onceEach((of: string) => history.fate(of));
   const place = once(async () => revision && history.branches().placeOf(revision));
+  const builds = target.build !== undefined && id !== null;
+  const isBuilt = builds && !rebuild && (await isCached(target, id));
 
   return {
     revision: id,
     summary: revision?.summary ?? "",
     base: knownBase,
+    mustBuild: builds && !isBuilt,
+    // The approved plan may be that of a dry run which built the live revision again.
+    mayDiffer: builds && (rebuild || (isBuilt && expectPlan !== undefined)),
     around: (work) =>
       withHeadStart(
         offline,
@@ -49,7 +65,7 @@ export async function revisionOrigin(
 
     async describe(session, manifest) {
       const live = manifest.release;
-      for (const problem of await misplacedPatterns(source, session.target, id)) session.warn(problem);
+      await warnOfPatterns(session, id);
       const given = standingOf(base, manifest);
       const known = { base: given, violations, target: target.isUnnamed ? "the target" : target.name };
       const release = await versionAt(session, revision, live, place);
@@ -71,12 +87,13 @@ export async function revisionOrigin(
     },
 
     async tree(session, extra) {
-      const site = await treeFor(session, id, extra);
+      const site = await treeOfFiles(session, id, { extra, built: await buildOf(session, id, rebuild) });
       requireRoot(site, target.root, id);
       return site;
     },
 
     async review(session, site, { release }, before) {
+      if (builds) await warnOfPatterns(session, id, await buildOf(session, id));
       warnOfCodePage(session, site);
       const [objections] = await together([
         reviewFilters(session, site, release.revision, before),
@@ -93,6 +110,14 @@ export async function revisionOrigin(
       };
     },
   };
+}
+
+async function warnOfPatterns(
+  { source, target, warn }: OfflineSession,
+  id: string | null,
+  built?: Tree,
+): Promise<void> {
+  for (const problem of await misplacedPatterns(source, target, id, built)) warn(problem);
 }
 
 async function resolveBase(history: History, base: string): Promise<Base> {

@@ -12,17 +12,25 @@ import { count } from "../../wording.ts";
 import { releaseOf, wantedFiles } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
 
+/** Whether the host has the release, as far as that can be told without a look at its files. */
+export function isLive(
+  { revision, mayDiffer }: Origin,
+  fingerprint: string,
+  { release, takenBack }: Manifest,
+): boolean {
+  const isTakenBack = takenBack.some((taken) => taken.revision === revision);
+  return release.revision === revision && release.rules === fingerprint && !isTakenBack && !mayDiffer;
+}
+
 /** The tree of the release that was asked for. */
 export async function treeToDeploy(
   session: Session,
   manifest: Manifest,
   { origin, intent, extra }: { origin: Origin; intent: Intent; extra: Tree | undefined },
 ): Promise<Change> {
-  const { release: live, takenBack } = manifest;
+  const { release: live } = manifest;
   const fingerprint = origin.fingerprint(session, extra);
-  const isTakenBack = takenBack.some(({ revision }) => revision === origin.revision);
-  if (live.revision === origin.revision && live.rules === fingerprint && !isTakenBack && !origin.mayDiffer)
-    return { tree: { ...intent, ...unchangedTree("deploy", live) } };
+  if (isLive(origin, fingerprint, manifest)) return { tree: { ...intent, ...unchangedTree("deploy", live) } };
 
   const listing = inBackground(manifest.files());
   const site = await origin.tree(session, extra);
@@ -47,10 +55,11 @@ function requireIncluded({ target: { include, root } }: Session, { rules }: Site
   });
 }
 
-function checkSite({ warn }: Session, site: SiteTree, extra: Tree | undefined): void {
-  for (const path of site.skippedLinks) {
-    warn(`${path} is not sent: this host has no symbolic links, and it points to no file of the repository`);
-  }
+function checkSite({ warn, transport }: Session, site: SiteTree, extra: Tree | undefined): void {
+  const why = transport.capabilities.links ? "the link leads out of the site" : "this host has no symbolic links";
+  for (const path of site.skippedLinks) warn(`${path} is not sent: ${why}, and it points to no file of the repository`);
+  for (const path of site.strayLinks)
+    warn(`${path} is a link that leads out of the site, and what it leads to is not sent. Name that in "extra" too`);
   const excluded = [...(extra?.entries.keys() ?? [])].filter((path) => !site.entries.has(path));
   if (excluded.length > 0 && excluded.length === extra?.entries.size) {
     warn(`the rules exclude all of "extra" (${count(excluded.length, "file")})`);

@@ -1,4 +1,5 @@
 // The tree that a revision and "extra" give. Deploy, status and adopt all start from it.
+import { buildKeyOf } from "../../config/build.ts";
 import type { Target } from "../../config/target.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
@@ -37,8 +38,12 @@ export function treeOptionsOf(target: Target, stateFolder: string | undefined): 
 }
 
 /** Stands for all but the revision that decides a site's files. Raise the number when `siteTree` decides otherwise. */
-export function rulesFingerprint({ target, transport }: Session, extra: Tree | undefined): string {
-  const { root, map, repositoryEncoding, include, exclude, preserve, linger, host, build } = target;
+export function rulesFingerprint(
+  { target, transport }: Session,
+  extra: Tree | undefined,
+  build = buildKeyOf(target) ?? null,
+): string {
+  const { root, map, repositoryEncoding, include, exclude, preserve, linger, host } = target;
   const encoding = host.protocol === "file" ? undefined : host.encoding;
   const extras = [...(extra?.entries ?? [])].sort(([a], [b]) => (a < b ? -1 : 1));
   const { links } = transport.capabilities;
@@ -56,7 +61,7 @@ export function rulesFingerprint({ target, transport }: Session, extra: Tree | u
       links,
       extras,
       ...(extra?.emptyFolders ?? []),
-      ...(build ? [{ build: build.key }] : []),
+      ...(build ? [{ build }] : []),
     ]),
   );
 }

@@ -11,8 +11,8 @@ import type { Session } from "../../session/session.ts";
 import { extraOf } from "../../source/extra.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import type { Manifest } from "../../state/manifest.ts";
-import { count } from "../../wording.ts";
-import { treeOfFiles } from "../trees/from-revision.ts";
+import { count, shortId } from "../../wording.ts";
+import { treeFor, treeOfFiles } from "../trees/from-revision.ts";
 
 /** Sends the changed and missing files again. Those that are not at hand don't hold up the others, but fail the run. */
 export async function repairDrift(
@@ -22,7 +22,7 @@ export async function repairDrift(
   options: PlanOptions,
 ): Promise<Result> {
   const { release } = host.manifest;
-  await recallDeployed(session, host.manifest, drift);
+  await recallDeployed(session, host.manifest, drift, true);
   const due = drift.filter(({ record }) => session.spool.has(record.hash));
   const tree: WantedTree = {
     operation: "repair",
@@ -36,14 +36,22 @@ export async function repairDrift(
 
   const done =
     result?.dryRun === false ? `The others, ${count(due.length, "file")}, are repaired.` : "Nothing was changed.";
+  const cure = release.build
+    ? `No build here gives the bytes that were deployed. Send a new one with "hgdeploy ${shortId(release.revision)} --rebuild --allow conflicts".`
+    : 'Run this in a repository that has the revisions which "hgdeploy log" lists, with "extra" built as it was.';
   throw new HgdeployError("failed", "cannot repair files whose deployed content is not in this repository", {
     items: drift.filter(({ record }) => !session.spool.has(record.hash)).map(({ path }) => path),
-    hint: `${done} Run this in a repository that has the revisions which "hgdeploy log" lists, with "extra" built as it was.`,
+    hint: `${done} ${cure}`,
   });
 }
 
 /** Brings what was deployed into the spool. After -I or -X, a file may be of an older revision. */
-export async function recallDeployed(session: Session, manifest: Manifest, drift: readonly Drift[]): Promise<void> {
+export async function recallDeployed(
+  session: Session,
+  manifest: Manifest,
+  drift: readonly Drift[],
+  mayBuild = false,
+): Promise<void> {
   const { source, spool, target } = session;
   await recall(
     session,
@@ -54,7 +62,9 @@ export async function recallDeployed(session: Session, manifest: Manifest, drift
   // Any bytes with the right hash will do, whichever revision or repository has them at that path.
   const atRevision = (rev: string | undefined) => async (): Promise<Tree> =>
     treeOfFiles(session, (await resolveRevision(await source.history(), target, rev))?.id ?? null);
-  for (const open of [() => extraOf(target), atRevision("."), atRevision(undefined)]) {
+  const { revision, build } = manifest.release;
+  const rebuilt = async () => (mayBuild && build ? treeFor(session, revision) : undefined);
+  for (const open of [() => extraOf(target), atRevision("."), atRevision(undefined), rebuilt]) {
     const lacking = drift.flatMap(({ path, record }) => (spool.has(record.hash) ? [] : path));
     if (lacking.length === 0) return;
     try {

@@ -22,6 +22,14 @@ export class CacheEntry {
     this.#name = `${sha256(`${revision} ${key}`).slice(0, 32)}.v${VERSION}`;
   }
 
+  async exists(): Promise<boolean> {
+    try {
+      return (await stat(this.#pathOf(this.#name))).isFile();
+    } catch {
+      return false;
+    }
+  }
+
   /** Undefined if it is absent or damaged. */
   async open(): Promise<{ store: StoredBuild; index: BuildIndex } | undefined> {
     let store;

@@ -19,3 +19,8 @@ export async function cachedBuildOf(
 ): Promise<BuiltTree | undefined> {
   return key && id !== null ? (await import("./built-tree.ts")).cachedBuild(context, id, key) : undefined;
 }
+
+/** A quick look, which doesn't tell whether the cached build is whole. */
+export async function isCached({ build, env = process.env }: BuildContext["target"], id: string): Promise<boolean> {
+  return build !== undefined && new (await import("./cache.ts")).CacheEntry(env, id, build.key).exists();
+}

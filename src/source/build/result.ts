@@ -32,7 +32,7 @@ export async function readResult(
   signal: AbortSignal | undefined,
 ): Promise<BuildIndex> {
   const index: BuildIndex = { tracked: [], made: [], emptyFolders: [], skipped: [] };
-  const origins = new Map([...hashes].flatMap(([path, hash]) => (tracked.entries.has(path) ? [[hash, path]] : [])));
+  const origins = new Map(Array.from(tracked.entries.keys(), (path) => [hashes.get(path), path]));
   const linkTargets: string[] = [];
 
   async function add(file: DiskFile): Promise<void> {
