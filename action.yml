@@ -35,6 +35,10 @@ inputs:
     description: The planId of a dry run. Any other plan is refused.
   allow:
     description: The kinds of safety check to go on past, as for --allow.
+  preview:
+    description: Deploy to the preview of this name instead, such as pr-12. It needs the target "preview".
+  remove-preview:
+    description: Remove the preview of this name instead, if there is one.
   rollback:
     description: With true, take back the last deploy instead. With a deploy's id, take back that one and all after it.
     default: "false"
@@ -64,6 +68,9 @@ outputs:
   to:
     description: The revision that it gets.
     value: ${{ steps.run.outputs.to }}
+  siteUrl:
+    description: The address of the site or the preview.
+    value: ${{ steps.run.outputs.siteUrl }}
   id:
     description: The deploy's id in the host's log.
     value: ${{ steps.run.outputs.id }}
@@ -97,4 +104,6 @@ runs:
         INPUT_DRY_RUN: ${{ inputs.dry-run }}
         INPUT_EXPECT_PLAN: ${{ inputs.expect-plan }}
         INPUT_ALLOW: ${{ inputs.allow }}
+        INPUT_PREVIEW: ${{ inputs.preview }}
+        INPUT_REMOVE_PREVIEW: ${{ inputs.remove-preview }}
         INPUT_ROLLBACK: ${{ inputs.rollback }}

@@ -26,11 +26,14 @@ export function blocksOf(page, language) {
 /** Without what differs from run to run. */
 const steady = (transcript) =>
   transcript
-    .replace(/\b[\da-f]{12,}\b|SHA256:\S+|\d{4}-?\d\d-?\d\dT[\d:]+Z|[\d.]+ m?s\b|\d+ min \d+ s/g, "…")
+    .replace(/\b[\da-f]{12,}\b|SHA256:\S+|\d{4}-?\d\d-?\d\dT[\d:]+Z|[\d.]+ m?s\b|\d+ min \d+ s|\d+ minutes?/g, "…")
     .replace(/ +/g, " ");
 
-/** The repository has v1.0 and v1.1, and the host has v1.0 as uploaded by hand, with a visitor's file. */
-export function newReader(server, kind = "git") {
+/**
+ * The repository has v1.0 and v1.1, and the host has v1.0 as uploaded by hand, with a visitor's file.
+ * `aliases` are pairs of a real address and the one that the pages show for it.
+ */
+export function newReader(server, kind = "git", aliases = []) {
   const repo = createRepository(kind);
   const sample = (name) => snapshot(join(PROJECT, "fixtures/demo-site", name));
   const tag = (name) => repo.run("tag", ...(kind === "hg" ? ["--local"] : []), name);
@@ -42,9 +45,9 @@ export function newReader(server, kind = "git") {
   tag("v1.1");
 
   const site = join(server.home, "public_html");
-  const edit = (changes) => {
-    writeFiles(site, changes);
-    execFileSync("chown", ["-R", "--reference", server.home, site]);
+  const edit = (changes, folder = site) => {
+    writeFiles(folder, changes);
+    execFileSync("chown", ["-R", "--reference", server.home, folder]);
   };
   fs.rmSync(site, { recursive: true, force: true });
   edit({ ...sample("first"), "uploads/cake.jpg": "A visitor's photo" });
@@ -54,7 +57,8 @@ export function newReader(server, kind = "git") {
   const env = { ...repo.env, PATH: `${bin}:${process.env.PATH}`, HGDEPLOY_PASSWORD: ACCOUNT.password };
   const address = `127.0.0.1:${server.port}`;
   const asShown = (output) =>
-    output
+    aliases
+      .reduce((shown, [real, alias]) => shown.replaceAll(real, alias), output)
       .replaceAll(address, "example.com")
       .replaceAll(`[127.0.0.1]:${server.port}`, "example.com")
       .replaceAll("127.0.0.1", "example.com")

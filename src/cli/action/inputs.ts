@@ -21,7 +21,8 @@ export function takeInputs(env: NodeJS.ProcessEnv): string[] {
     const values = (separator ? text.split(separator) : [text]).map((value) => value.trim());
     return values.filter(Boolean).map((value) => `--${name}=${value}`);
   };
-  const shared = [...flag("config"), ...flag("target", /\n/), ...flag("allow", /[\s,]/), "--json"];
+  const target = flag("target", /\n/);
+  const shared = [...flag("config"), ...target, ...flag("allow", /[\s,]/), "--json"];
   const toggle = (name: string): string[] => (isOn(name, take(name).trim()) ? [`--${name}`] : []);
   const [url, expected, dryRun] = [flag("url"), flag("expect-plan", /[\s,]/), toggle("dry-run")];
   const [output, from, rebuild] = [flag("output"), flag("from"), toggle("rebuild")];
@@ -31,7 +32,17 @@ export function takeInputs(env: NodeJS.ProcessEnv): string[] {
   const operands = revision ? ["--", revision] : [];
   const onHost = [...shared, ...url, ...expected, ...dryRun, "--wait"];
 
-  if (id.length > 0 || isOn("rollback", rollback)) {
+  const isBack = id.length > 0 || isOn("rollback", rollback);
+  const [preview, removed] = [take("preview").trim(), take("remove-preview").trim()];
+  if (preview || removed) {
+    const others = { url, target, output, from, rebuild, rollback: isBack ? [rollback] : [] };
+    const hint = 'A preview goes where the target "preview" of the configuration says. Leave the other input out.';
+    refuseBeside(removed ? "remove-preview" : "preview", others, hint);
+    if (!removed) return ["preview", `--name=${preview}`, ...onHost, ...excluded, ...operands];
+    refuseBeside("remove-preview", { preview: preview ? [preview] : [], revision: operands }, "Give one of the two.");
+    return ["preview", `--remove=${removed}`, "--if-present", ...onHost];
+  }
+  if (isBack) {
     refuseBeside("rollback", { revision: operands, output, from, rebuild }, "Give one of the two.");
     return ["rollback", ...onHost, ...id];
   }

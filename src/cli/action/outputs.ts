@@ -1,14 +1,17 @@
 import type { BuildResult } from "../../operations/build/build.ts";
+import type { PreviewResult } from "../../operations/preview/preview.ts";
+import type { RemovePreviewResult } from "../../operations/preview/remove.ts";
 import type { Preview, Result } from "../../session/events.ts";
 import { some } from "../../wording.ts";
 import { buildSummary } from "../print/build.ts";
 import { type Failure, partsOf } from "../print/error.ts";
 import { markdownOf } from "../print/markdown.ts";
 import { summaryOf } from "../print/plan.ts";
+import { describeRemoval } from "../print/preview.ts";
 
-type Success = { ok: true; target: string | null } & (Result | BuildResult);
+type Success = { ok: true; target: string | null } & (Result | PreviewResult | BuildResult | RemovePreviewResult);
 
-/** What `deploy`, `rollback` and `build` print for one target under --json. A failure has the plan's keys if one was made. */
+/** What a command of the Action prints for one target under --json. A failure has the plan's keys if one was made. */
 export type Answer = Success | ({ ok: false; error: Failure } & (Preview | { target: string | null }));
 
 export function planOf(answer: Answer): Preview | undefined {
@@ -16,6 +19,8 @@ export function planOf(answer: Answer): Preview | undefined {
 }
 
 export function summaryLine(answer: Success): string {
+  if ("removedPreview" in answer) return describeRemoval(answer);
+  if ("lapsed" in answer && answer.siteUrl !== null) return `${summaryOf(answer)}; the address is <${answer.siteUrl}>`;
   return "planId" in answer ? summaryOf(answer) : buildSummary({ ...answer, file: null });
 }
 
@@ -46,6 +51,7 @@ export function outputLines(answers: readonly Answer[]): string[] {
     from: plans.map(({ from }) => from),
     to: answers.flatMap((answer) => ("to" in answer ? [answer.to] : [])),
     id: answers.map((answer) => ("id" in answer ? answer.id : null)),
+    siteUrl: answers.flatMap((answer) => ("siteUrl" in answer ? [answer.siteUrl] : [])),
     changed: [answers.some((answer) => "id" in answer && answer.files.length > 0)],
     added: [total("added")],
     modified: [total("modified")],

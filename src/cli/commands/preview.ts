@@ -16,6 +16,7 @@ import {
   textOption,
 } from "../options.ts";
 import { columns } from "../print/columns.ts";
+import { describeRemoval } from "../print/preview.ts";
 import { contextOf, requireConfig } from "../project.ts";
 
 export const previewCommand = defineCommand({
@@ -102,7 +103,8 @@ export const previewCommand = defineCommand({
           const { lapsed, dryRun, siteUrl } = result;
           for (const name of terminal.mode.quiet ? [] : lapsed)
             terminal.out(`${describeRemoval({ dryRun, removedPreview: name })}, which has lapsed`);
-          if (siteUrl !== null) terminal.out(siteUrl);
+          // Otherwise the result has named it.
+          if (siteUrl !== null && (terminal.mode.quiet || result.id === null)) terminal.out(siteUrl);
         },
       });
     } finally {
@@ -110,14 +112,3 @@ export const previewCommand = defineCommand({
     }
   },
 });
-
-export function describeRemoval({
-  dryRun,
-  removedPreview,
-}: {
-  dryRun: boolean;
-  removedPreview: string | null;
-}): string {
-  if (removedPreview === null) return "there is no such preview";
-  return `${dryRun ? "would remove" : "removed"} the preview ${removedPreview}`;
-}

@@ -1,3 +1,4 @@
+import { siteAddress } from "../../config/web.ts";
 import { createHash } from "node:crypto";
 import type { PlannedFile, Preview } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
@@ -24,7 +25,7 @@ export async function previewOf(
   return {
     target: target.name,
     url: target.url,
-    siteUrl: target.siteUrl?.replace(/(?<=\/\/)[^/]*@/, "") ?? null,
+    siteUrl: siteAddress(target),
     operation: plan.tree.operation,
     dryRun,
     from: plan.before.release.revision,

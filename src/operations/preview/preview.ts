@@ -1,4 +1,3 @@
-import { siteAddress } from "../../config/web.ts";
 import { readState } from "../../engine/lock.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import type { Result } from "../../session/events.ts";
@@ -16,7 +15,6 @@ export interface PreviewOptions extends Omit<DeployOptions, "target">, PreviewsO
 
 export interface PreviewResult extends Result {
   name: string;
-  siteUrl: string | null;
   /** The names of the old previews that were removed. */
   lapsed: string[];
 }
@@ -43,7 +41,7 @@ export async function preview(options: PreviewOptions): Promise<PreviewResult> {
     const removing = removeSite({ ...options, waitSeconds: 0 }, one.name, one.time);
     await removing.then(() => lapsed.push(one.name), warn(`remove the preview ${one.name}, which has lapsed`));
   }
-  return { ...result, name, siteUrl: siteAddress(target), lapsed };
+  return { ...result, name, lapsed };
 }
 
 /** The name that a revision's preview goes by. A word such as "HEAD" stands for another branch each day. */

@@ -74,6 +74,8 @@ test.each([
   { revision: "--force" },
   { target: "--all" },
   { "dry-run": "yes" },
+  { preview: "pr-1", target: "live" },
+  { preview: "pr-1", "remove-preview": "pr-1" },
   { rollback: "true", revision: "HEAD" },
 ])("%j stays text, and nothing is deployed", async (inputs) => {
   const { repo, sites } = withTargets({ live: {} });

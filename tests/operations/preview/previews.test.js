@@ -51,7 +51,8 @@ describe.each([
     const p = agency({ site, kind, siteUrl: `${top}/previews/{{name}}/` });
     await p.ok("deploy", "--all");
     const { stdout, stderr } = await p.ok("preview", "one");
-    expect([stdout.split("\n").at(-2), stderr]).toEqual([
+    expect((await p.ok("preview", "one", "-q")).stdout).toBe(`${top}/previews/one/\n`);
+    expect([stdout.trim().split(" ").at(-1), stderr]).toEqual([
       `${top}/previews/one/`,
       expect.not.stringContaining("search"),
     ]);
