@@ -1,4 +1,5 @@
-import { largeFile, manyFiles, tinymce, video, wordpress } from "./histories.js";
+import { checkoutStep, cloneStep } from "./builds.js";
+import { asBuilt, largeFile, manyFiles, tinymce, video, wordpress } from "./histories.js";
 
 /** WordPress behind the slow link, for every tool. A step with `rollback` takes the one before it back. */
 export const STEPS = {
@@ -50,6 +51,17 @@ export const SCALE = {
       steps: [{ name: `backup-${count}`, from: 0, to: 0, backup: true, memory: true }],
       direct: true,
     })),
+  build: (shrink) => [
+    {
+      history: wordpress,
+      steps: ["hg", "git"].flatMap((kind) => [cloneStep(kind), checkoutStep(kind)]),
+      direct: true,
+      runs: 3,
+    },
+    { history: wordpress, steps: [{ name: "release-tracked", from: 0, to: 1 }], runs: 3 },
+    { history: () => asBuilt(wordpress()), steps: [{ name: "release-built", from: 0, to: 1, isBuilt: true }], runs: 3 },
+    { ...firstOf("first-40000-built"), history: () => asBuilt(manyFiles(Math.ceil(40_000 / shrink))) },
+  ],
   large: (shrink) => [
     {
       history: () => largeFile(Math.ceil(2000 / shrink)),

@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { PROJECT, WORDPRESS } from "../scripts/setup/locations.js";
 
 export const CACHE = join(PROJECT, ".cache/bench");
@@ -123,6 +123,16 @@ export function largeFile(megabytes) {
     for (let i = 0; i < megabytes; i++) yield randomBytes(1e6);
   }
   return history(`large-${megabytes}`, ["git"], () => [[["index.html", "hello\n"]], [["video.bin", noise()]]]);
+}
+
+/** The same site as the output of a build, so that history has none of its files. */
+export function asBuilt({ dir, revisions }) {
+  const sources = history(`built-${basename(dir)}`, ["hg"], () => revisions.map((_, n) => [["tree", `tree-${n}`]]));
+  return {
+    ...sources,
+    revisions: revisions.map((revision, n) => ({ ...revision, hg: sources.revisions[n].hg })),
+    settings: { build: { run: 'cp -r "$TREES/$(cat tree)" dist', env: { TREES: dir } }, root: "dist" },
+  };
 }
 
 function history(name, kinds, changeSets) {

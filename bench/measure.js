@@ -32,6 +32,11 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
     if (tool.needsPhp && !server.ssh) php = await startWeb("apache-fpm", site.dir, place);
     host.siteUrl = php?.url;
     for (const step of steps) {
+      if (step.run) {
+        const { output: _, ...result } = await step.run(host);
+        yield [step, result];
+        continue;
+      }
       if (step.rollback && !tool.rollBack) continue;
       if (at !== step.from) {
         for (const entry of fs.readdirSync(site.dir)) fs.rmSync(join(site.dir, entry), { recursive: true });
@@ -41,7 +46,12 @@ export async function* measure({ serverName, toolName, history, steps, link, ver
       }
       if (step.noCache) fs.rmSync(join(scratch, ".cache/hgdeploy"), { recursive: true });
       const revision = history.revisions[step.to];
-      const command = step.backup ? tool.backUp(host) : step.rollback ? tool.rollBack(host) : tool.command(host, revision);
+      if (step.isBuilt) tool.build(host, revision);
+      const command = step.backup
+        ? tool.backUp(host)
+        : step.rollback
+          ? tool.rollBack(host)
+          : tool.command(host, revision);
       readIntoMemory(step.backup ? site.dir : (tool.source?.(host) ?? revision.tree));
       const stopWatching = step.mixed && watchChanges(site.dir, revision.changed);
       const { output, ...result } = await timed(command, link, host, step.memory);

@@ -120,8 +120,21 @@ export function report({ conditions, results }) {
         most: 500,
       }),
       ...judged([server, "backup of 100,000 files (loopback)"], took("backup-100000"), " s"),
-      ...judged([server, "against a backup of 25,000"], took("backup-100000") / took("backup-25000"), "×", { most: 4.4 }),
+      ...judged([server, "against a backup of 25,000"], took("backup-100000") / took("backup-25000"), "×", {
+        most: 4.4,
+      }),
       ...judged([server, "its peak memory"], used("backup-100000"), " MB", { most: 500 }),
+      ...["hg", "git"].flatMap((kind) => {
+        const ratio = took(`checkout-${kind}`) / took(`clone-${kind}`);
+        return judged([server, `a build's checkout and caching, against ${kind} clone`], ratio, "×", { most: 4 });
+      }),
+      ...judged(
+        [server, "a release of a cached build, against tracked files"],
+        took("release-built") / took("release-tracked"),
+        "×",
+        { most: 1.25 },
+      ),
+      ...judged([server, "peak memory for 40,000 built files"], used("first-40000-built"), " MB", { most: 500 }),
       ...judged([server, "a 2 GB file (loopback)"], took("large-file"), " s"),
       ...judged([server, "memory that it adds"], used("large-file") - used("small-file"), " MB", { most: 100 }),
     );

@@ -21,7 +21,7 @@ function sshCommand({ server: { ssh } }) {
 /** `word` is a revision or a command. */
 export function hgdeployCommand({ history, scratch }, word, target) {
   const config = join(scratch, "deploy.config.json");
-  fs.writeFileSync(config, JSON.stringify({ targets: { bench: target } }));
+  fs.writeFileSync(config, JSON.stringify({ targets: { bench: { ...target, ...history.settings } } }));
   const cli = join(PROJECT, "dist/bin/hgdeploy.js");
   return [process.execPath, cli, word, "-R", join(history.dir, history.kind), "-c", config];
 }
@@ -38,6 +38,10 @@ const hgdeploy = (settings) => ({
   command: (host, revision) => hgdeployCommand(host, revision[host.history.kind], remoteTarget(host, settings)),
   rollBack: (host) => hgdeployCommand(host, "rollback", remoteTarget(host, settings)),
   backUp: (host) => [...hgdeployCommand(host, "backup", remoteTarget(host, settings)), "backup.tar.gz"],
+  build(host, revision) {
+    const [program, ...args] = hgdeployCommand(host, "build", remoteTarget(host, settings));
+    execFileSync(program, [...args, revision[host.history.kind], "-q"], { env: host.env });
+  },
   seed(host, revision) {
     const [program, ...args] = hgdeployCommand(host, revision[host.history.kind], {
       url: pathToFileURL(host.site.dir).href,
