@@ -165,7 +165,7 @@ test("plain FTP gets one warning, and -v shows the protocol without the password
   expect(stderr).toContain("STOR ");
   expect(stdout + stderr).not.toContain(p.site.config.password);
   expect(stdout).toMatch(
-    /^live: deployed [0-9a-f]{12}: 0 modified, 4 added, 0 removed; sent 4 files \(8 B\) in .* s\n$/m,
+    /^live: deployed [0-9a-f]{12}: 0 modified, 4 added, 0 removed; sent 4 files \(8 B\) in .* s$/m,
   );
   expect((await p.ok("1", "-q")).output).toBe("");
 });

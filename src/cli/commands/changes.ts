@@ -5,6 +5,7 @@ import type { ChangesOptions } from "../../operations/changes.ts";
 import { defineCommand } from "../command.ts";
 import { PATTERN_OPTIONS, PROJECT_OPTIONS, type ProjectFlags, textOption } from "../options.ts";
 import { changedFiles, letterOf, LETTERS } from "../print/plan.ts";
+import { Reporter } from "../print/reporter.ts";
 import { configOf, requireConfig } from "../project.ts";
 
 export const changesCommand = defineCommand({
@@ -28,7 +29,7 @@ export const changesCommand = defineCommand({
     ['changes "tip^:tip" -ma --no-status', "Only the names that the last commit adds or modifies"],
     ['changes v1.0:v1.1 -T "{status}|{path}\\n"', "In a form of your own"],
   ],
-  async run({ flags, operands: [spec = ""], terminal }) {
+  async run({ flags, operands: [spec = ""], terminal, signal }) {
     const { changes } = await import("../../operations/changes.ts");
     const template = flags.template === undefined ? undefined : await templateOf(flags.template, flags);
     const rules = await rulesOf(flags);
@@ -38,7 +39,9 @@ export const changesCommand = defineCommand({
       exclude: [...(rules?.exclude ?? []), ...(flags.exclude ?? [])],
     };
     const wantsCopies = flags.copies || template?.wantsCopies;
-    const result = await changes({ repository: flags.repository, spec, selection, copies: wantsCopies });
+    const { onEvent } = new Reporter(terminal, "", (text) => text);
+    const { repository } = flags;
+    const result = await changes({ repository, spec, selection, copies: wantsCopies, onEvent, signal });
     if (flags.modified || flags.added || flags.removed) {
       for (const action of ["modified", "added", "removed"] as const) if (!flags[action]) result[action] = [];
     }

@@ -49,5 +49,13 @@ function rowOf({
   const remark = interrupted ? " (interrupted)" : automatic ? " (automatic)" : "";
   const what = `${operation}${undid === null ? "" : ` of ${undid}`}${remark}`;
   const files = `${modified}M ${added}A ${removed}R`;
-  return [String(id), time.replace(/\.\d+/, ""), who, what, shortId(from), shortId(to), files, backup ? "yes" : "no"];
+  return [
+    String(id),
+    time.replace(/\.\d+/, ""),
+    who,
+    what,
+    ...[from, to].map((id) => (id ? shortId(id) : "-")),
+    files,
+    backup ? "yes" : "no",
+  ];
 }

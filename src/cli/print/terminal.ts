@@ -1,8 +1,7 @@
+import { styleText } from "node:util";
 import { printable } from "../../content/names.ts";
 
-const COLOURS = { red: 31, green: 32, yellow: 33, cyan: 36, dim: 2, bold: 1 } as const;
-
-export type Colour = keyof typeof COLOURS;
+export type Colour = "red" | "green" | "yellow" | "cyan" | "dim" | "bold";
 
 /** Text, and its colour where there are colours. */
 export type Span = string | [Colour, string];
@@ -64,7 +63,7 @@ function render(stream: NodeJS.WriteStream, spans: Span[]): string {
   const plain = (text: string): string => text.split("\t").map(printable).join("\t");
   const paint = (span: Span): string => {
     if (typeof span === "string") return plain(span);
-    return hasColours ? `\x1b[${COLOURS[span[0]]}m${plain(span[1])}\x1b[0m` : plain(span[1]);
+    return hasColours ? styleText(span[0], plain(span[1]), { validateStream: false }) : plain(span[1]);
   };
   return `${spans.map(paint).join("")}\n`;
 }
