@@ -6,9 +6,10 @@ import { useServer } from "../support/cli.js";
 import { newReader, readPage } from "./reader.js";
 
 const server = useServer("openssh");
-const PAGES = ["README.md", ...fs.readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)].filter((page) =>
-  page.endsWith(".md"),
-);
+const PAGES = [
+  "README.md",
+  ...fs.readdirSync(join(PROJECT, "docs"), { recursive: true, encoding: "utf8" }).map((name) => `docs/${name}`),
+].filter((page) => page.endsWith(".md"));
 
 async function adopted(keys) {
   const reader = newReader(server);
