@@ -24,6 +24,8 @@ export type { ChangeOptions } from "./engine/carry-out.ts";
 export { pull, type PullOptions, type PullResult } from "./operations/pull/pull.ts";
 export { changedByLastRun, type Run } from "./plan/log.ts";
 export type { Direction } from "./plan/move.ts";
+export { hold, type HoldOptions, type HoldResult } from "./operations/hold.ts";
+export { promote, type PromoteOptions } from "./operations/promote/promote.ts";
 export { restore, type RestoreOptions } from "./operations/restore.ts";
 export { rollback, type RollbackOptions } from "./operations/rollback.ts";
 export type { RunOptions } from "./session/session.ts";

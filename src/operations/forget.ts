@@ -3,7 +3,7 @@ import { removeBeside } from "../engine/host/beside.ts";
 import { takeDownMarkers } from "../engine/host/maintenance.ts";
 import { readState, withLock } from "../engine/lock.ts";
 import { HgdeployError } from "../errors.ts";
-import { describeHold } from "../plan/move.ts";
+import { describeHold } from "../plan/release.ts";
 import { describeUnfinished } from "../plan/release.ts";
 import { type RunOptions, type Session, withSession } from "../session/session.ts";
 import { DENY_RULES } from "../state/deny-rules.ts";

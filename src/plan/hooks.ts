@@ -73,9 +73,11 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const isRollback = operation === "rollback";
   const isDeploy = operation === "deploy" && !isWaiting;
   const undoes = isRollback && (move.direction === "back" || move.direction === "sideways");
-  const releases = isDeploy || (isRollback && ["forward", "sideways"].includes(move.direction));
+  // A site that is restored to an empty host has had its hooks.
+  const bringsBack = isRollback || (operation === "restore" && move.from !== null);
+  const releases = isDeploy || (bringsBack && move.direction !== "back" && move.direction !== "same");
   // Whoever brings back a release by hand has overruled its health check.
-  const after = releases ? hooks.after.filter(({ healthCheck }) => !healthCheck || !isRollback) : [];
+  const after = releases ? hooks.after.filter(({ healthCheck }) => !healthCheck || isDeploy) : [];
 
   const settles: DueHooks<Hook, Note>["settles"] = { putBack: [], after: [], forgiven: [] };
   for (const note of operation === "deploy" || isRollback ? owed : []) {

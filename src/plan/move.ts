@@ -5,6 +5,7 @@ import { inForce, type LogEntry } from "./log.ts";
 import type { Refusal } from "./refusal.ts";
 import {
   descendsFrom,
+  describeHold,
   type Hold,
   isSameRepository,
   type Operation,
@@ -44,6 +45,7 @@ export interface Site {
 export type Direction = "forward" | "back" | "sideways" | "same" | "unknown";
 
 export interface Move {
+  from: string | null;
   direction: Direction;
   /** False if the release is whatever a branch or another target happens to have. */
   isAsked: boolean;
@@ -70,6 +72,7 @@ export function describeMove(intent: Intent, site: Site): Move {
   const isLeft = direction === "back" || direction === "sideways";
   const deploysSince = site.log.filter((entry) => entry.operation === "deploy" && entry.id >= (undid ?? Infinity));
   return {
+    from: live.revision,
     direction,
     isAsked,
     refusals: [held(intent, site), otherRepository(intent, site), late?.refusal, policy(intent)].flatMap(
@@ -104,6 +107,7 @@ function directionOf(live: Release, next: Version, lineage: Lineage | undefined)
   if (known) return known;
   // A whole history that lacks the live revision can't include it.
   if (lineage && !lineage.isShallow && live.provenance) return "sideways";
+  if (next.provenance?.ancestors.some((ancestor) => descendsFrom(live, ancestor))) return "sideways";
   return live.date !== null && Date.parse(live.date) > Date.parse(next.date ?? "") ? "back" : "unknown";
 }
 
@@ -116,7 +120,8 @@ function courseBack(release: Version, site: Site, undid: number): Course {
   const [now, then] = [inForce(site.log), inForce(site.log, undid)];
   const [undone, redone] = [now.filter((one) => !then.includes(one)), then.filter((one) => !now.includes(one))];
   const isRelease = ({ operation, from, to }: LogEntry): boolean => operation === "deploy" || from !== to;
-  const isRestore = ({ operation }: LogEntry): boolean => operation === "restore";
+  // One that went forward has run hooks, as a deploy does.
+  const isRestore = ({ operation, hooks }: LogEntry): boolean => operation === "restore" && !hooks?.length;
   const [left, taken] = [undone.filter(isRelease), redone.filter(isRelease)];
   const goesBack = !left.every(isRestore) || taken.some(isRestore);
   const goesForward = !taken.every(isRestore) || left.some(isRestore);
@@ -138,10 +143,6 @@ function reasonToWait({ revision }: Version, site: Site, late: Lateness | undefi
   const taken = site.takenBack.find((one) => one.revision === revision);
   const id = shortId(revision);
   return taken && `${id} ${HOW[taken.by]}, so it is not deployed again; "hgdeploy ${id}" would`;
-}
-
-export function describeHold({ reason, who, time }: Hold): string {
-  return `on hold since ${time.replace(/\.\d+/, "")}, by ${who}: ${reason}`;
 }
 
 /** A rollback and a repair are what a frozen site may need most. */

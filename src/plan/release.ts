@@ -101,6 +101,10 @@ export interface Hold {
   time: string;
 }
 
+export function describeHold({ reason, who, time }: Hold): string {
+  return `on hold since ${time.replace(/\.\d+/, "")}, by ${who}: ${reason}`;
+}
+
 export const WAYS_BACK = ["rollback", "health check", "restore", "deploy", "adopt"] as const;
 
 /** A revision that `sync` leaves alone, until someone deploys it. */

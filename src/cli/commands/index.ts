@@ -8,10 +8,12 @@ import { deployCommand } from "./deploy.ts";
 import { doctorCommand } from "./doctor.ts";
 import { fleetCommand } from "./fleet.ts";
 import { forgetCommand } from "./forget.ts";
+import { holdCommand } from "./hold.ts";
 import { initCommand } from "./init.ts";
 import { logCommand } from "./log.ts";
 import { onPushCommand } from "./on-push.ts";
 import { previewCommand } from "./preview.ts";
+import { promoteCommand } from "./promote.ts";
 import { pullCommand } from "./pull.ts";
 import { restoreCommand } from "./restore.ts";
 import { rollbackCommand } from "./rollback.ts";
@@ -34,6 +36,8 @@ export const COMMANDS: Command[] = [
   statusCommand,
   logCommand,
   rollbackCommand,
+  promoteCommand,
+  holdCommand,
   verifyCommand,
   pullCommand,
   cleanCommand,

@@ -1,7 +1,7 @@
 import { HgdeployError } from "../../errors.ts";
 import type { Revision } from "../../history/history.ts";
 import type { StatusResult } from "../../operations/status.ts";
-import { describeUnfinished } from "../../plan/release.ts";
+import { describeHold, describeUnfinished } from "../../plan/release.ts";
 import { count, shortId } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
@@ -67,6 +67,7 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
     terminal.out(`last change: ${last.operation} ${last.id}, ${last.time.replace(/\.\d+/, "")}, by ${last.who}`);
   if (result.unfinished) terminal.out(["yellow", aim(describeUnfinished(result.unfinished).join(". "))]);
   if (fate && fate.state !== "present") terminal.out(["yellow", describeFate(from, fate)]);
+  if (result.hold) terminal.out(["yellow", describeHold(result.hold)]);
   for (const holder of result.lockedBy) terminal.out(["yellow", `locked by ${holder}`]);
   const taken = result.takenBack.find(({ revision }) => revision === to);
   if (taken)

@@ -1,0 +1,76 @@
+// Another target's release as the origin of a deploy.
+import { inBackground } from "../../concurrency.ts";
+import type { Target } from "../../config/target.ts";
+import { readState } from "../../engine/lock.ts";
+import { HgdeployError } from "../../errors.ts";
+import type { History } from "../../history/history.ts";
+import { describeMap } from "../../plan/layout.ts";
+import { describeUnfinished, type Release } from "../../plan/release.ts";
+import type { Session } from "../../session/session.ts";
+import { shellWord, shortId } from "../../wording.ts";
+import type { Origin } from "../deploy/origin.ts";
+import { rulesFingerprint } from "../trees/from-revision.ts";
+import { fateOf, lineageOf } from "../trees/lineage.ts";
+import { servedTree } from "./served-tree.ts";
+
+export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
+  const opening = inBackground(from.source.history().catch(() => undefined));
+  const { manifest: served } = await readState(from);
+  const { release } = served;
+  requirePromotable(from.target.name, release, to);
+  void inBackground(served.files());
+  const { revision, date, repository, summary, provenance, build } = release;
+  const version = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };
+  let live = served;
+
+  return {
+    revision,
+    summary: summary ?? "",
+    fingerprint: rulesFingerprint,
+    mayDiffer: true,
+
+    async describe(_, manifest) {
+      live = manifest;
+      const opened = await opening;
+      const history = revision !== null && (await opened?.lookup(revision)) ? opened : undefined;
+      const known = history
+        ? await lineageOf(history, live.release, await fateOf(history, live.release), version)
+        : { ancestry: undefined, isShallow: true };
+      const violations = await violationsOf(history, revision, to);
+      return {
+        release: version,
+        lineage: { ...known, followed: undefined, base: undefined, violations, target: to.name },
+      };
+    },
+
+    tree: (session, extra) => servedTree(from, served, session, live, extra),
+  };
+}
+
+function requirePromotable(name: string, release: Release, to: Target): void {
+  const { revision, unfinished, settings, build } = release;
+  const deployThere = `Run \`hgdeploy deploy -t ${shellWord(name)}\` first.`;
+  const refuse = (message: string, hint: string): HgdeployError =>
+    new HgdeployError("refused", message, { hint: `${to.name} is unchanged. ${hint}` });
+  if (revision === null) throw refuse(`${name} runs no release to promote`, deployThere);
+  if (unfinished) throw refuse(`on ${name}, ${describeUnfinished(unfinished)[0]}`, deployThere);
+
+  const directly = `To give it ${shortId(revision)} in its own way, run "hgdeploy ${shortId(revision)}".`;
+  if (build?.key !== to.build?.key) {
+    const how = !build
+      ? `${name}'s release was not built`
+      : !to.build
+        ? `${to.name} has no "build"`
+        : 'their commands or their "env" differ';
+    throw refuse(`${name} and ${to.name} have different builds: ${how}`, directly);
+  }
+  if (settings && (settings.root !== to.root || describeMap(settings.map) !== describeMap(to.map)))
+    throw refuse(`${name} and ${to.name} differ in "root" or "map", so their files lie in other places`, directly);
+}
+
+/** What a policy demands can only be seen in the repository. */
+async function violationsOf(history: History | undefined, id: string | null, { policy }: Target): Promise<string[]> {
+  if (history && id !== null) return history.violations(id, policy);
+  const demands = policy.requirePublic || policy.requireTag !== false || policy.requireBranch !== undefined;
+  return demands ? [`${shortId(id)} can't be checked: run this in a clone that has it`] : [];
+}
