@@ -1,0 +1,191 @@
+import fs from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { advised, project, until } from "../../support/cli.js";
+import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
+import { folderSite } from "../../support/folder-site.js";
+import { team } from "../../support/team.js";
+
+const newProject = (settings) => project(folderSite(), { kind: "git", ...settings });
+const note = (word, options) => ({ run: `echo ${word} >> ran`, ...options });
+const [UP, DOWN] = [note("up", { when: "/db/" }), note("down", { when: "/db/" })];
+
+/** What the hooks have noted since the last call. */
+function ran(p) {
+  const file = join(p.folder, "ran");
+  const words = fs.existsSync(file) ? fs.readFileSync(file, "utf8").trim().split(/\s+/) : [];
+  fs.rmSync(file, { force: true });
+  return words;
+}
+
+async function migrated(hooks) {
+  const p = newProject({ hooks });
+  const first = (await p.release({ a: "1" })).to;
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", file);
+  await p.release({ a: "2", "db/2.sql": "" });
+  ran(p);
+  return { p, first, file };
+}
+
+test("a redo runs the migration again, and not its undo", async () => {
+  const { p } = await migrated({ after: [UP], afterRollback: [DOWN] });
+  expect(await p.json("rollback")).toMatchObject({ direction: "back", notUndone: [] });
+  expect(ran(p)).toEqual(["down"]);
+  expect(await p.json("rollback", "-n")).toMatchObject({ direction: "forward", hooks: [{ phase: "after" }] });
+  await p.ok("rollback");
+  await p.ok("deploy");
+  expect(ran(p)).toEqual(["up"]);
+});
+
+test.each([
+  ["a rollback", () => ["rollback"]],
+  ["a restore", ({ file }) => ["restore", file]],
+  ["a deploy of an older revision", ({ first }) => [first]],
+])("%s names the hooks that are not undone, in a dry run and a quiet one too", async (_, goBack) => {
+  const made = await migrated({ after: [UP, { purge: "cache" }] });
+  const { p } = made;
+  p.configure({});
+  expect(await p.json(...goBack(made), "-n")).toMatchObject({ notUndone: ["run: echo up >> ran"] });
+  expect((await p.ok(...goBack(made), "-q")).stderr).toMatch(/are not undone:\n +run: echo up >> ran\n/);
+
+  // Taking that back goes forward, so no undo may run.
+  p.configure({ hooks: { after: [UP], afterRollback: [DOWN] } });
+  await p.ok("rollback");
+  expect(ran(p)).toEqual(["up"]);
+});
+
+test("a migration that never ran is not undone", async () => {
+  const p = newProject();
+  await p.release({ a: "1" });
+  p.configure({ hooks: { after: [{ run: "exit 1" }, UP], afterRollback: [DOWN] } });
+  await p.exits(1, p.repo.commit({ "db/2.sql": "" }));
+  expect(await p.json("rollback")).toMatchObject({ notUndone: ["run: exit 1"] });
+  expect(ran(p)).toEqual([]);
+});
+
+test("a rollback that is killed in its hooks is finished by the next, and not undone", async () => {
+  const wait = { run: "echo waiting >> ran; while [ -e slow ]; do sleep 0.1; done" };
+  const { p } = await migrated({ after: [UP], afterRollback: [wait, DOWN] });
+  writeFiles(p.folder, { slow: "" });
+  const running = p.run("rollback");
+  await until(() => ran(p).length > 0);
+  running.child.kill("SIGKILL");
+  writeFiles(p.folder, { slow: null });
+  await running;
+  const { stderr } = await p.ok("rollback");
+  expect([p.live(), ran(p)]).toEqual([{ a: "1" }, ["waiting", "down"]]);
+  await p.ok(...advised(stderr));
+  expect([p.live().a, ran(p)]).toEqual(["2", ["up"]]);
+});
+
+test("Ctrl-C in an after hook does not say that the site is unchanged", async () => {
+  const p = newProject({ hooks: { after: [{ run: "echo waiting >> ran; sleep 60" }] } });
+  const running = p.run(p.repo.commit({ a: "1" }));
+  await until(() => ran(p).length > 0);
+  running.child.kill("SIGINT");
+  const { stderr } = await running;
+  expect(stderr).toContain("The new files are live");
+  expect(stderr).not.toContain("unchanged");
+});
+
+describe("housekeeping is passed over", () => {
+  test("lapsed files, which come back if the older release needs them", async () => {
+    const p = newProject({ linger: { patterns: ["*.js"], for: "1s" }, backup: { keep: 1 } });
+    await p.release({ "app.1.js": "1", page: "good" });
+    await p.release({ "app.1.js": null, page: "bad" });
+    await until(async () => (await p.json("deploy")).removed.length > 0);
+    await p.ok("rollback");
+    expect(p.live()).toEqual({ "app.1.js": "1", page: "good" });
+  });
+
+  test("a repair, unless it is named", async () => {
+    const p = newProject({ backup: { keep: 1 } });
+    await p.release({ page: "good", other: "1" });
+    await p.release({ page: "bad" });
+    p.edit({ page: "defaced", other: "defaced" });
+    await p.ok("verify", "--repair");
+    expect(await p.json("rollback", "3", "-n")).toMatchObject({ modified: ["other", "page"] });
+    await p.ok("rollback");
+    expect(p.live()).toEqual({ page: "good", other: "1" });
+  });
+});
+
+test("restore names each newer file that it overwrites", async () => {
+  const p = newProject();
+  await p.release({ "index.php": "Monday", same: "1" });
+  const orders = Object.fromEntries(Array.from({ length: 12 }, (_, i) => [`orders${i}.db`, "Monday"]));
+  p.edit(orders);
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", file);
+  await p.release({ "index.php": "hotfix" });
+  p.edit(Object.fromEntries(Object.keys(orders).map((path) => [path, "Friday"])));
+  const { stderr } = await p.ok("restore", file, "-q");
+  for (const path of ["index.php", ...Object.keys(orders)]) expect(stderr).toContain(`  ${path}: `);
+  expect(stderr).not.toContain("same");
+});
+
+test("an approved job can run again after a hook failed, but approves nothing else", async () => {
+  const p = newProject({ hooks: { after: [{ run: "test -e ready && echo done >> ran" }] } });
+  p.repo.commit({ a: "1" });
+  const { planId } = await p.json("deploy", "-n");
+  await p.exits(1, "deploy", "--expect-plan", planId);
+  writeFiles(p.folder, { ready: "" });
+  await p.ok("deploy", "--expect-plan", planId);
+  expect(ran(p)).toEqual(["done"]);
+  await p.exits(3, p.repo.commit({ a: "2" }), "--expect-plan", planId);
+});
+
+test("a purge spares what a deploy would: the release's files, what is preserved, and another site", async () => {
+  const p = newProject({ preserve: ["/cache", "*.keep"], hooks: { after: [{ purge: "cache/" }] } });
+  const spared = { "cache/sub/a.keep": "k", "cache/shop/.hgdeploy/x": "x", "cache/shop/cart.php": "c" };
+  p.edit({ ...spared, "cache/page.html": "stale", "cache/sub/b": "stale" });
+  await p.release({ "cache/.htaccess": "deny", a: "1" });
+  expect(p.live()).toEqual({ ...spared, "cache/.htaccess": "deny", a: "1" });
+});
+
+describe("two targets", () => {
+  async function pair() {
+    const p = newProject();
+    const [a, b] = [folderSite(), folderSite()];
+    writeFiles(p.folder, { "deploy.config.json": JSON.stringify({ targets: { a: a.config, b: b.config } }) });
+    for (const page of ["1", "2"]) await p.ok(p.repo.commit({ page }), "--all");
+    p.repo.commit({ page: "3" });
+    return { p, b, live: () => [a, b].map(({ dir }) => snapshot(dir).page) };
+  }
+
+  test("rollback --all takes back only what the last run changed", async () => {
+    const { p, b, live } = await pair();
+    writeFiles(b.dir, { page: "edited" });
+    for (const flags of [["--atomic", "-n"], ["--atomic"], []]) await p.exits(3, "deploy", "--all", ...flags);
+    writeFiles(b.dir, { page: "2" });
+    const { stderr } = await p.ok("rollback", "--all");
+    expect(live()).toEqual(["2", "2"]);
+    await p.ok(...advised(stderr));
+    expect(live()).toEqual(["2", "1"]);
+  });
+
+  test("one that failed on a target is finished by the next, and a third undoes that", async () => {
+    const { p, b, live } = await pair();
+    await p.ok("deploy", "--all");
+    writeFiles(b.dir, { page: "edited" });
+    await p.exits(3, "rollback", "--all");
+    await p.ok("rollback", "--all", "--allow", "conflicts");
+    expect(live()).toEqual(["2", "2"]);
+  });
+
+  test("jobs that brought one revision to a target each go back together", async () => {
+    const { p, live } = await pair();
+    for (const name of ["a", "b"]) await p.ok("deploy", "-t", name);
+    await p.ok("rollback", "--all");
+    expect(live()).toEqual(["2", "2"]);
+  });
+});
+
+test("a pull that fails runs the failure hooks", async () => {
+  const { central, member } = team("git", { rev: "main", hooks: { failure: [note('"$HGDEPLOY_ERROR"')] } });
+  const cron = member();
+  fs.rmSync(central.dir, { recursive: true });
+  await cron.exits(1, "sync");
+  expect(ran(cron).join(" ")).toContain("cannot pull");
+});

@@ -1,0 +1,125 @@
+import fs from "node:fs";
+import { describe, expect, test } from "vitest";
+import { advised } from "../../support/cli.js";
+import { BRANCH, followAdvice, team } from "../../support/team.js";
+
+/** Alice has put a security update live, which Bob's clone lacks. */
+async function afterUpdate(kind, { pushes = true, settings } = {}) {
+  const made = team(kind, settings);
+  const [alice, bob] = [made.member(), made.member()];
+  const update = alice.repo.commit({ "a.txt": "secure" });
+  if (pushes) alice.push();
+  await alice.ok("deploy");
+  return { ...made, alice, bob, update };
+}
+
+async function isLate(p, ...args) {
+  const before = p.live();
+  const { stderr } = await p.exits(3, ...args);
+  expect(stderr).toContain("(late)");
+  expect(p.live()).toEqual(before);
+  return stderr;
+}
+
+describe.each(["git", "hg"])("%s", (kind) => {
+  test("a clone that has not pulled is late, with or without commits of its own, until it pulls as advised", async () => {
+    const { bob } = await afterUpdate(kind);
+    await isLate(bob, "deploy", "--dry-run");
+    bob.repo.commit({ "b.txt": "Bob's" });
+    followAdvice(bob.repo, await isLate(bob, "deploy"));
+    await bob.ok("deploy");
+    expect(bob.live()).toEqual({ "a.txt": "secure", "b.txt": "Bob's" });
+  });
+
+  test("a clone that has fetched, but not merged, is late", async () => {
+    const { bob } = await afterUpdate(kind);
+    bob.repo.run(kind === "git" ? "fetch" : "pull");
+    followAdvice(bob.repo, await isLate(bob, "deploy"));
+    expect(await bob.json("deploy")).toMatchObject({ id: null });
+  });
+
+  test("the release's own record tells when the source is out of reach", async () => {
+    const { bob, central } = await afterUpdate(kind);
+    fs.rmSync(central.dir, { recursive: true });
+    await isLate(bob, "deploy");
+    bob.repo.commit({ "b.txt": "Bob's" });
+    await bob.ok(...advised(await isLate(bob, BRANCH[kind])));
+    expect(bob.live()).toEqual({ "a.txt": "1", "b.txt": "Bob's" });
+  });
+
+  test("a release that was never pushed stays, for a colleague and for cron, until it is", async () => {
+    const { alice, bob, member } = await afterUpdate(kind, { pushes: false, settings: { rev: BRANCH[kind] } });
+    const cron = member(kind === "git" ? "--bare" : "--noupdate");
+    await isLate(bob, "deploy");
+    expect(await isLate(cron, "sync", "-q")).toContain("had not pushed it");
+    alice.push();
+    expect((await cron.ok("sync", "-q")).output).toBe("");
+  });
+
+  test("what is done on purpose needs no flag", async () => {
+    const { alice, bob, first, update } = await afterUpdate(kind);
+    await bob.ok(first);
+    await alice.ok("deploy");
+    alice.repo.run(kind === "git" ? "checkout" : "update", first);
+    expect(await alice.json("deploy")).toMatchObject({ to: first, direction: "back" });
+    await alice.ok(update);
+
+    bob.repo.run(...(kind === "git" ? ["checkout", "-b", "other"] : ["branch", "other"]));
+    bob.repo.commit({ "b.txt": "other" });
+    expect((await bob.ok("deploy", "-q")).stderr).toContain("does not include it");
+    await alice.ok(BRANCH[kind]);
+    expect(alice.live()).toEqual({ "a.txt": "secure" });
+  });
+
+  test("whoever amends their own release may deploy it", async () => {
+    const { alice } = await afterUpdate(kind, { pushes: kind === "git" });
+    alice.repo.write({ "a.txt": "amended" });
+    alice.repo.run("commit", "--amend", "--message=amended", ...(kind === "git" ? ["--all"] : []));
+    await alice.ok("deploy");
+    expect(alice.live()).toEqual({ "a.txt": "amended" });
+  });
+});
+
+describe.each([[[]], [["--depth=1"]]])("a CI clone %j", (flags) => {
+  test.each([true, false])("deploys after a force push (pushed before the deploy: %s)", async (pushes) => {
+    const { alice, member, first, update } = await afterUpdate("git", { pushes });
+    alice.push();
+    alice.repo.run("reset", "--hard", first);
+    alice.push("--force");
+    await member(...flags).ok("deploy");
+    expect(alice.live()).toEqual({ "a.txt": "1" });
+
+    const next = alice.repo.commit({ "a.txt": "again" });
+    alice.push();
+    expect(await member(...flags).json(`${update}:${next}`)).toMatchObject({ from: first, to: next });
+  });
+
+  test("is late once a newer job has run, but not merely because a newer commit exists", async () => {
+    const { alice, member } = await afterUpdate("git");
+    const jobs = ["2", "3", "4", "5"].map((text) => {
+      alice.repo.commit({ "a.txt": text });
+      alice.push();
+      return member(...flags);
+    });
+    const objects = jobs[1].repo.run("count-objects", "-v");
+    await jobs[1].ok("deploy");
+    await jobs[3].ok("deploy");
+    await isLate(jobs[1], "deploy");
+    expect(jobs[1].repo.run("count-objects", "-v")).toBe(objects);
+  });
+});
+
+test("a hotfix that is only on the local branch is not reverted by sync in the same clone", async () => {
+  const { alice } = await afterUpdate("git", { pushes: false, settings: { rev: "main" } });
+  await isLate(alice, "sync", "-q");
+});
+
+test("cron and a person share a clone, whose local branch stays behind", async () => {
+  const { alice, bob } = await afterUpdate("git", { settings: { rev: "main" } });
+  alice.repo.commit({ "a.txt": "newer" });
+  alice.push();
+  await bob.ok("sync");
+  bob.repo.run("checkout", "-b", "elsewhere");
+  followAdvice(bob.repo, await isLate(bob, "deploy"));
+  expect(await bob.json("deploy")).toMatchObject({ id: null });
+});

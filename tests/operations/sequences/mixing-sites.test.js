@@ -1,0 +1,123 @@
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { advisedFlags, project } from "../../support/cli.js";
+import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
+import { folderSite } from "../../support/folder-site.js";
+
+const newProject = (settings) => project(folderSite(), { kind: "git", ...settings });
+const configure = (p, targets, defaults) =>
+  writeFiles(p.folder, { "deploy.config.json": JSON.stringify({ defaults, targets }) });
+const copy = (from, to) => execFileSync("cp", ["-a", `${from}/.`, to]);
+const withOwn = (name) => ({ extra: [{ from: `${name}.php`, to: "conf.php" }] });
+const SETTINGS = { "live.php": "live database", "staging.php": "staging database" };
+
+async function backupOf(p, ...flags) {
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", file, ...flags);
+  return file;
+}
+
+test("a copy of a site deploys with its own settings, and never prunes the original's backups", async () => {
+  const [p, staging] = [newProject(), folderSite()];
+  writeFiles(p.folder, SETTINGS);
+  const targets = {
+    live: { ...p.site.config, ...withOwn("live") },
+    staging: { ...staging.config, ...withOwn("staging") },
+  };
+  configure(p, targets, { backup: { store: "backups", keep: 2 } });
+  for (const a of ["1", "2"]) await p.release({ a }, "-t", "live");
+  copy(p.site.dir, staging.dir);
+  for (const a of ["3", "4", "5"]) await p.release({ a }, "-t", "staging");
+  expect(fs.readdirSync(join(p.folder, "backups"))).toHaveLength(4);
+  await p.ok("rollback", "-t", "live");
+  expect(p.live()).toEqual({ a: "1", "conf.php": "live database" });
+});
+
+describe("a backup", () => {
+  test.each([[[]], [["--depth=1"]]])("of another repository is refused, in whole or in part (%j)", async (flags) => {
+    const [blog, shop] = [{ "index.php": "blog" }, { "index.php": "shop" }].map((files) => {
+      const p = newProject();
+      p.repo.commit({ first: files["index.php"] });
+      p.repo.commit(files);
+      return newProject({ repo: p.repo.clone(...flags) });
+    });
+    for (const p of [blog, shop]) await p.ok("deploy");
+    const file = await backupOf(blog);
+    await shop.exits(3, "restore", file, "index.php");
+    const { stderr } = await shop.exits(3, "restore", file);
+    expect([shop.live()["index.php"], advisedFlags(stderr)]).toEqual(["shop", ["--allow", "target"]]);
+    await shop.ok("restore", file, ...advisedFlags(stderr));
+    expect(shop.live()).toEqual(blog.live());
+  });
+
+  test("moves a site to an empty host, but does not replace another target's settings", async () => {
+    const [p, staging] = [newProject(), folderSite()];
+    writeFiles(p.folder, SETTINGS);
+    configure(p, {
+      live: { ...p.site.config, ...withOwn("live") },
+      staging: { ...staging.config, ...withOwn("staging") },
+    });
+    await p.release({ a: "1" }, "-t", "live");
+    await p.ok("restore", await backupOf(p, "-t", "live"), "-t", "staging");
+    await p.release({ a: "2" }, "-t", "staging");
+    expect(snapshot(staging.dir)).toEqual({ a: "2", "conf.php": "staging database" });
+
+    const file = await backupOf(p, "-t", "staging");
+    expect((await p.exits(3, "restore", file, "-t", "live")).stderr).toContain("conf.php");
+    await p.ok("restore", file, "a", "-t", "live");
+    expect(p.live()).toEqual({ a: "2", "conf.php": "live database" });
+  });
+});
+
+test("a second target with the same URL does not replace the first's settings, but a renamed one goes through", async () => {
+  const p = newProject();
+  writeFiles(p.folder, SETTINGS);
+  configure(p, { live: withOwn("live"), staging: withOwn("staging"), plain: {} }, p.site.config);
+  await p.release({ a: "1" }, "-t", "live");
+  for (const name of ["staging", "plain"])
+    expect((await p.exits(3, "deploy", "-t", name)).stderr).toContain("(target)");
+  configure(p, { production: withOwn("live") }, p.site.config);
+  writeFiles(p.folder, { "live.php": "new password" });
+  await p.release({ a: "2" });
+  expect(p.live()).toEqual({ a: "2", "conf.php": "new password" });
+});
+
+test.each([true, false])("a folder that became a target is never cleaned (deployed yet: %s)", async (isDeployed) => {
+  const p = newProject();
+  await p.release({ "index.html": "1", "shop/cart.php": "cart", "old/x": "x" });
+  const shop = { url: `${p.site.url}/shop`, root: "shop", stateDir: join(tempDir(), "state") };
+  configure(p, { live: { ...p.site.config, exclude: ["/shop", "/old"] }, shop });
+  if (isDeployed) await p.ok("deploy", "-t", "shop");
+  const { stderr } = await p.ok("deploy", "-t", "live");
+  expect(stderr).toMatch(/left behind on the host: old\/x\. /);
+  for (const paths of [[], ["."]]) await p.ok("clean", ...paths, "-t", "live", "--force");
+  await p.exits(2, "clean", "shop", "-t", "live", "--force");
+  expect(p.live()).toEqual({ "index.html": "1", "shop/cart.php": "cart" });
+});
+
+test("an older snapshot that is laid over the site is noticed, and put right", async () => {
+  const [p, saved] = [newProject(), tempDir()];
+  await p.release({ a: "1", gone: "1" });
+  copy(p.site.dir, saved);
+  await p.release({ a: "2", gone: null, added: "2" });
+  copy(saved, p.site.dir);
+  await p.exits(1, "verify");
+  expect(await p.json("deploy", "-n")).toMatchObject({ modified: ["a"], removed: ["gone"] });
+  expect((await p.ok("deploy")).stderr).toContain("an older copy of the site");
+  expect(p.live()).toEqual({ a: "2", added: "2" });
+});
+
+test("advice on an edited file of extra works", async () => {
+  const p = newProject(withOwn("live"));
+  writeFiles(p.folder, SETTINGS);
+  await p.release({ a: "1" });
+  p.edit({ "conf.php": "edited" });
+  writeFiles(p.folder, { "live.php": "new" });
+  const { stderr } = await p.exits(3, "deploy");
+  expect(stderr).not.toContain("pull");
+  p.configure({ ...withOwn("live"), preserve: [/add "([^"]+)" to "preserve"/.exec(stderr)[1]] });
+  await p.ok("deploy");
+  expect(p.live()["conf.php"]).toBe("edited");
+});

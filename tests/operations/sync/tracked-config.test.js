@@ -1,0 +1,48 @@
+import { describe, expect, test } from "vitest";
+import { hgdeploy } from "../../support/cli.js";
+import { snapshot } from "../../support/disk.js";
+import { folderSite } from "../../support/folder-site.js";
+import { createRepository } from "../../support/repository.js";
+import { BRANCH } from "../../support/team.js";
+
+describe.each(["git", "hg"])("%s", (kind) => {
+  function following(...cloneFlags) {
+    const [origin, site] = [createRepository(kind), folderSite()];
+    const config = (keys) => ({
+      "deploy.config.json": JSON.stringify({ targets: { live: { url: site.url, rev: BRANCH[kind], ...keys } } }),
+    });
+    origin.commit({ a: "1", ...config() });
+    const cron = origin.clone(...cloneFlags);
+    const sync = (...flags) => hgdeploy(["sync", ...flags], { cwd: cron.dir, env: cron.env });
+    return { origin, cron, config, sync, live: () => snapshot(site.dir) };
+  }
+  const PRIVATE = { a: "2", "private/customers.csv": "names" };
+
+  test.each([[[]], [["--update"]]])("sync %j goes by the configuration of the revision", async (flags) => {
+    const { origin, config, sync, live } = following();
+    origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
+    expect((await sync(...flags)).code).toBe(0);
+    expect(live()).toEqual({ a: "2" });
+  });
+
+  test("a clone's own version holds, but publishes nothing that the revision excludes", async () => {
+    const { origin, cron, config, sync, live } = following(kind === "git" ? "--bare" : "--noupdate");
+    cron.write(config({ exclude: ["b"] }));
+    origin.commit({ ...PRIVATE, b: "2", ...config({ exclude: ["/private"] }) });
+    expect((await sync()).code).toBe(0);
+    origin.commit({ "www/a": "3", ...config({ root: "www" }) });
+    expect((await sync()).code).toBe(3);
+    expect(live()).toEqual({ a: "2" });
+  });
+
+  test("a revision can neither lift the policy nor send the site elsewhere unasked", async () => {
+    const { origin, cron, config, sync, live } = following();
+    const other = folderSite();
+    origin.commit(config({ url: other.url, policy: { requireTag: true } }));
+    expect(await sync()).toMatchObject({ code: 3, stderr: expect.stringContaining('another "url"') });
+    cron.run(...(kind === "git" ? ["pull"] : ["update"]));
+    origin.commit(config({ url: other.url }));
+    expect(await sync()).toMatchObject({ code: 3, stderr: expect.stringContaining("(policy)") });
+    expect([live(), snapshot(other.dir)]).toEqual([{}, {}]);
+  });
+});
