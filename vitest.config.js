@@ -21,10 +21,13 @@ const ON_OTHER_VERSIONS = [
   "tests/engine/switch/served.test.js",
   ...(process.env.TEST_VERSIONS === "newest" ? ONLY_NEWEST : []),
 ];
+/** They cut a run at each of its steps in turn. */
+const SWEEPS = ["tests/engine/sweeps/*.test.js"];
 const MODES = {
   // On a busy machine, Wine's own server may die in the middle of a test.
   windows: { include: IN_WINE, retry: 1, testTimeout: 400_000 },
   versions: { include: ON_OTHER_VERSIONS },
+  sweeps: { include: SWEEPS },
   quick: { include: QUICK, exclude: NOT_QUICK },
 };
 
@@ -37,6 +40,6 @@ export default defineConfig(({ mode }) => ({
     css: true,
     maxWorkers: 3,
     setupFiles: ["tests/support/breathe.js"],
-    ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...ONLY_NEWEST] }),
+    ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...SWEEPS, ...ONLY_NEWEST] }),
   },
 }));

@@ -15,11 +15,12 @@ const WEB_SERVERS = ["apache2-bin", "nginx", "php-fpm", "libapache2-mod-php"];
 const RARE_HOSTS = ["libapache2-mod-fcgid", "php-cgi", "busybox"];
 const PYTHON_SERVERS = ["python3-pyftpdlib", "python3-openssl", "python3-aioftp", "python3-twisted"];
 const LARAVEL = ["composer", "php-laravel-framework", "php-sqlite3", "php-intl"];
-const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount", "zstd"];
+const COMMON = ["mercurial", "git", "git-ftp", "php-cli", "openssl", "openssh-client", "util-linux", "mount"];
 const ROOTLESS = process.getuid?.() === 0 ? [] : ["uidmap"];
 
 const PURPOSES = {
   demo: { tools: ["mercurial"], programs: [], data: [] },
+  lint: { tools: ["php-cli", "phpmd", "shellcheck"], programs: [], data: [] },
   test: {
     // Without dbus-x11, Chromium would bring in systemd and the system bus, with their accounts.
     tools: [
@@ -55,7 +56,7 @@ function setUp(purpose) {
     return installVersions();
   }
   if (purpose !== "build" && !Object.hasOwn(PURPOSES, purpose))
-    throw new SetupError("usage: node scripts/setup.js build|test|versions|windows|demo|bench");
+    throw new SetupError("usage: node scripts/setup.js build|lint|test|versions|windows|demo|bench");
   if (!existsSync(join(PROJECT, "node_modules/esbuild"))) {
     // "npm install --global git+…" passes its flag on to the clone, and so leaves that without its tools.
     run("npm", ["ci", "--ignore-scripts", "--include=dev", "--global=false"], {

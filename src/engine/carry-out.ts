@@ -1,4 +1,3 @@
-import { together } from "../concurrency.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview, Result } from "../session/events.ts";
 import type { RunOptions, Session } from "../session/session.ts";
@@ -10,8 +9,7 @@ import { planAndCheck, type PlanOptions } from "./plan-and-check.ts";
 import { type HostState, isLocked } from "./record/host-state.ts";
 import { recordOnly } from "./record/record.ts";
 import { thenTidy } from "./record/tidy.ts";
-import { stageAndBackUp } from "./stage/prepare.ts";
-import type { Prepared } from "./stage/stage-all.ts";
+import { type Prepared, stageAndBackUp } from "./stage/prepare.ts";
 import type { Change } from "./supply.ts";
 import { HostPhp } from "./switch/host-php.ts";
 import { switchOrRevert } from "./switch/revert.ts";
@@ -51,11 +49,7 @@ export async function carryOut(
   }
 
   const prepared = await stageAndBackUp(session, host, plan, hooks, php);
-  const manifest = await session.uninterrupted(async () => {
-    await switchOrRevert(session, host, plan, prepared, php);
-    const [recorded] = await together([prepared.record(), php.close()]);
-    return recorded;
-  });
+  const manifest = await session.uninterrupted(() => switchOrRevert(host, prepared, php));
   await finish(session, manifest, hooks, php);
   return resultOf(session, preview, prepared);
 }

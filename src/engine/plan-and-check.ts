@@ -9,7 +9,6 @@ import type { Preview } from "../session/events.ts";
 import { rulesOf, settingsOf } from "../session/rules.ts";
 import type { Session } from "../session/session.ts";
 import { whoAmI } from "../state/ticket.ts";
-import { readForBackup } from "./backup/choose.ts";
 import { check } from "./check/check.ts";
 import { type CheckedPlan, touchesFiles } from "./check/checked-plan.ts";
 import { pathsByAction, previewOf } from "./check/preview.ts";
@@ -49,7 +48,6 @@ export async function planAndCheck(
     session.emit({ type: "step", step: "check" });
     if (host.lock && draft.steps.length > 0) {
       session.transport.expect(draft.steps.length + STATE_UPLOADS);
-      readForBackup(session, draft);
       await tryNames(session, host.manifest.serial + 1, draft);
     }
     const checked = await check(session, draft, { hostTime: host.lock?.hostTime(), supply });

@@ -4,6 +4,7 @@ import { deltaOf } from "../content/delta.ts";
 import type { Digest, Spool } from "../content/spool.ts";
 import { watched } from "../session/progress.ts";
 import type { OfflineSession } from "../session/session.ts";
+import { LARGEST_BUNDLED } from "./gate.ts";
 import type { Delta } from "./jobs.ts";
 
 /** PHP must get through a file in one call. */
@@ -36,7 +37,7 @@ export async function smallerDelta(
   const making = deltas.get(key)?.catch(make) ?? make();
   made.set(spool, deltas.set(key, making));
   const delta = await making;
-  const isSmaller = delta.size + base.path.length < wanted.size * LARGEST_SHARE;
+  const isSmaller = delta.size + base.path.length < Math.min(wanted.size * LARGEST_SHARE, LARGEST_BUNDLED);
   return isSmaller ? { base: base.path, content: spool.get(delta.hash) } : undefined;
 }
 

@@ -9,20 +9,11 @@ export const FEWEST_HASHED_BYTES = 4e6;
 /** Deltas that spare this much gain even on a single file. */
 const FEWEST_SPARED_BYTES = 250_000;
 
-/**
- * While one wave travels, the host checks an earlier one and later ones get ready. With as many shells standing by,
- * and SFTP, that stays below OpenSSH's usual limit of 10 sessions.
- */
-export const WAVES_AT_ONCE = 4;
+/** A larger file or delta goes by an ordinary upload, which resumes where it is cut. An archive would be lost. */
+export const LARGEST_BUNDLED = 8 * 2 ** 20;
 
-/** Whether a file or delta is too large for the archive, and so travels apart from it. */
-export function isParcel({ size }: { size: number }): boolean {
-  return size > 8 * 2 ** 20;
-}
-
-/** A parcel always is: the run after an interrupted one must send it in the same way, though it be all that is left. */
-export function isWorthBundling(files: readonly { file: { size: number } }[], sparedBytes: number): boolean {
-  return files.length >= FEWEST_FILES || sparedBytes >= FEWEST_SPARED_BYTES || files.some(({ file }) => isParcel(file));
+export function isWorthBundling(files: number, sparedBytes: number): boolean {
+  return files >= FEWEST_FILES || sparedBytes >= FEWEST_SPARED_BYTES;
 }
 
 // The script is the first line of the input: other accounts can read a command line, and the login shell may be any.

@@ -7,7 +7,9 @@ export async function hostBytes({ target: { host } }: Session): Promise<(path: s
   return (path) => encoding.encode(path);
 }
 
-/** Octal escapes for all but the plainest characters. Both printf and PHP's double quotes read them. */
+/** Octal escapes for all that means something to printf, in single quotes, or in PHP's double quotes. */
 export function escaped(bytes: Buffer): string {
-  return bytes.toString("latin1").replace(/[^\w./]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`);
+  return bytes
+    .toString("latin1")
+    .replace(/[^ -~]|["$%'\\{]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`);
 }

@@ -3,23 +3,50 @@ export interface OpcodeCache {
   isOn: boolean;
   /** For how long it may go on running a file that has changed. Infinity: until it is reset. */
   staleSeconds: number;
-  /** Whether a script of the site may reset it. */
+  /** Whether a script of the site may take code out of it. */
   mayReset: boolean;
+  /** False where each PHP process has its own, so that a reset reaches only one. */
+  isShared: boolean;
+  /** It has a copy on disk too, out of which nothing can be taken while a reset is pending. */
+  isBlocked: boolean;
+  /** How often it was reset. A count that goes down is another process's. */
+  resets: number;
+  /** Of the site's files that PHP loads when it starts. */
+  preloaded: "none" | "current" | "outdated" | "unknown";
 }
 
 /** PHP's defaults. */
-export const USUAL_CACHE: OpcodeCache = { isOn: true, staleSeconds: 2, mayReset: false };
+export const USUAL_CACHE: OpcodeCache = {
+  isOn: true,
+  staleSeconds: 2,
+  mayReset: false,
+  isShared: true,
+  isBlocked: false,
+  resets: 0,
+  preloaded: "none",
+};
 
-/** From the facts that a script reports: whether it may reset, then the settings in hex. */
-export function opcodeCacheOf([mayReset, ...settings]: readonly string[]): OpcodeCache {
-  if (settings.includes("unknown")) return { ...USUAL_CACHE, mayReset: mayReset === "1" };
-  const [isOn, checksTimes, seconds = 0, isOnDiskOnly] = settings.map((hex) => {
-    const value = Buffer.from(hex, "hex").toString();
+type Facts = Record<string, string | undefined>;
+
+export function factsOf(results: readonly string[]): Facts {
+  return Object.fromEntries(results.map((result) => result.split(":"))) as Facts;
+}
+
+/** From what cache.php reports. Settings are in hex, and absent where PHP may not read them. */
+export function opcodeCacheOf(facts: Facts): OpcodeCache {
+  const setting = (name: string, usual: number): number => {
+    const value = facts[name] === undefined ? String(usual) : Buffer.from(facts[name], "hex").toString();
     return /^(?:on|yes|true)$/i.test(value) ? 1 : parseInt(value) || 0;
-  });
+  };
+  const isOn = setting("enable", 1) > 0;
+  const seconds = setting("validate_timestamps", 1) ? setting("revalidate_freq", USUAL_CACHE.staleSeconds) : Infinity;
   return {
-    isOn: Boolean(isOn),
-    staleSeconds: !isOn ? 0 : checksTimes ? seconds : Infinity,
-    mayReset: mayReset === "1" && !isOnDiskOnly,
+    isOn,
+    staleSeconds: isOn ? seconds : 0,
+    mayReset: facts.mayReset === "1" && !setting("file_cache_only", 0),
+    isShared: facts.shared === "1",
+    isBlocked: facts.onDisk === "1" && facts.pending === "1",
+    resets: Number(facts.resets),
+    preloaded: (["current", "outdated", "unknown"] as const).find((state) => state === facts.preloaded) ?? "none",
   };
 }

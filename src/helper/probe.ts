@@ -1,10 +1,15 @@
+import { contentOf } from "../content/content.ts";
 import { joinPath } from "../content/paths.ts";
+import { sha256 } from "../content/spool.ts";
 import type { Session } from "../session/session.ts";
 import { unwrap } from "../transport/host-error.ts";
-import { SAMPLE, type Unpack } from "./jobs.ts";
+import type { Unpack } from "./jobs.ts";
 import { inOwnFolder, unpackOverPhp } from "./php/parts.ts";
 import { unpackOverSsh } from "./shell/unpack.ts";
 import { Declined, tryWays } from "./ways.ts";
+
+const TEXT = "hgdeploy-probe 1\n";
+const SAMPLE = { name: "0".repeat(32), hash: sha256(TEXT), size: TEXT.length, mode: 0o644, content: contentOf(TEXT) };
 
 /**
  * Whether bundle mode would work, whatever the target's "bundle" says: has the host unpack one small file, and
@@ -15,7 +20,7 @@ export function probeBundle(session: Session): Promise<{ works: boolean; way?: "
     inOwnFolder(session, async (folder) => {
       await unpack(session, { folder, files: [SAMPLE], onUnpacked() {} });
       const [stat] = unwrap(await session.transport.stat([joinPath(folder, SAMPLE.name)]));
-      if (stat?.size !== SAMPLE.content.size) throw new Declined("what the host unpacked is not in the state folder");
+      if (stat?.size !== SAMPLE.size) throw new Declined("what the host unpacked is not in the state folder");
     });
   return tryWays(session, { ssh: tryOut(unpackOverSsh), php: tryOut(unpackOverPhp) });
 }

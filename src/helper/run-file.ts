@@ -3,7 +3,9 @@ import type { PhpRun, PhpRunResult } from "../hooks/context.ts";
 import type { Session } from "../session/session.ts";
 import { hostBytes } from "./host-bytes.ts";
 import { Unavailable } from "./php/answer.ts";
-import { runCode } from "./php/run-code.ts";
+import cacheCode from "./php/cache.php?raw";
+import { arrayOf, literal } from "./php/frame.ts";
+import runCode from "./php/run.php?raw";
 import { Script } from "./php/script.ts";
 import { Unanswered } from "./ways.ts";
 
@@ -14,8 +16,13 @@ const CUT_SHORT = "PHP broke off in a shutdown function or a destructor, perhaps
 /** Has the web server's PHP run a file of the site, once at most. The script that does it is gone afterwards. */
 export async function runFile(session: Session, run: PhpRun): Promise<PhpRunResult> {
   const { path, args, variables, timeoutMs, signal } = run;
-  const job = runCode({ path: (await hostBytes(session))(path), args, variables, seconds: timeoutMs / 1000 });
-  const script = new Script(session, { job, worksAsAnyUser: true });
+  const constants = {
+    FILE: `SITE . '/' . ${literal((await hostBytes(session))(path))}`,
+    ARGUMENTS: arrayOf(args.map(literal)),
+    VARIABLES: arrayOf(Object.entries(variables).map((pair) => pair.map(literal).join(" => "))),
+    SECONDS: Math.ceil(timeoutMs / 1000),
+  };
+  const script = new Script(session, { job: { files: [cacheCode, runCode], constants }, worksAsAnyUser: true });
   try {
     const { results, rest } = await script.call({ step: "run" }, { signal, timeoutMs });
     const [end, status, words = ""] = results;

@@ -1,13 +1,9 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from "node:crypto";
 import { mkdir, readdir, readFile, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { isDeepStrictEqual } from "node:util";
-import { inBackground } from "../concurrency.ts";
 import { cacheFolderOf } from "../config/scope.ts";
 import type { Environment } from "../config/variables.ts";
 import { sha256 } from "../content/spool.ts";
-import { HgdeployError } from "../errors.ts";
-import { type Format, unpackDocument } from "./document.ts";
 
 const HEAD = Buffer.from("hgdeploy-cache 1\n");
 const CIPHER = "aes-256-gcm";
@@ -45,26 +41,6 @@ export class StateCache {
     } catch {
       return undefined;
     }
-  }
-
-  /** The copy of a document that is being read from the host. `confirmed` rejects unless the two are the same. */
-  async goAhead<T>(
-    name: string,
-    format: Format<T>,
-    reading: Promise<T>,
-  ): Promise<{ document: T; confirmed: Promise<void> } | undefined> {
-    const document = await this.get(name)
-      .then((copy) => copy && unpackDocument(format, copy, "the cache"))
-      .catch(() => undefined);
-    if (!document) return undefined;
-    const confirm = async (): Promise<void> => {
-      if (isDeepStrictEqual(await reading, document)) return;
-      await this.put(name, Buffer.alloc(0));
-      throw new HgdeployError("failed", `the ${format.name} was edited on the host since this machine wrote it`, {
-        hint: "Nothing was changed. Run it again to go by what it says now.",
-      });
-    };
-    return { document, confirmed: inBackground(confirm()) };
   }
 
   async put(name: string, bytes: Buffer): Promise<void> {

@@ -26,16 +26,12 @@ export interface Draft {
 /** On a host that can't rename, a folder of this ending stands beside a file until all of it has arrived. */
 const PARTIAL = ".partial";
 
-/** What the host shows of files that travel together, by name, as far as they arrive. */
-export type Wave = Promise<ReadonlyMap<string, Stat> | undefined>;
-
 /** Files that set out for the staging folder before there was a plan. */
-export interface Filling {
-  /** A time that the host's clock had reached by then. */
-  began: number | undefined;
-  /** The wave of each name. Staging empties it, since a large site's takes much memory. */
-  files: Map<string, Wave>;
-  done(): Promise<void>;
+export interface SentAhead {
+  /** The time that they are given. */
+  time: Promise<number | undefined>;
+  /** For each name: what the host shows of the files in its archive, by name, as far as they arrive. */
+  files: Map<string, Promise<ReadonlyMap<string, Stat> | undefined>>;
   stop(): Promise<void>;
 }
 
@@ -69,8 +65,8 @@ export class StateFolder {
   readonly foldersWithoutDeletes = new Set<string>();
   /** Whether the staging folder is one that an earlier run left. */
   isStageReused = false;
-  /** Until staging takes it over. */
-  ahead: Filling | undefined;
+  /** Until all is staged. */
+  ahead: SentAhead | undefined;
   #entries = new Map<string, ListEntry | undefined>();
   #stage: Promise<string> | undefined;
   #denyRules: Promise<void> | undefined;
@@ -205,12 +201,17 @@ export class StateFolder {
     this.#entries.delete(name);
   }
 
-  /** Writes the deny rules that are missing. */
+  /** Writes the deny rules that are missing, or that a full disk has left empty. */
   protect(): Promise<void> {
-    const isWeak = (name: string) => name === ".htaccess" && this.#entries.get(name)?.size === WEAK_HTACCESS_SIZE;
-    const missing = Object.keys(DENY_RULES).filter((name) => !this.has(name) || isWeak(name));
+    const isWeak = (name: string, size?: number) => size === 0 || (name === ".htaccess" && size === WEAK_HTACCESS_SIZE);
+    const missing = Object.keys(DENY_RULES).filter(
+      (name) => !this.has(name) || isWeak(name, this.#entries.get(name)?.size),
+    );
     const warn = this.sitePath === undefined ? undefined : this.#teller?.warn;
-    return (this.#denyRules ??= writeDenyRules(this.transport, this.path, missing, warn));
+    return (this.#denyRules ??= writeDenyRules(this.transport, this.path, missing, warn).catch((error: unknown) => {
+      this.#denyRules = undefined;
+      throw error;
+    }));
   }
 
   /** Uploads drafts to the staging folder. */
@@ -225,7 +226,7 @@ export class StateFolder {
   }
 
   /** Puts prepared drafts in force by renaming them. False, with nothing done, where the host can't rename. */
-  async publishByRename(serial: number, drafts: readonly Draft[]): Promise<boolean> {
+  async publishByRename(serial: number, drafts: readonly { name: string }[]): Promise<boolean> {
     if (!this.canRename) return false;
     const stage = await this.stage(serial);
     const moves = drafts.map(({ name }) => ({ from: joinPath(stage, name), to: this.pathOf(name) }));

@@ -15,6 +15,8 @@ export interface Batch<Item, Value> {
   send(items: readonly Item[]): Promise<Outcome<Value>[]>;
   /** For items that failed after the reply to an earlier attempt was lost: a success for each that took effect then. */
   confirm?(items: readonly Item[]): Promise<(Outcome<Value> | undefined)[]>;
+  /** Whether repeating an item may do harm, so that after a lost reply `confirm` is asked first. */
+  isRisky?(item: Item): boolean;
 }
 
 export function isPassing(error: unknown): error is HostError {
@@ -89,7 +91,7 @@ export class Retry {
     for (const wave of independentWaves(moves.map(({ from, to }) => [from, to]))) {
       const settled = await this.batch(
         wave.map((index) => moves[index]!),
-        batch,
+        { ...batch, isRisky: ({ isToFreeName }) => isToFreeName === true },
       );
       wave.forEach((index, at) => (outcomes[index] = settled[at]!));
     }
@@ -105,17 +107,17 @@ export class Retry {
   }
 }
 
-/** The `confirm` of renames: one took effect if its source is gone and its destination exists. */
+/** The `confirm` of renames: one took effect if its destination exists, and was free or else its source is gone. */
 export async function confirmRenames(
   moves: readonly Move[],
   stat: (paths: string[]) => Promise<Outcome<Stat | undefined>[]>,
 ): Promise<(Outcome | undefined)[]> {
   const stats = await stat(moves.flatMap(({ from, to }) => [from, to]));
-  return moves.map((_, i) => {
+  return moves.map(({ isToFreeName }, i) => {
     const [from, to] = [stats[2 * i]!, stats[2 * i + 1]!];
     if (!from.ok) return isPassing(from.error) ? from : undefined;
     if (!to.ok) return isPassing(to.error) ? to : undefined;
-    return !from.value && to.value ? { ok: true, value: undefined } : undefined;
+    return (isToFreeName || !from.value) && to.value ? { ok: true, value: undefined } : undefined;
   });
 }
 
@@ -168,13 +170,20 @@ function errorOf({ outcome }: Slot<unknown, unknown>): HostError | undefined {
   return outcome?.ok === false ? outcome.error : undefined;
 }
 
-async function attemptOnce<Item, Value>(slots: Slot<Item, Value>[], batch: Batch<Item, Value>): Promise<void> {
-  const forAll = (some: typeof slots) => (error: unknown) => {
+async function attemptOnce<Item, Value>(open: Slot<Item, Value>[], batch: Batch<Item, Value>): Promise<void> {
+  const forAll = (some: typeof open) => (error: unknown) => {
     if (!isPassing(error)) throw error;
     // No item got a reply, whatever kept the connection from being made.
     const lost = new HostError("connection", error.message, { hint: error.hint, cause: error });
     return some.map((): Outcome<Value> => ({ ok: false, error: lost }));
   };
+  const risky = open.filter((slot) => slot.replyLost && batch.isRisky?.(slot.item));
+  const answered = new Set<(typeof open)[number]>();
+  if (risky.length > 0 && batch.confirm) {
+    const found = await batch.confirm(risky.map((slot) => slot.item)).catch(forAll(risky));
+    risky.forEach((slot, i) => void (found[i] && answered.add(Object.assign(slot, { outcome: found[i] }))));
+  }
+  const slots = open.filter((slot) => !answered.has(slot));
   const outcomes = await batch.send(slots.map((slot) => slot.item)).catch(forAll(slots));
   slots.forEach((slot, i) => {
     slot.outcome = outcomes[i];

@@ -7,6 +7,8 @@ export type { ListEntry, Outcome, Stat };
 export interface Move {
   from: string;
   to: string;
+  /** Nothing has that name. If something has after a lost reply, the rename is done, and is not sent again. */
+  isToFreeName?: boolean;
 }
 
 export interface Adjustment {

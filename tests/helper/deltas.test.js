@@ -4,18 +4,11 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startCuttingProxy } from "../support/cutting-proxy.js";
 import { tempDir } from "../support/disk.js";
-import { deploy } from "../../src/index.ts";
 import { expectFiles } from "../engine/backup/sites.js";
-import { expectExactAndTidy, intercept, optionsOf, partsOf, useHosting } from "./hosting.js";
+import { expectExactAndTidy, intercept, partsOf, useHosting } from "./hosting.js";
 
 const inserted = (bytes, text) => Buffer.concat([bytes.subarray(0, 70_000), Buffer.from(text), bytes.subarray(70_000)]);
 const WHOLE_UPLOAD = /(?:STOR|OPEN) .*\/[0-9a-f]{32}\b(?!\/)/g;
-
-const withoutPerl = tempDir();
-fs.chmodSync(withoutPerl, 0o755);
-for (const program of "sh gzip tar sed grep xargs sha256sum mkdir rm mv cp touch dd head tail".split(" ")) {
-  fs.symlinkSync(`/usr/bin/${program}`, join(withoutPerl, program));
-}
 
 function editUnnoticed(p, name) {
   const path = join(p.site.dir, name);
@@ -27,7 +20,6 @@ function editUnnoticed(p, name) {
 describe.each([
   ["PHP", "proftpd", {}],
   ["the shell", "openssh", {}],
-  ["a shell without Perl", "openssh", { extraConfig: `SetEnv PATH=${withoutPerl}` }],
 ])("through %s", (way, name, options) => {
   const hosting = useHosting(name, options);
   let proxy;
@@ -68,47 +60,19 @@ describe.each([
     expect(p.mode(oddName)).toBe(0o440);
   });
 
-  test("a base that differs unnoticed means a whole upload of that file alone", async () => {
+  test("an edit that a delta gives away stops the run, and is from then on an edit like any other", async () => {
     const p = hosting.project();
     const [a, b] = [randomBytes(400_000), randomBytes(400_000)];
     await p.release({ "a.bin": a, "b.bin": b });
     editUnnoticed(p, "a.bin");
-    const { wholeUploads, output } = await release(p, { "a.bin": inserted(a, "1"), "b.bin": inserted(b, "1") });
-    expect(wholeUploads).toBe(1);
-    expect(output).toMatch(/warning: the host could not make a\.bin from a delta[^]*is lost, as backups are off/);
-    editUnnoticed(p, "b.bin");
-    expect((await release(p, { "b.bin": inserted(b, "2") })).wholeUploads).toBe(1);
-  });
-
-  test.each([
-    ["a small backup", 300_000, {}],
-    ["a backup that keeps files on the host", 1_500_000, {}],
-    ["a local backup", 300_000, { backup: { store: "backups" } }],
-  ])("the edit that a delta gives away is in %s, and a rollback brings it back", async (_, size, settings) => {
-    const p = hosting.project(settings);
-    const [a, b] = [randomBytes(size), randomBytes(size)];
-    await p.release({ "a.bin": a, "b.bin": b });
-    editUnnoticed(p, "a.bin");
     const before = p.live();
-    const { output } = await p.ok(p.repo.commit({ "a.bin": inserted(a, "1"), "b.bin": inserted(b, "1") }));
-    expectExactAndTidy(p);
-    expect(output).toMatch(/warning: a\.bin has an edit on the host.*goes into the backup/);
-    await p.ok("rollback");
+    const { stderr } = await p.exits(3, p.repo.commit({ "a.bin": inserted(a, "1"), "b.bin": inserted(b, "1") }));
+    expect(stderr).toMatch(/edited on the host[^]*a\.bin[^]*site is unchanged.*--allow conflicts/);
+    expect(stderr).not.toContain("b.bin");
     expectFiles(p.live(), before);
-    expect((await p.exits(3, "HEAD")).stderr).toContain("a.bin");
-  });
-
-  test("that edit is found again by the run after a stop, which has no need of a delta", async () => {
-    const p = hosting.project({ backup: { store: "backups" } });
-    const a = randomBytes(400_000);
-    await p.release({ "a.bin": a });
-    editUnnoticed(p, "a.bin");
-    const before = p.live();
-    const spec = p.repo.commit({ "a.bin": inserted(a, "1") });
-    const stopper = new AbortController();
-    const stopped = deploy(await optionsOf(p, { spec, signal: stopper.signal, gate: async () => stopper.abort() }));
-    await expect(stopped).rejects.toThrow("stopped");
-    expect((await p.ok(spec)).output).toMatch(/has an edit on the host[^]*sent 0 files|sent 0 files[^]*has an edit/);
+    expect((await p.exits(3, "HEAD", "--dry-run")).stderr).toContain("a.bin: edited on the host");
+    await p.ok("HEAD", "--allow", "conflicts");
+    expectExactAndTidy(p);
     await p.ok("rollback");
     expectFiles(p.live(), before);
   });
@@ -119,6 +83,22 @@ describe.each([
     const { output, wholeUploads } = await release(p, { "a.bin": randomBytes(400_000) });
     expect(output).not.toContain("bundle:");
     expect(wholeUploads).toBe(1);
+  });
+});
+
+describe("a shell without Perl", () => {
+  const bin = tempDir();
+  fs.chmodSync(bin, 0o755);
+  for (const program of "sh gzip tar sed xargs sha256sum mkdir rm mv".split(" "))
+    fs.symlinkSync(`/usr/bin/${program}`, join(bin, program));
+  const hosting = useHosting("openssh", { extraConfig: `SetEnv PATH=${bin}` });
+
+  test("gets changed files whole, and is not suspected of an edit", async () => {
+    const p = hosting.project({ siteUrl: undefined });
+    const a = randomBytes(400_000);
+    await p.release({ "a.bin": a });
+    expect((await p.ok(p.repo.commit({ "a.bin": inserted(a, "1") }))).stderr).not.toContain("warning");
+    expectExactAndTidy(p);
   });
 });
 

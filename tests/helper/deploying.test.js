@@ -25,15 +25,16 @@ describe.each([
       "a.bin": randomBytes(2_200_000),
       "run.sh": { content: "#!/bin/sh\n", executable: true },
     });
+    const began = Date.now();
     const { output } = await p.ok(first, "-v");
     expect(output).toContain(`bundle: 29 files unpacked by ${way}`);
-    expect(output).not.toMatch(/falls back|(?:STOR|MFMT|CHMOD) .*\/[0-9a-f]{32}$/m);
+    expect(output).not.toMatch(/falls back|(?:STOR|CHMOD) .*\/[0-9a-f]{32}$/m);
     expectExactAndTidy(p);
     expect([p.mode("run.sh"), p.mode("empty.txt")]).toEqual([0o755, 0o644]);
     const { uid, mtimeMs } = fs.statSync(join(p.site.dir, "empty.txt"));
     expect(uid).toBe(fs.statSync(p.site.dir).uid);
-    expect(Date.now() - mtimeMs).toBeGreaterThanOrEqual(2000);
-    expect(Date.now() - mtimeMs).toBeLessThan(120_000);
+    expect(mtimeMs).toBeGreaterThan(began);
+    expect(mtimeMs - Date.now()).toBeLessThan(60_000);
 
     fs.chmodSync(join(p.site.dir, "d0/f0.txt"), 0o600);
     expect(await p.release(manyFiles("two"))).toMatchObject({ uploaded: { files: 24 }, backup: true });

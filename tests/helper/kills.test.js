@@ -106,7 +106,7 @@ describe("a deploy through the shell", () => {
   fs.chmodSync(bin, 0o777);
   const hosting = useHosting("openssh", { extraConfig: `SetEnv PATH=${bin}:/usr/bin:/bin` });
 
-  test.each(["tar", "openssl", "mv"])("killed as %s starts is finished by the next run", async (program) => {
+  test.each(["tar", "sha256sum", "mv"])("killed as %s starts is finished by the next run", async (program) => {
     const p = hosting.project();
     const [wrapper, waiting] = [join(bin, program), join(bin, "waiting")];
     const script = `touch ${waiting}; while [ -e ${waiting} ]; do sleep 0.05; done; exec /bin/${program} "$@"`;

@@ -51,6 +51,29 @@ test("a wrong token does nothing, not even to the deploy under way", async () =>
   expect(new Set(refusals)).toEqual(new Set([403]));
 });
 
+test.each([
+  ["as the account", {}],
+  ["as another user", { uid: 4343 }],
+])("no field of a request can be changed, added or dropped on the way to a PHP that runs %s", async (_, options) => {
+  const p = hosting.project();
+  const refusals = new Set();
+  const meddle = async ({ body }, pass) => {
+    const changes = [
+      body.replace(/step=\w+/, "step=run"),
+      body.replace(/call=\d+/, "call=99"),
+      `${body}&skip=1`,
+      body.replace(/&[^&]*$/, ""),
+    ];
+    for (const changed of changes) refusals.add(/\[hgdeploy (\w+)/.exec((await pass(changed)).body)[1]);
+    return pass();
+  };
+  const { requests } = await intercept(p, meddle, (await ownPhp(p, options)).url);
+  expect((await p.ok(p.repo.commit({ "index.php": "<?php" }))).stderr).not.toContain("not reset");
+  expect(requests.at(-1).body).toContain("step=confirm");
+  expect([...refusals]).toEqual(["quit"]);
+  expectExactAndTidy(p);
+});
+
 test("a token works once, and so do all before it", async () => {
   const p = hosting.project();
   const refusals = [];
@@ -125,7 +148,11 @@ test("a slow PHP that prints text of its own gets through in several calls", asy
 });
 
 test("a file larger than PHP's memory limit is streamed", async () => {
-  await expectBundled(hosting.project(), { ...manyFiles("one"), "dump.sql": Buffer.alloc(70e6, "INSERT 1;\n") });
+  const p = hosting.project();
+  await ownPhp(p, { args: ["-d", "memory_limit=4M"] });
+  expect(await expectBundled(p, { ...manyFiles("one"), "dump.sql": Buffer.alloc(7e6, "INSERT 1;\n") })).toContain(
+    "25 files unpacked",
+  );
 });
 
 test("a password in siteUrl is used, also after a redirect within the origin", async () => {

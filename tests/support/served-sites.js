@@ -33,4 +33,5 @@ export function useWeb(name, server, options) {
   };
 }
 
-export const TIMESTAMPS_OFF = { "opcache.validate_timestamps": 0 };
+/** With the second setting, PHP caches a file at once, although its time lies ahead. */
+export const TIMESTAMPS_OFF = { "opcache.validate_timestamps": 0, "opcache.file_update_protection": 0 };

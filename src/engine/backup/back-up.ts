@@ -3,7 +3,6 @@ import { allFoldersOf } from "../../content/paths.ts";
 import type { Digest } from "../../content/spool.ts";
 import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
-import { draftAhead } from "../../state/ahead.ts";
 import { type Backup, type BackupFile, backupFileOf, packBackup } from "../../state/archive.ts";
 import { writeBackupFile } from "../../state/backup-store.ts";
 import type { LogEntry } from "../../state/fields.ts";
@@ -16,10 +15,6 @@ import { type CheckedPlan, outgoing } from "../check/checked-plan.ts";
 import { download, type Found } from "../host/inspect.ts";
 import { resumingChecked } from "../host/intact.ts";
 import { recall } from "../host/recall.ts";
-import { duplicate } from "./duplicate.ts";
-
-/** An archive that is sent before its kept files are confirmed may have to be sent again. */
-const MOST_PACKED_AHEAD = 128 * 2 ** 10;
 
 /** Brings the present content of live files into the spool: from history where it can, else from the host. */
 export async function fetchOutgoing(
@@ -39,32 +34,29 @@ export function newBackup({ target }: Session, manifest: Manifest): LogEntry["ba
   return type === "off" ? { store: type } : { store: type, name: newStateName("backup", manifest.serial + 1) };
 }
 
-/**
- * Saves all that is needed to roll the plan back: on the host itself where it can, else in an archive. Gives what it
- * prepared on the host, to be published with the journal.
- */
+/** Saves the index, and the files that are not `kept`. Gives what it prepared on the host, to be published with the journal. */
 export async function backUp(
   session: Session,
   manifest: Manifest,
   plan: CheckedPlan,
   place: LogEntry["backup"],
-  toDuplicate: readonly KeptFile[],
+  kept: readonly KeptFile[],
 ): Promise<Draft[]> {
   if (!("name" in place)) return [];
   const { name } = place;
   const { store } = session.target.backup;
+  const backup = await describe(
+    session,
+    manifest,
+    plan,
+    new Map(kept.map(({ path, at, time }) => [path, { at, time }])),
+  );
   if (store.type === "local") {
-    const backup = await describe(session, manifest, plan, new Map());
     await writeBackupFile(join(store.folder, name), packBackup(backup, session.spool));
     return [];
   }
-  const expected = placesOf([...plan.keeping.values(), ...toDuplicate]);
-  const packedBytes = outgoing(plan).reduce((sum, { path, size }) => sum + (expected.has(path) ? 0 : size), 0);
-  const finding = duplicate(session, plan, toDuplicate).then(() => placesOf(plan.keeping.values()));
-  const facts = { expected: packedBytes <= MOST_PACKED_AHEAD ? expected : undefined, finding };
-  const { drafts } = await draftAhead(session.state, manifest.serial + 1, facts, async (places) => ({
-    drafts: [await draftOfBackup(session, name, await describe(session, manifest, plan, places))],
-  }));
+  const drafts = [await draftOfBackup(session, name, backup)];
+  await session.state.prepare(manifest.serial + 1, drafts);
   return drafts;
 }
 
@@ -75,10 +67,6 @@ export async function draftOfBackup(session: Session, name: string, backup: Back
 
 /** Where each kept file lies, by its path in the site. */
 type Places = ReadonlyMap<string, BackupFile["kept"]>;
-
-function placesOf(kept: Iterable<KeptFile>): Places {
-  return new Map(Array.from(kept, ({ path, at, time }) => [path, { at, time }]));
-}
 
 /** The backup's index. The files that are not kept are in the spool afterwards. */
 async function describe(session: Session, manifest: Manifest, plan: CheckedPlan, places: Places): Promise<Backup> {

@@ -77,7 +77,6 @@ export async function check(
     seen,
     top: top?.ok && top.value?.type === "folder" ? top.value : undefined,
     refusesLockOut: false,
-    keeping: new Map(),
   };
   const usualMode = usualFileMode(session.state.sample?.mode, plan.top);
   for (const step of steps.sort(byPath)) sortStep(plan, step, found.get(step.path), obstacles.first, usualMode);

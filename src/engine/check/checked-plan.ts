@@ -2,7 +2,6 @@ import type { NewFile } from "../../plan/files.ts";
 import type { Findings } from "../../plan/guards.ts";
 import type { LogEntry } from "../../plan/log.ts";
 import type { Plan } from "../../plan/plan.ts";
-import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { PlannedFile } from "../../session/events.ts";
 import type { Access, Ownership, Stat } from "../../transport/stat.ts";
 import type { Found } from "../host/inspect.ts";
@@ -23,11 +22,6 @@ export interface Write {
   moveOf?: Removal;
   /** A backup has its content on the host, intact. The spool may then lack it. */
   kept?: SeenKept;
-}
-
-/** An outgoing file that stays on the host. A "link" may share its bytes with the live file. */
-export interface Keeping extends KeptFile {
-  by: "rename" | "link" | "copy";
 }
 
 export interface Removal {
@@ -60,8 +54,6 @@ export interface CheckedPlan extends Plan {
   top: Stat | undefined;
   /** A file that its owner or group could no longer read is a reason to refuse, which only staging can find. */
   refusesLockOut: boolean;
-  /** By path. The backup fills it in. */
-  keeping: Map<string, Keeping>;
 }
 
 export function touchesFiles({ writes, removals, newFolders, emptiedFolders }: CheckedPlan): boolean {

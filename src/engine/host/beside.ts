@@ -1,8 +1,8 @@
 // Files that a run puts into the site's own folders for a while. A note names them first, so that no kill leaves any.
-import { randomBytes } from "node:crypto";
 import { posix } from "node:path";
 import { zip } from "../../concurrency.ts";
-import { joinPath, parentOf } from "../../content/paths.ts";
+import { parentOf } from "../../content/paths.ts";
+import { sha256 } from "../../content/spool.ts";
 import { cleanUp } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
 import { draftOf } from "../../state/folder.ts";
@@ -14,14 +14,14 @@ export function isBesideName(name: string): boolean {
   return /^\.?hgdeploy-[0-9a-f]{32}\.tmp(?:\.old)?$/.test(name);
 }
 
-/** Gives the host's path for a new file in each of these folders of the site. */
-export async function reserveIn(session: Session, serial: number, folders: readonly string[]): Promise<string[]> {
-  const { state, livePath } = session;
-  // A dot keeps it out of a web server's listings, and the state folder shows whether the host takes one.
-  const dot = posix.basename(state.path).startsWith(".") ? "." : "";
-  const paths = folders.map((folder) => joinPath(folder, `${dot}hgdeploy-${randomBytes(16).toString("hex")}.tmp`));
-  await state.write(serial, draftOf(BESIDE_FORMAT, serial, { paths }));
-  return paths.map(livePath);
+/** A dot keeps it out of a web server's listings, and the state folder's name shows whether the host takes one. */
+export function besideName(stateName: string, secret: string): string {
+  return `${stateName.startsWith(".") ? "." : ""}hgdeploy-${sha256(secret).slice(0, 32)}.tmp`;
+}
+
+/** Must come before any of these paths of the site is written. */
+export async function noteBeside({ state }: Session, serial: number, paths: string[]): Promise<void> {
+  if (paths.length > 0) await state.write(serial, draftOf(BESIDE_FORMAT, serial, { paths }));
 }
 
 /** Removes what this run or an earlier one left of them. What the host won't let go stays noted for the next run. */

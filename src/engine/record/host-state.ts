@@ -51,7 +51,7 @@ export async function readHost(session: Session, lock: Lock | undefined, { wante
     withIdentity(session, read),
     lock ? "record" : wanted ? "assume" : "warn",
   );
-  const { manifest, recovered } = await recover(session, stored, lock !== undefined);
+  const { manifest, recovered } = await recover(session, stored, lock, wanted);
   const otherState = inBackground(manifest.serial === 0 ? findOtherState(session) : Promise.resolve(undefined));
   // A deploy goes on meanwhile, and its guard asks for it.
   const other = wanted ? undefined : await otherState;

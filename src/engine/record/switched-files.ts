@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { parentOf } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
-import type { Journal } from "../../state/journal.ts";
+import { changesIn, type Journal } from "../../state/journal.ts";
 import { type HostError, isFault, outcomeOf } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { type Found, identify, look, type Question } from "../host/inspect.ts";
@@ -14,7 +14,9 @@ export interface SwitchedFiles {
 }
 
 /** What now stands at the paths of a switch. */
-export async function lookAtSwitched(session: Session, { steps, folders }: Journal): Promise<SwitchedFiles> {
+export async function lookAtSwitched(session: Session, { operations }: Journal): Promise<SwitchedFiles> {
+  const steps = changesIn(operations);
+  const folders = operations.flatMap((one) => (one.action === "mkdir" ? one.path : []));
   const unknown = new Map<string, HostError>();
   const stats = await look(session, [...steps.map(({ path }) => path), ...folders], { unknown });
   const awaited = steps.flatMap(({ path, before }) => (!before && unknown.has(path) ? path : []));

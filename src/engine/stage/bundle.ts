@@ -1,75 +1,91 @@
 import { posix } from "node:path";
-import { together } from "../../concurrency.ts";
-import { isWorthBundling, mayBundle } from "../../helper/gate.ts";
-import type { Before } from "../../plan/plan.ts";
+import { HgdeployError } from "../../errors.ts";
+import { isWorthBundling, LARGEST_BUNDLED } from "../../helper/gate.ts";
+import type { Packed } from "../../helper/jobs.ts";
 import { trackProgress } from "../../session/progress.ts";
 import type { Session } from "../../session/session.ts";
-import type { Wave } from "../../state/folder.ts";
 import type { Stat } from "../../transport/stat.ts";
-import { some } from "../../wording.ts";
+import { byteSize, count } from "../../wording.ts";
+import type { CheckedPlan } from "../check/checked-plan.ts";
+import { identify } from "../host/inspect.ts";
 import { recall } from "../host/recall.ts";
-import type { Staged } from "./modes-and-times.ts";
+import type { Route } from "../route/routes.ts";
 
-/** Stages files in bundle mode, and adds those that arrive to `stats`. False if that was not tried. */
-export async function stageInBundle(
-  session: Session,
-  before: Before,
-  folder: string,
-  files: readonly Staged[],
-  stats: Map<Staged, Stat>,
-): Promise<boolean> {
-  const send = async (these: readonly Staged[]): Promise<boolean> => {
-    const unpacked = await stageAsDeltas(session, before, folder, these);
-    for (const [file, stat] of unpacked ?? []) stats.set(file, stat);
-    return unpacked !== undefined;
-  };
-  const filling = session.state.ahead;
-  if (!filling) return send(files);
-  session.state.ahead = undefined;
-  const waves = new Map<Wave | undefined, Staged[]>();
-  for (const file of files) {
-    const wave = filling.files.get(posix.basename(file.from));
-    if (!waves.has(wave)) waves.set(wave, []);
-    waves.get(wave)?.push(file);
+/** Edits that kept a file's size and time, and so escaped the check. */
+export class HiddenEdits extends HgdeployError {
+  constructor(paths: string[]) {
+    super("refused", "these files were edited on the host, although their size and time are as recorded", {
+      items: paths,
+      hint: 'They count as edits from now on. To keep them, run "hgdeploy pull --merge" and commit. To go on all the same, add --allow conflicts',
+    });
   }
-  filling.files.clear();
-  const later = waves.get(undefined) ?? [];
-  waves.delete(undefined);
-  const sizes = [...waves.values()].flat().map(({ file }) => file.size);
-  const track = trackProgress(session, "upload", sizes);
-  const left: Staged[] = [];
-  const arrivals = Array.from(waves, async ([wave, sent]) => {
-    const arrived = await wave;
-    for (const file of sent) {
-      const stat = arrived?.get(posix.basename(file.from));
-      if (stat) track(stat.size).done();
-      if (stat) stats.set(file, stat);
-      else left.push(file);
-    }
-  });
-  await together([send(later), together(arrivals), filling.done()]);
-  await send(left);
-  return true;
 }
 
-/** Each against the file that it replaces, if any. */
-async function stageAsDeltas(
+/** Sends the files in an archive, each as a delta against the one that it replaces where that is smaller. */
+export async function sendInBundle(
   session: Session,
-  before: Before,
+  plan: CheckedPlan,
   folder: string,
-  files: readonly Staged[],
-): Promise<[Staged, Stat][] | undefined> {
-  const baseOf = ({ path, old }: Staged) => (old?.type === "file" ? { path, hash: old.hash } : undefined);
-  const replacedBytes = files.reduce((sum, staged) => sum + (baseOf(staged) ? staged.file.size : 0), 0);
-  if (!mayBundle(session) || !isWorthBundling(files, replacedBytes)) return undefined;
-  const bases = files.flatMap((file) => baseOf(file) ?? []);
-  const [{ stageBundled }] = await Promise.all([import("../../helper/stage.ts"), recall(session, before, bases)]);
-  const onMisfits = (misfits: Staged[]): void => {
-    for (const file of misfits) file.isOldInDoubt = true;
-    const paths = misfits.map(({ path }) => path);
-    session.warn(
-      `the host could not make ${some(paths)} from a delta, so ${paths.length === 1 ? "it" : "each"} is sent whole`,
-    );
-  };
-  return stageBundled(session, folder, files, { baseOf, onMisfits });
+  routes: readonly Route[],
+): Promise<{ arrived: Map<Route, Stat>; missed: Route[] }> {
+  const baseOf = ({ path, write: { old } }: Route) => (old?.type === "file" ? { path, hash: old.hash } : undefined);
+  const [{ unpackOnHost }, { smallerDelta }] = await Promise.all([
+    import("../../helper/unpack.ts"),
+    import("../../helper/deltas.ts"),
+    recall(
+      session,
+      plan.before,
+      routes.flatMap((route) => baseOf(route) ?? []),
+    ),
+  ]);
+  const packed = new Map<Route, Packed>();
+  let [spared, deltas] = [0, 0];
+  for (const route of routes) {
+    const [{ hash, size }, base] = [route.write.file, baseOf(route)];
+    const delta = base && (await smallerDelta(session, hash, base));
+    if (delta) [spared, deltas] = [spared + size - delta.content.size, deltas + 1];
+    else if (size > LARGEST_BUNDLED) continue;
+    const content = delta?.content ?? session.spool.get(hash);
+    packed.set(route, {
+      name: posix.basename(route.from),
+      hash,
+      size,
+      mode: route.write.mode,
+      time: route.time,
+      content,
+      base: delta?.base,
+    });
+  }
+  const arrived = new Map<Route, Stat>();
+  if (!isWorthBundling(packed.size, spared)) return { arrived, missed: [] };
+  if (deltas > 0)
+    session.emit({ type: "trace", line: `bundle: ${byteSize(spared)} spared by ${count(deltas, "delta")}` });
+
+  const files = [...packed.values()];
+  const track = trackProgress(
+    session,
+    "upload",
+    files.map(({ size }) => size),
+  );
+  for (const file of files) file.progress = track(file.size);
+  const { stats, misfits } = await unpackOnHost(session, folder, files);
+  for (const [route, { name }] of packed) if (stats.has(name)) arrived.set(route, stats.get(name)!);
+  const missed = [...packed.keys()].filter((route) => !arrived.has(route));
+  await refuseHiddenEdits(
+    session,
+    plan,
+    missed.filter((route) => misfits.has(packed.get(route)!)),
+  );
+  return { arrived, missed };
+}
+
+/** A delta that does not fit may have met another file than the check took it for. */
+async function refuseHiddenEdits(session: Session, { seen }: CheckedPlan, routes: readonly Route[]): Promise<void> {
+  const found = await identify(
+    session,
+    routes.map(({ path }) => ({ path, stat: seen.get(path)!, known: [] })),
+    { keep: false },
+  );
+  const edited = routes.filter(({ path, write }) => found.get(path)?.hash !== write.old?.hash);
+  if (edited.length > 0) throw new HiddenEdits(edited.map(({ path }) => path));
 }

@@ -1,50 +1,27 @@
 // What the site's folders allow, found out while the files are on their way.
+import { randomUUID } from "node:crypto";
+import { posix } from "node:path";
 import { eachAtOnce, together, zip } from "../../concurrency.ts";
 import { contentOf } from "../../content/content.ts";
 import { foldersOf, joinPath } from "../../content/paths.ts";
 import { sha256 } from "../../content/spool.ts";
 import { HgdeployError } from "../../errors.ts";
-import { mayWrite, SETGID } from "../../plan/modes.ts";
+import { mayWrite } from "../../plan/modes.ts";
 import type { Session } from "../../session/session.ts";
 import { isFault, outcomeOf } from "../../transport/host-error.ts";
-import type { Stat } from "../../transport/stat.ts";
 import { some } from "../../wording.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
-import { reserveIn } from "../host/beside.ts";
+import { besideName, noteBeside } from "../host/beside.ts";
+import { type Fact, factsAbout } from "../route/facts.ts";
+import { type Home, homesIn } from "../route/routes.ts";
 
-/** The folder in which the switch makes or removes a path, or else the first new folder above it. */
-export interface Home {
-  path: string;
-  stat: Stat | undefined;
-}
-
-/** The group that a setgid folder gives to what is made in it. */
-export function groupIn({ stat }: Home): string | undefined {
-  return (stat?.mode ?? 0) & SETGID ? stat?.ownership?.group : undefined;
-}
-
-/** Gives the way to a path's home. */
-export function homesIn({ seen, top, foldersInTheWay }: CheckedPlan): (path: string) => Home {
-  const going = new Set(foldersInTheWay.map(({ path }) => path));
-  const homes = new Map<string, Home>([["", { path: "", stat: top }]]);
-  return (path) => {
-    const folder = foldersOf(path).findLast((above) => seen.get(above)?.type === "folder" && !going.has(above)) ?? "";
-    if (!homes.has(folder)) homes.set(folder, { path: folder, stat: seen.get(folder) });
-    return homes.get(folder)!;
-  };
-}
-
-/** Fails if the account can't write to a folder that the plan changes. Gives those that lie on another mount. */
-export async function surveyFolders(
-  session: Session,
-  serial: number,
-  plan: CheckedPlan,
-  homeOf: (path: string) => Home,
-): Promise<Set<string>> {
+/** Fails if the account can't write to a folder that the plan changes. Finds those that lie on another mount. */
+export async function surveyFolders(session: Session, serial: number, plan: CheckedPlan): Promise<Fact[]> {
+  const homeOf = homesIn(plan);
   const paths = [...plan.writes, ...plan.removals, ...plan.newFolders].map(({ path }) => path);
   const homes = [...new Set(paths.map(homeOf))];
   const [closed, apart] = await together([closedOf(session, serial, homes), apartOf(session, serial, homes)]);
-  if (closed.size === 0) return new Set(apart.map(({ path }) => path));
+  if (closed.size === 0) return factsAbout("other mount", apart);
   const folders = some([...closed.keys()].map(({ path }) => path || "the site's top folder"));
   throw new HgdeployError("failed", `this account may not write in ${folders}: ${[...closed.values()][0]}`, {
     items: paths.filter((path) => closed.has(homeOf(path))),
@@ -58,8 +35,9 @@ async function closedOf(session: Session, serial: number, homes: readonly Home[]
   const closed = new Map<Home, string>();
   const doubtful = homes.filter(({ stat }) => stat && mayWrite(stat, state.sample?.ownership) === false);
   if (doubtful.length === 0) return closed;
-  const folders = doubtful.map(({ path }) => path);
-  const probes = await reserveIn(session, serial, folders);
+  const paths = doubtful.map(({ path }) => joinPath(path, besideName(posix.basename(state.path), randomUUID())));
+  await noteBeside(session, serial, paths);
+  const probes = paths.map(session.livePath);
   await eachAtOnce(zip(doubtful, probes), transport.window, async ([home, probe]) => {
     const sent = await outcomeOf(transport.upload(probe, contentOf("")));
     if (sent.ok) return;

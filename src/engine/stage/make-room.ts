@@ -10,11 +10,12 @@ import { backupOfKeptFolder, KEPT_PATH } from "../../state/kept-folder.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { draftOfBackup } from "../backup/back-up.ts";
-import { LARGEST_GIVING_WAY, mayLoseGroup } from "../backup/choose.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
 import { downloadKept, isWhole, keptIn, lookAtKept } from "../host/kept.ts";
 import type { LockedHost } from "../record/host-state.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
+import { LARGEST_GIVING_WAY, mayLoseGroup } from "../route/keeping.ts";
+import { abilitiesOf } from "./stage.ts";
 
 /** An interrupted run may have left something that this one has no use for. */
 export function mayMakeRoom({ state }: Session): boolean {
@@ -26,7 +27,6 @@ export async function makeRoom(session: Session, { manifest, lock }: LockedHost,
   session.warn("the host seems to be full; making room in the state folder, and trying again");
   await lock.confirm();
   await tidy(session, manifest, { sparesFrom: neededFrom(plan.tree) });
-  plan.keeping.clear();
   await packKeptFiles(session, manifest, plan.tree.kept ?? []);
 }
 
@@ -50,7 +50,7 @@ async function packKeptFiles(session: Session, manifest: Manifest, inUse: readon
 async function repack(session: Session, serial: number, name: string, backup: Backup): Promise<Backup> {
   const { state, transport } = session;
   const fit = backup.files.filter(
-    (file) => file.size <= LARGEST_GIVING_WAY && !mayLoseGroup(session, { type: "file", ...file }),
+    (file) => file.size <= LARGEST_GIVING_WAY && !mayLoseGroup(abilitiesOf(session), { type: "file", ...file }),
   );
   const present = (await lookAtKept(session, keptIn([{ ...backup, files: fit }]))).filter(isWhole);
   const digests = await downloadKept(session, present);

@@ -4,9 +4,7 @@ import { joinPath, parentOf } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { Session } from "../../session/session.ts";
 import { isFault, type Outcome, unwrap } from "../../transport/host-error.ts";
-import { some } from "../../wording.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
-import type { Staged } from "./modes-and-times.ts";
 
 /** Where deletes are forbidden, files are renamed away. That is no way out for these. */
 export async function requireRemovable(session: Session, serial: number, plan: CheckedPlan): Promise<void> {
@@ -31,15 +29,6 @@ export async function requireRemovable(session: Session, serial: number, plan: C
     if (isForbidden(await host.removeFolders([path])))
       throw cannotRemove("this host forbids removing folders, and these stand where a file goes", folders);
   }
-}
-
-/** A copy that was staged beside its place is still in these folders, so another would only join it. */
-export function overwriteWhereHeld({ state, warn }: Session, staged: readonly Staged[]): void {
-  const files = staged.filter(({ home, moveOf }) => !moveOf && state.foldersWithoutDeletes.has(home.path));
-  for (const file of files) Object.assign(file, { isOverwritten: true, time: null });
-  if (files.length === 0) return;
-  const names = some(files.map(({ path }) => path));
-  warn(`the host forbids deletes around ${names}, so it is written in place: a visitor may get half a file meanwhile`);
 }
 
 function isForbidden(outcomes: readonly Outcome[]): boolean {

@@ -2,7 +2,23 @@ import { HgdeployError } from "../../errors.ts";
 import { type OpcodeCache, USUAL_CACHE } from "../../helper/opcode-cache.ts";
 import type { Session } from "../../session/session.ts";
 
-export type ResetOutcome = "done" | "off" | "forbidden" | "unanswered";
+const CAUSES = {
+  forbidden: "the host forbids a reset of PHP's opcode cache",
+  blocked: "a slow request holds up the reset of PHP's opcode cache",
+  separate: "each of the host's PHP processes has its own opcode cache, and a reset reaches only one",
+  preloaded: "PHP has preloaded files of the site that have changed since (opcache.preload)",
+};
+
+export type ResetOutcome = "done" | "off" | "unanswered" | keyof typeof CAUSES;
+
+/** What an answer shows. `resets` is the count that the reset itself saw. */
+export function outcomeOf({ cache, isReset }: { cache: OpcodeCache; isReset?: boolean }, resets: number): ResetOutcome {
+  if (!cache.isOn) return "done";
+  if (!isReset && cache.isBlocked) return "blocked";
+  if (cache.preloaded === "outdated") return "preloaded";
+  if (!isReset) return "forbidden";
+  return cache.isShared && cache.resets >= resets ? "done" : "separate";
+}
 
 interface Circumstances {
   cache: OpcodeCache | undefined;
@@ -18,6 +34,10 @@ export function reportOnCache(
   reset: ResetOutcome,
   { cache, obstacle, wasOwed }: Circumstances,
 ): void {
+  if (reset === "preloaded")
+    return warn(`${CAUSES.preloaded}, so their old code runs on until PHP is restarted. A hook can do that`);
+  if (cache?.preloaded === "unknown")
+    warn("PHP preloads code (opcache.preload). Any of it that has changed runs on until PHP is restarted");
   if (reset === "done" && wasOwed) notice("made the reset of PHP's opcode cache that an earlier run had missed");
   if (reset === "done" || cache?.staleSeconds === 0) {
     if (obstacle === undefined) return;
@@ -32,15 +52,14 @@ export function reportOnCache(
       : `visitors may get old or mixed code for ${cache.staleSeconds} s`;
   if (reset === "unanswered")
     warn(`PHP's opcode cache was not reset, so ${effect}: ${obstacle}. The next deploy tries again`);
-  else if (reset === "forbidden") warn(`the host forbids a reset of PHP's opcode cache, so ${effect}`);
+  else if (reset !== "off") warn(`${CAUSES[reset]}, so ${effect}`);
   else (cache?.staleSeconds === Infinity ? warn : notice)(`"resetOpcache" is off, so ${effect}`);
 }
 
-export function oldCodeWasChecked(isForbidden: boolean, obstacle: string | undefined): HgdeployError {
-  const why = isForbidden
-    ? "the host forbids a reset of its opcode cache"
-    : `its opcode cache was not reset: ${obstacle}`;
-  const cure = isForbidden
+export function oldCodeWasChecked(reset: ResetOutcome | "due" | "made", obstacle: string | undefined): HgdeployError {
+  const cause = (CAUSES as Record<string, string | undefined>)[reset];
+  const why = cause ?? `its opcode cache was not reset: ${obstacle}`;
+  const cure = cause
     ? 'Restart PHP, and deploy again. If a hook restarts it, set "resetOpcache" to false.'
     : "Mend that, and deploy again.";
   return new HgdeployError("failed", `the health check has judged nothing: PHP still runs the old code, as ${why}`, {

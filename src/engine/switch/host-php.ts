@@ -7,15 +7,17 @@ import type { Draft } from "../../state/folder.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "../check/checked-plan.ts";
 import type { ServedCode } from "../hooks/schedule.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
-import type { Staged } from "../stage/modes-and-times.ts";
-import { type Burst, burstOf, itemsOf } from "./burst.ts";
-import { oldCodeWasChecked, reportOnCache, type ResetOutcome } from "./cache-report.ts";
+import { expectationsOf } from "../route/switch-list.ts";
+import { type Job, listOf, type Staged } from "../stage/stage.ts";
+import { oldCodeWasChecked, outcomeOf, reportOnCache, type ResetOutcome } from "./cache-report.ts";
 import { changesCode, mayChangeCode, mayRunPhp } from "./code-changes.ts";
 import { forgetOwedReset, isOwedForGood, isResetOwed, oweReset, prepareOwedReset } from "./owed-reset.ts";
 import { SwitchScript } from "./switch-script.ts";
 
 /** The longest that a run waits for PHP to notice new files by itself: for a health check, and for nothing but its end. */
 const [LONGEST_FOR_CHECK, LONGEST_FOR_END] = [120, 5];
+/** PHP ends the requests that hold up a reset after 180 seconds, unless it is set otherwise. */
+const LONGEST_BLOCKED_MS = 200_000;
 
 /**
  * One operation's dealings with the host's PHP, which runs compiled code rather than the files on the disk. In bundle
@@ -32,7 +34,8 @@ export class HostPhp implements ServedCode {
   readonly #wasOwed: boolean;
   /** Whether the plan, a hook or an earlier run may have outdated what PHP has compiled. */
   #isOutdated: boolean;
-  #reset: ResetOutcome | "due" = "off";
+  /** "made": it is yet to be confirmed from a new request. */
+  #reset: ResetOutcome | "due" | "made" = "off";
   /** The last outcome that the user was told, and that the state folder was. */
   #reported: ResetOutcome | undefined;
   #recorded: ResetOutcome | undefined;
@@ -57,11 +60,14 @@ export class HostPhp implements ServedCode {
     this.#noteChange();
   }
 
-  async prepare(plan: CheckedPlan, files: readonly Staged[], signal: AbortSignal | undefined): Promise<void> {
+  async prepare(job: Job, staged: Staged): Promise<void> {
     if (!this.#isWanted) return;
     // A large site's list takes tens of megabytes, and without an address there is no PHP to read it.
-    const items = this.#session.target.siteUrl === undefined ? [] : itemsOf(this.#session, plan, burstOf(plan, files));
-    await this.#script.prepare(items, signal);
+    const isRead = this.#session.target.siteUrl !== undefined;
+    await this.#script.prepare(
+      isRead ? [...expectationsOf(job.plan, staged.routes), ...listOf(job, staged).burst] : [],
+      this.#signal,
+    );
   }
 
   /** Gives what is to come into force with the journal: the note of a reset that is likely to be missed. */
@@ -70,12 +76,12 @@ export class HostPhp implements ServedCode {
     return isAtRisk ? prepareOwedReset(this.#session, serial) : [];
   }
 
-  /** Has PHP do the burst, and gives what it left. */
-  async switch(burst: Burst): Promise<Burst> {
+  /** Has PHP do the burst. Gives how much of it is known to be done, or nothing if PHP was not asked. */
+  async switch(): Promise<number | undefined> {
     this.#noteChange();
-    const { left, isReset } = await this.#script.run(burst);
-    this.#noteReset(isReset);
-    return left;
+    const answer = await this.#script.run();
+    this.#noteReset(answer?.isReset);
+    return answer?.done.filter(({ action }) => action !== "expect").length;
   }
 
   /** After renames that the transport did. It loses no time on a PHP that has not answered so far. */
@@ -87,14 +93,26 @@ export class HostPhp implements ServedCode {
   async finishSwitch(): Promise<void> {
     this.#changedAt = performance.now();
     if (this.#script.cache || this.#isOutdated) await this.#tryReset();
-    if (this.#isOutdated) this.#report();
+  }
+
+  /** Asks PHP from a new request what it serves, and removes the script. */
+  async confirm(): Promise<void> {
+    if (this.#reset === "made" && this.#isOutdated) {
+      const resets = this.#script.cache?.resets ?? 0;
+      const answer = await this.#script.ask("confirm", { isLast: true });
+      // The new release may shut the script out, and then the reset's own answer stands.
+      this.#reset = answer ? outcomeOf(answer, resets) : outcomeOf({ cache: this.#script.cache!, isReset: true }, 0);
+      if (!answer) this.#script.obstacle = undefined;
+    } else if (this.#reset === "made") this.#reset = "done";
+    await this.close();
+    if (this.#isOutdated && this.#reset !== "blocked") this.#report();
   }
 
   /** PHP may have compiled files of a switch that failed. */
   async finishRevert(): Promise<void> {
     this.#noteChange();
     await this.finishSwitch();
-    await this.close();
+    await this.#catchUp();
   }
 
   async around(hook: Hook, run: () => Promise<void>): Promise<void> {
@@ -113,10 +131,9 @@ export class HostPhp implements ServedCode {
 
   async requireNewCode(): Promise<void> {
     if (this.#reset === "done" || this.#reset === "off") return;
-    const isForbidden = this.#reset === "forbidden";
-    // Where no reset is allowed, nothing tells whether PHP was restarted since an earlier run.
-    if (this.#keepsOldCode() || (!isForbidden && (await isOwedForGood(this.#session))))
-      throw oldCodeWasChecked(isForbidden, this.#script.obstacle);
+    // Where no reset helps, nothing tells whether PHP was restarted since an earlier run.
+    if (this.#keepsOldCode() || (this.#reset === "unanswered" && (await isOwedForGood(this.#session))))
+      throw oldCodeWasChecked(this.#reset, this.#script.obstacle);
   }
 
   /** Waits until visitors get the code that is on the disk, as far as waiting helps. */
@@ -124,7 +141,8 @@ export class HostPhp implements ServedCode {
     if (purpose === "end" && this.#reset === "due") await takeDownMarkers(this.#session);
     await this.#catchUp();
     const cache = this.#script.cache ?? (purpose === "check" ? USUAL_CACHE : undefined);
-    if (!this.#isOutdated || this.#reset === "done" || !cache || cache.staleSeconds === 0) return;
+    const isReset = this.#reset === "done" || this.#reset === "preloaded";
+    if (!this.#isOutdated || isReset || !cache || cache.staleSeconds === 0) return;
     if (cache.staleSeconds > (purpose === "check" ? LONGEST_FOR_CHECK : LONGEST_FOR_END)) return;
     // PHP counts in whole seconds.
     const ms = this.#changedAt + (cache.staleSeconds + 1) * 1000 - performance.now();
@@ -143,30 +161,42 @@ export class HostPhp implements ServedCode {
   }
 
   #keepsOldCode(): boolean {
-    return this.#changesCode && (this.#script.cache?.staleSeconds ?? 0) > LONGEST_FOR_CHECK;
+    if (this.#reset === "preloaded") return true;
+    return this.#reset !== "done" && this.#changesCode && (this.#script.cache?.staleSeconds ?? 0) > LONGEST_FOR_CHECK;
   }
 
   /** Makes a reset that is due, and leaves one that is missed to the next run. */
   async #catchUp(): Promise<void> {
     await this.#tryReset();
-    await this.close();
+    await this.confirm();
+    await this.#outwaitBlock();
     this.#report();
     if (this.#recorded === this.#reported) return;
     this.#recorded = this.#reported;
-    const isMissed = this.#reset === "unanswered" || (this.#reset === "forbidden" && this.#keepsOldCode());
+    const isMissed = this.#reset === "unanswered" || (this.#reset !== "off" && this.#keepsOldCode());
     await cleanUp(this.#session, "note whether a reset of PHP's opcode cache is owed", undefined, () =>
       isMissed ? oweReset(this.#session, this.#keepsOldCode()) : forgetOwedReset(this.#session),
     );
   }
 
-  async #tryReset(): Promise<void> {
-    if (this.#reset !== "due" || !this.#session.target.resetOpcache) return;
-    this.#noteReset((await this.#script.reset()).isReset);
+  async #outwaitBlock(): Promise<void> {
+    if (this.#reset !== "blocked" || this.#reported === "blocked") return;
+    this.#session.notice("waiting for a slow request to end, which holds up PHP's opcode cache");
+    const deadline = performance.now() + LONGEST_BLOCKED_MS;
+    while (this.#reset === "blocked" && performance.now() < deadline && !this.#signal?.aborted) {
+      await sleep(500);
+      this.#noteReset((await this.#script.ask("reset"))?.isReset);
+    }
+    await this.confirm();
   }
 
-  /** A reset that is allowed fails only if one is under way already, or if there is no cache. */
-  #noteReset(isDone: boolean | undefined): void {
-    if (isDone !== undefined) this.#reset = isDone || this.#script.cache?.mayReset ? "done" : "forbidden";
+  async #tryReset(): Promise<void> {
+    if (this.#reset !== "due" || !this.#session.target.resetOpcache) return;
+    this.#noteReset((await this.#script.ask("reset"))?.isReset);
+  }
+
+  #noteReset(isReset: boolean | undefined): void {
+    if (isReset !== undefined) this.#reset = isReset ? "made" : outcomeOf({ cache: this.#script.cache!, isReset }, 0);
   }
 
   /** A reset stays due while the maintenance marker is up, which may be what shuts the script out. */
@@ -174,7 +204,8 @@ export class HostPhp implements ServedCode {
     const { target, state } = this.#session;
     if (this.#reset === "due" && !target.resetOpcache) this.#reset = "off";
     if (this.#reset === "due" && state.all("maintenance").length === 0) this.#reset = "unanswered";
-    if (!target.bundle || !this.#isOutdated || this.#reset === "due" || this.#reset === this.#reported) return;
+    if (!target.bundle || !this.#isOutdated || this.#reset === this.#reported) return;
+    if (this.#reset === "due" || this.#reset === "made") return;
     this.#reported = this.#reset;
     const obstacle = this.#reset === "done" && !this.#replacesFiles ? undefined : this.#script.obstacle;
     reportOnCache(this.#session, this.#reset, { cache: this.#script.cache, obstacle, wasOwed: this.#wasOwed });

@@ -1,99 +1,121 @@
-import { isDeepStrictEqual } from "node:util";
-import { together, zip } from "../../concurrency.ts";
-import { HgdeployError } from "../../errors.ts";
-import { folderModeFor, rightsLost } from "../../plan/modes.ts";
-import type { Session } from "../../session/session.ts";
-import { unwrap } from "../../transport/host-error.ts";
-import type { Adjustment, Stat } from "../../transport/transport.ts";
-import { putAway, unshare } from "../backup/put-away.ts";
-import type { CheckedPlan } from "../check/checked-plan.ts";
-import { pruneFolders } from "../host/prune-folders.ts";
-import type { Prepared } from "../stage/stage-all.ts";
-import { loadKept } from "../stage/revive.ts";
-import { warnOfDisowned } from "../stage/rights/lock-out.ts";
-import type { Staged } from "../stage/stage.ts";
-import { burstOf } from "./burst.ts";
+import { mayBundle } from "../../helper/gate.ts";
+import { orDeclined } from "../../helper/ways.ts";
+import { hostPathOf, type Operation } from "../../state/journal.ts";
+import { isFault } from "../../transport/host-error.ts";
+import { tryOverwriting } from "../../transport/overwriting.ts";
+import { some } from "../../wording.ts";
+import { execute, type Execution } from "../host/execute.ts";
+import { type Fact, learn } from "../route/facts.ts";
+import type { Route } from "../route/routes.ts";
+import { expectationsOf } from "../route/switch-list.ts";
+import type { SwitchRecords } from "../stage/journal.ts";
+import { markApart } from "../stage/live-folders.ts";
+import { type Job, listOf, rerouted, stage, type Staged } from "../stage/stage.ts";
 import type { HostPhp } from "./host-php.ts";
-import { overwriteInPlace } from "./overwrite.ts";
-import { renameIntoPlace } from "./rename.ts";
 
-/** The only step that changes the live site: what is in the way, new folders, one burst of renames, the deletes. */
-export async function switchOver(
-  session: Session,
-  serial: number,
-  plan: CheckedPlan,
-  { files, noteInPlace }: Pick<Prepared, "files" | "noteInPlace">,
-  php?: HostPhp,
-): Promise<void> {
-  const isRenamed = ({ isOverwritten }: Staged): boolean => session.state.canRename && !isOverwritten;
-  const overwritten = files.filter((file) => !isRenamed(file));
-  await together([unshare(session, plan, overwritten), loadKept(session, overwritten)]);
-
-  await putAway(
-    session,
-    plan,
-    plan.removals.filter(({ first }) => first),
-  );
-  await removeFoldersInTheWay(session, serial, plan);
-  await makeFolders(session, plan);
-  const burst = burstOf(plan, files);
-  const { renames, removals } = (await php?.switch(burst)) ?? burst;
-  const pinned = await renameIntoPlace(session, serial, renames.filter(isRenamed));
-  if (pinned.length > 0) await together([unshare(session, plan, pinned), noteInPlace()]);
-  await overwriteInPlace(
-    session,
-    serial,
-    renames.filter((file) => !isRenamed(file)),
-  );
-  await php?.resetSoon();
-  await putAway(session, plan, removals);
-  await php?.finishSwitch();
-  await pruneFolders(session, serial, plan.emptiedFolders);
-}
-
-async function removeFoldersInTheWay(
-  session: Session,
-  serial: number,
-  { foldersInTheWay }: CheckedPlan,
-): Promise<void> {
-  const remaining = await pruneFolders(session, serial, [...new Set(foldersInTheWay.map(({ path }) => path))]);
-  const stuck = foldersInTheWay.find(({ path, required }) => required && remaining.includes(path));
-  if (stuck)
-    throw new HgdeployError("failed", `cannot remove the folder ${stuck.path}, which stands where a file goes`);
-}
-
-/** The first one shows what the host makes of a folder. The others are looked at only if any needs a change. */
-async function makeFolders(session: Session, { newFolders, top }: CheckedPlan): Promise<void> {
-  const { transport, livePath } = session;
-  if (newFolders.length === 0) return;
-  const paths = newFolders.map(({ path }) => livePath(path));
-  // The look goes right behind the folders, and is repeated if it has overtaken them.
-  const [outcomes, [early]] = await together([
-    transport.makeFolders(paths),
-    transport.capabilities.pipelining ? transport.stat(paths.slice(0, 1), { isLikely: () => true }) : [],
-  ]);
-  const isNew = unwrap(outcomes);
-  const made = newFolders
-    .filter((_, i) => isNew[i])
-    .map((folder) => ({ ...folder, name: folder.path, path: livePath(folder.path) }));
-  if (!made[0]) return;
-  const assumed = transport.capabilities.fakeModes ? 0o755 : undefined;
-  const changeOf = ({ path, mode, ownership }: Adjustment, stat: Stat | undefined): Adjustment[] => {
-    // A backup may hold a mode that the host made up. One that shuts out the owner is never given.
-    if (mode !== undefined && (mode & 0o500) !== 0o500) mode = undefined;
-    mode ??= stat?.mode === undefined ? assumed : folderModeFor(stat.mode, top);
-    if (isDeepStrictEqual(ownership, stat?.ownership)) ownership = undefined;
-    return mode !== stat?.mode || ownership ? [{ path, mode: mode === stat?.mode ? undefined : mode, ownership }] : [];
+/**
+ * The only step that changes the live site. An executor on the host gets the burst, and the transport all that is left.
+ * What the host refuses is a fact like any other: its route is chosen and staged again.
+ */
+export async function switchOver(job: Job, start: Staged, records: SwitchRecords, php?: HostPhp): Promise<void> {
+  const { session, serial } = job;
+  if (!start.facts.canRename && start.routes.writes.length > 0)
+    session.warn("this host can't rename, so files are overwritten in place: a visitor may get half a file meanwhile");
+  const done = new Set<string>();
+  const due = (operations: readonly Operation[]): Operation[] => operations.filter((one) => !done.has(keyOf(one)));
+  const byTransport = async (operations: readonly Operation[], isFirstTry: boolean): Promise<Execution["failed"]> => {
+    const execution = await execute(session, due(operations), {
+      serial,
+      isFirstTry,
+      reset: async () => php?.resetSoon(),
+    });
+    for (const one of execution.done) done.add(keyOf(one));
+    return execution.failed;
   };
-  const [sample] = isNew[0] && early?.ok && early.value ? [early.value] : unwrap(await transport.stat([made[0].path]));
-  if (made.every((folder) => changeOf(folder, sample).length === 0)) return;
-  const stats = unwrap(await transport.stat(made.map(({ path }) => path)));
-  const changes = zip(made, stats).flatMap(([folder, stat]) =>
-    changeOf(folder, stat).map((change) => ({ folder, change })),
+  let staged = start;
+  let firstError: unknown;
+  for (;;) {
+    const { first, burst, last } = listOf(job, staged);
+    await records.noteWrites(burst);
+    let failed = await byTransport(first, staged === start);
+    if (failed.length === 0) {
+      const onHost = staged === start ? await onTheHost(job, staged, burst, php) : undefined;
+      for (const one of burst.slice(0, onHost ?? 0)) done.add(keyOf(one));
+      failed = await byTransport(burst, staged === start && onHost === undefined);
+    }
+    if (failed.length === 0) {
+      await php?.finishSwitch();
+      await byTransport(last, true);
+      return report(job, start, staged);
+    }
+    firstError ??= failed[0]!.error;
+    const inFolder = new Set(staged.routes.writes.flatMap(({ isInFolder, path }) => (isInFolder ? path : [])));
+    const news = failed.map((failure) => factFrom(failure, inFolder));
+    const next = rerouted(job, staged, learn(staged.facts, news));
+    const paths = new Set(news.map(([, path]) => path));
+    const pinned = next.routes.writes.filter((route) => route.switch === "write" && paths.has(route.path));
+    if (pinned.length > 0 && !(await mayOverwrite(job, pinned))) throw firstError;
+    staged = await stage(job, next).catch((error: unknown) =>
+      Promise.reject(isFault(error, "connection") ? error : firstError),
+    );
+  }
+}
+
+/** The same for each way in which a path may get its new content, or lose its old. */
+function keyOf(one: Operation): string {
+  return `${"after" in one ? "write" : "before" in one ? "remove" : one.action} ${"path" in one ? one.path : ""}`;
+}
+
+/** How much of the burst is known to be done. Undefined if nothing on the host was asked. */
+async function onTheHost(job: Job, staged: Staged, burst: Operation[], php?: HostPhp): Promise<number | undefined> {
+  const { session, plan } = job;
+  if (!php) return undefined;
+  const byPhp = await php.switch();
+  // Starting a program for each file pays only where the transport would wait for each.
+  const gains = mayBundle(session) && session.target.host.protocol === "sftp" && !staged.facts.isPipelined;
+  if (byPhp !== undefined || !gains) return byPhp;
+  const { executeInShell } = await import("../../helper/operations.ts");
+  const expectations = expectationsOf(plan, staged.routes);
+  const count = await orDeclined(session, executeInShell(session, [...expectations, ...burst]));
+  const done = typeof count === "number" ? Math.max(0, count - expectations.length) : 0;
+  if (done === burst.length) session.emit({ type: "trace", line: "bundle: switched by ssh" });
+  return done;
+}
+
+/** Throws a failure that no other route gets round. */
+function factFrom({ operation, error }: Execution["failed"][number], inFolder: ReadonlySet<string>): Fact {
+  if (operation.action === "keep") return ["no kept rename", operation.path];
+  const isRefused = isFault(error, "denied", "unsupported");
+  if (!isRefused || (operation.action !== "rename" && operation.action !== "replace")) throw error;
+  return [`no ${operation.action} from ${inFolder.has(operation.path) ? "folder" : "stage"}`, operation.path];
+}
+
+/** Only if the old files alone are stuck. Where their folder forbids changes, the rest of the switch would fail too. */
+async function mayOverwrite({ session, serial }: Job, routes: readonly Route[]): Promise<boolean> {
+  const { transport, state } = session;
+  if (routes.some(({ write: { old, file } }) => old?.type !== "file" || file.kind === "link")) return false;
+  if ((await transport.remove(routes.map(({ from }) => hostPathOf(session, from)))).some(({ ok }) => !ok)) return false;
+  return (await tryOverwriting(transport, await state.stage(serial))) === "writes into";
+}
+
+/** Says which routes the switch had to change. */
+async function report({ session }: Job, start: Staged, { routes }: Staged): Promise<void> {
+  const changed = (isSo: (route: Route) => boolean): Route[] =>
+    routes.writes.filter((route, i) => isSo(route) && !isSo(start.routes.writes[i]!));
+  if (changed((route) => route.switch === "replace").length > 0)
+    session.notice("this host can't rename onto a file, so each replaced file was absent for a moment");
+  const pinned = changed((route) => route.switch === "write");
+  if (pinned.length > 0) {
+    session.warn(
+      `no rename can replace ${some(pinned.map(({ path }) => path))}, as with a file that is mounted by itself, so it is overwritten in place: a visitor may get half a file meanwhile`,
+    );
+  }
+  // Nothing shows an FTP client beforehand that a folder is a second mount of the same disk.
+  const apart = changed((route) => route.isInFolder && route.switch !== "write");
+  if (!apart[0]) return;
+  await markApart(
+    session,
+    apart.map(({ home }) => home),
   );
-  const adjusted = await transport.adjust(changes.map(({ change }) => change));
-  const disowned = zip(changes, adjusted).flatMap(([{ folder }, outcome]) =>
-    outcome.ok && rightsLost(folder.mode ?? 0, folder.ownership, outcome.value?.ownership) !== 0 ? folder.name : [],
-  );
-  warnOfDisowned(session, disowned);
+  session.notice(`no rename reaches ${apart[0].path} from the state folder, so it was sent again into its own folder`);
 }

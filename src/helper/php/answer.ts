@@ -1,4 +1,3 @@
-import { createHmac } from "node:crypto";
 import { Declined, Unanswered } from "../ways.ts";
 import type { Page } from "./post.ts";
 
@@ -30,10 +29,10 @@ const OTHER_REASONS = new Map([
 const ANSWER = /\n\[hgdeploy done ([0-9a-f]{64}) ((gone|here) ([\w:,-]*))\]\n/g;
 
 /** The script's last answer to a call. Hosts may put text of their own around it. */
-export function readAnswer(page: Page, call: number, key: string): Answer {
+export function readAnswer(page: Page, signatureOf: (text: string) => string): Answer {
   const [, signature, text = "", state, results] = [...page.body.matchAll(ANSWER)].at(-1) ?? [];
   if (signature === undefined) throw whyNoAnswer(page);
-  if (signature !== createHmac("sha256", key).update(`${call} ${text}`).digest("hex")) {
+  if (signature !== signatureOf(text)) {
     throw new Unanswered("the script's answer was changed on the way");
   }
   return { results: results ? results.split(",") : [], isGone: state === "gone", rest: page.body.replace(ANSWER, "") };

@@ -16,16 +16,18 @@ export interface Note {
   isOnHost: boolean;
   /** Public: it shows in the web server's log. The note's name can't be worked out from it. */
   scriptName: string;
-  /** The host's paths of the script, and of the file beside it that PHP may be lent to count calls in. */
+  /** The host's paths of the script, and of the key and the counter beside it for a PHP that can't use the note. */
   scriptPath: string;
-  lentPath: string;
+  keyPath: string;
+  counterPath: string;
 }
 
 function noteNamed({ state, livePath, target }: Session, name: string): Note {
-  const stem = `hgdeploy-${sha256(`script ${name}`).slice(0, 32)}`;
-  const served = livePath(joinPath(target.publicDir, stem));
-  const paths = { path: state.pathOf(name), scriptPath: `${served}.php`, lentPath: `${served}.calls` };
-  return { name, isOnHost: true, scriptName: `${stem}.php`, ...paths };
+  const stemOf = (kind: string): string => `hgdeploy-${sha256(`${kind} ${name}`).slice(0, 32)}`;
+  const served = (file: string): string => livePath(joinPath(target.publicDir, file));
+  const scriptName = `${stemOf("script")}.php`;
+  const paths = { keyPath: served(`${stemOf("key")}.php`), counterPath: served(`${stemOf("script")}.calls`) };
+  return { name, isOnHost: true, path: state.pathOf(name), scriptName, scriptPath: served(scriptName), ...paths };
 }
 
 /** A note belongs to no manifest, so its number is 0. */
@@ -41,10 +43,10 @@ export async function makeNote(session: Session): Promise<Note> {
 /** `isGone` says that the script has deleted itself. `files` are its own, which go after it. */
 export async function removeNote(
   { transport }: Session,
-  { path, scriptName, scriptPath, lentPath }: Note,
+  { path, scriptName, scriptPath, keyPath, counterPath }: Note,
   { isGone = false, files = [] as string[] } = {},
 ): Promise<void> {
-  if (!isGone) unwrap(await transport.remove([joinPath(path, scriptName), scriptPath, lentPath, ...files]));
+  if (!isGone) unwrap(await transport.remove([joinPath(path, scriptName), scriptPath, keyPath, counterPath, ...files]));
   await removeOwnFolder(transport, path).catch((error: unknown) => {
     if (!isFault(error, "missing")) throw error;
   });

@@ -10,9 +10,12 @@ import { uploadConfirmed } from "../../state/confirmed-upload.ts";
 import { hostBytes } from "../host-bytes.ts";
 import { type HashJob, inGroups, type Packed, type UnpackJob } from "../jobs.ts";
 import { Declined } from "../ways.ts";
+import { arrayOf, literal } from "./frame.ts";
+import hashCode from "./hash.php?raw";
 import { makeNote, orWarn, removeNote } from "./note.ts";
-import { partsCode, type PartsJob } from "./parts-code.ts";
+import partsCode from "./parts.php?raw";
 import { Script } from "./script.ts";
+import unpackCode from "./unpack.php?raw";
 
 /** Several, because each new connection starts slowly; few, so that parts arrive in turn and are unpacked meanwhile. */
 const UPLOADS_AT_ONCE = 4;
@@ -33,10 +36,9 @@ export async function unpackOverPhp(session: Session, { folder, files, onUnpacke
   const total = files.reduce((sum, { content }) => sum + content.size, 0);
   const bytes = Math.min(LARGEST_PART, Math.max(SMALLEST_PART, total / 8));
   const bytesOf = await hostBytes(session);
-  const lineOf = ({ content, name, mode, time = 0, hash, base, parcel }: Packed): string => {
+  const lineOf = ({ content, name, mode, time = 0, hash, base }: Packed): string => {
     const hexBase = base === undefined ? "" : bytesOf(base).toString("hex");
-    const fields = [content.size, name, mode.toString(8), time, hash, hexBase];
-    return (parcel ? [...fields, parcel.name, parcel.size] : fields).join(" ");
+    return [content.size, name, mode.toString(8), time, hash, hexBase].join(" ");
   };
   const parts = inGroups(files, ({ content }) => content.size, { files: FILES_IN_PART, bytes }).map((group): Part => ({
     lines: group.map(lineOf),
@@ -44,7 +46,7 @@ export async function unpackOverPhp(session: Session, { folder, files, onUnpacke
     onSent: () => group.forEach(({ progress }) => progress?.done()),
     onResults: (results) => onUnpacked(group.filter((_, i) => results[i] !== "-")),
   }));
-  await runParts(session, "unpack", folder, parts);
+  await runParts(session, unpackCode, folder, parts);
 }
 
 export async function hashOverPhp(session: Session, { files, onHashed }: HashJob): Promise<void> {
@@ -59,7 +61,7 @@ export async function hashOverPhp(session: Session, { files, onHashed }: HashJob
       }
     },
   }));
-  await inOwnFolder(session, (folder) => runParts(session, "hash", folder, parts));
+  await inOwnFolder(session, (folder) => runParts(session, hashCode, folder, parts));
 }
 
 /** Lends a folder to work that must keep out of the staging folder, which speaks of a deploy. */
@@ -73,11 +75,11 @@ export async function inOwnFolder<T>(session: Session, work: (folder: string) =>
 }
 
 /** Compresses, uploads and has the script work, all at the same time. */
-async function runParts(session: Session, job: PartsJob, folder: string, parts: Part[]): Promise<void> {
+async function runParts(session: Session, code: string, folder: string, parts: Part[]): Promise<void> {
   const stopper = new AbortController();
   const signal = AbortSignal.any([stopper.signal, ...(session.signal ? [session.signal] : [])]);
-  const indexes = parts.map(indexOf).map((index) => ({ size: index.length, hash: sha256(index) }));
-  const script = new Script(session, { job: partsCode(job, indexes), folder });
+  const INDEXES = arrayOf(parts.map(indexOf).map((index) => arrayOf([index.length, literal(sha256(index))])));
+  const script = new Script(session, { job: { files: [partsCode, code], constants: { INDEXES } }, folder });
   const pathOf = (part: number): string => script.pathIn(folder, `${part}.gz`);
   const arrivals = new EventEmitter();
   /** Parts that may be on the host, and those of them that are whole, in the order of their arrival. */

@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { createHmac, randomBytes } from "node:crypto";
 import { posix } from "node:path";
 import { together } from "../../concurrency.ts";
 import { type Content, contentOf } from "../../content/content.ts";
@@ -9,7 +9,7 @@ import { isFault, unwrap } from "../../transport/host-error.ts";
 import { hostBytes } from "../host-bytes.ts";
 import { Declined } from "../ways.ts";
 import { type Answer, NoCounter, readAnswer } from "./answer.ts";
-import { framed, type JobCode, LIFETIME_SECONDS, MOST_CALLS } from "./frame.ts";
+import { type JobCode, LIFETIME_SECONDS, literal, scriptOf } from "./frame.ts";
 import { makeNote, type Note, orWarn, removeNote } from "./note.ts";
 import { Poster } from "./post.ts";
 
@@ -34,11 +34,9 @@ type CallOptions = { signal?: AbortSignal; timeoutMs?: number };
 interface Upload {
   note: Note;
   folder: string;
-  /** Each is the hash of the one before it. They are spent from the end. */
-  tokens: string[];
   madeAt: number;
-  /** Why PHP could not count calls in the folder, once it has been lent a file for that. */
-  lentBecause?: string;
+  /** Where PHP could not count calls in the folder: why not, and the key that it got in place of the folder's name. */
+  guest?: { because: string; key: string };
   /** It has deleted itself and its files. */
   isGone: boolean;
 }
@@ -50,6 +48,8 @@ export class Script {
   readonly #id = `bundle-${randomBytes(8).toString("hex")}`;
   readonly #poster: Poster;
   #upload: Upload | undefined;
+  /** It goes on counting for a later upload, which may have the same key. */
+  #calls = 0;
 
   constructor(session: Session, settings: ScriptSettings) {
     this.#session = session;
@@ -59,7 +59,7 @@ export class Script {
 
   /** Why PHP can't work in the script's folder, if a call has shown that. */
   get handicap(): string | undefined {
-    return this.#upload?.lentBecause;
+    return this.#upload?.guest?.because;
   }
 
   pathIn(folder: string, ending: string): string {
@@ -70,36 +70,38 @@ export class Script {
   async install(): Promise<Upload> {
     const { transport, target } = this.#session;
     const old = this.#upload;
-    if (old && !old.isGone && old.tokens.length > 1 && Date.now() - old.madeAt < RENEW_AFTER_MS) return old;
+    if (old && !old.isGone && Date.now() - old.madeAt < RENEW_AFTER_MS) return old;
     if (target.siteUrl === undefined) throw new Declined('there is no "siteUrl" at which to call PHP');
     // The next one gets another name, or PHP's opcode cache might go on running this one.
     await this.remove();
     const note = await makeNote(this.#session);
     this.#poster.expect(new URL(target.siteUrl));
-    const tokens = [randomBytes(32).toString("hex")];
-    while (tokens.length <= MOST_CALLS) tokens.push(sha256(tokens.at(-1)!));
     const folder = this.#settings.folder ?? note.path;
-    this.#upload = { note, folder, tokens, madeAt: Date.now(), isGone: false };
+    this.#upload = { note, folder, madeAt: Date.now(), isGone: false };
     const files = Object.entries(this.#settings.files ?? {});
     await together([
-      this.#publish(note, await this.#text(folder, tokens.pop()!)),
+      this.#publish(note, await this.#text(note, folder)),
       // The script checks these by their hashes.
       ...files.map(([ending, content]) => transport.upload(this.pathIn(folder, ending), content, { urgent: true })),
     ]);
     return this.#upload;
   }
 
-  /** A call is repeated only if the script could not count it, and then with the same token: it works once at most. */
+  /** A call is repeated only if the script could not count it, and then under the same number: it works once at most. */
   async call(form: Form, options: CallOptions): Promise<Answer> {
     const upload = await this.install();
-    const token = upload.tokens.pop()!;
+    const numbered = { call: String(++this.#calls), ...form };
     try {
-      return await this.#post(upload, { token, ...form }, options);
+      return await this.#post(upload, numbered, options);
     } catch (error) {
-      if (!(error instanceof NoCounter) || !this.#settings.worksAsAnyUser || upload.lentBecause) throw error;
-      upload.lentBecause = error.message;
-      await this.#put(upload.note.lentPath, Buffer.alloc(0), 0o666);
-      return this.#post(upload, { token, ...form }, options);
+      if (!(error instanceof NoCounter) || !this.#settings.worksAsAnyUser || upload.guest) throw error;
+      // A web server that runs the script shows nothing of such a file.
+      upload.guest = { because: error.message, key: randomBytes(32).toString("hex") };
+      await together([
+        this.#put(upload.note.keyPath, Buffer.from(`<?php // ${upload.guest.key}`), 0o644),
+        this.#put(upload.note.counterPath, Buffer.alloc(0), 0o666),
+      ]);
+      return this.#post(upload, numbered, options);
     }
   }
 
@@ -108,7 +110,7 @@ export class Script {
     const upload = this.#upload;
     this.#upload = undefined;
     this.#poster.close();
-    const isGone = upload?.isGone === true && !upload.lentBecause;
+    const isGone = upload?.isGone === true && !upload.guest;
     if (upload) {
       const own = ["calls", "tmp", ...Object.keys(this.#settings.files ?? {})];
       const files = isGone ? [] : own.map((ending) => this.pathIn(upload.folder, ending));
@@ -118,25 +120,36 @@ export class Script {
     if (others.length > 0) await this.#session.transport.remove(others);
   }
 
-  async #post(upload: Upload, { token, ...form }: Form & { token: string }, options: CallOptions): Promise<Answer> {
-    const call = MOST_CALLS - upload.tokens.length;
-    const { signal, timeoutMs = call > 1 ? LATER_CALL_MS : FIRST_CALL_MS } = options;
+  async #post(upload: Upload, form: Form, options: CallOptions): Promise<Answer> {
+    const { signal, timeoutMs = this.#calls > 1 ? LATER_CALL_MS : FIRST_CALL_MS } = options;
+    const key = upload.guest?.key ?? posix.basename(upload.folder);
+    const sign = (...words: string[]): string => createHmac("sha256", key).update(words.join(" ")).digest("hex");
+    const fields = Object.entries(form);
+    const token = sign("request", this.#id, ...fields.map((pair) => pair.join("=")));
     const url = new URL(upload.note.scriptName, this.#session.target.siteUrl);
     const page = await this.#poster.post(url, { token, ...form }, { timeoutMs, signal });
-    const asked = Object.entries(form).map(([name, value]) => `${name}: ${value || "none"}`);
+    const asked = fields.slice(1).map(([name, value]) => `${name}: ${value || "none"}`);
     this.#session.emit({ type: "trace", line: `POST ${url.pathname} (${asked.join(", ")}): ${page.status}` });
-    const answer = readAnswer(page, call, upload.lentBecause ? token : posix.basename(upload.folder));
+    const answer = readAnswer(page, (text) => sign("answer", this.#id, form.call!, text));
     upload.isGone = answer.isGone;
     return answer;
   }
 
-  async #text(folder: string, tokenHash: string): Promise<Buffer> {
+  async #text({ keyPath, counterPath }: Note, folder: string): Promise<Buffer> {
     const { transport, state, livePath, target } = this.#session;
+    const { files, constants } = this.#settings.job;
     const bytesOf = await hostBytes(this.#session);
-    const wayTo = (path: string): Buffer => bytesOf(wayBetween(livePath(target.publicDir), path) || ".");
-    const ways = { wayToSite: wayTo(transport.root), wayToState: wayTo(state.path) };
-    const folderHash = sha256(posix.basename(folder));
-    return Buffer.from(framed(this.#settings.job, { id: this.#id, tokenHash, folderHash, ...ways }));
+    const wayTo = (path: string): string =>
+      `__DIR__ . '/' . ${literal(bytesOf(wayBetween(livePath(target.publicDir), path) || "."))}`;
+    const own = {
+      ID: literal(this.#id),
+      SITE: wayTo(transport.root),
+      STATE: wayTo(state.path),
+      FOLDER_HASH: literal(sha256(posix.basename(folder))),
+      KEY_FILE: wayTo(keyPath),
+      GUEST_COUNTER: wayTo(counterPath),
+    };
+    return Buffer.from(scriptOf({ files, constants: { ...own, ...constants } }));
   }
 
   /** By a rename where the host can, so that the site never holds half a script. */

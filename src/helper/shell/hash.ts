@@ -2,15 +2,10 @@ import { chunksOf } from "../../content/content.ts";
 import type { Session } from "../../session/session.ts";
 import { hostBytes } from "../host-bytes.ts";
 import { type HashJob, inGroups, type LiveFile } from "../jobs.ts";
-import { needs, runScript } from "./script.ts";
+import code from "./hash.sh?raw";
+import { runScript } from "./script.ts";
 
 const HASHED_AT_ONCE = { files: 20_000, bytes: 2 ** 30 };
-
-const HASHING = [
-  ...needs("xargs"),
-  `plain() { [ -f "$1" ] || return; at=$1; while [ "$at" != . ]; do [ ! -h "$at" ] || return; at=\${at%/*}; done; }`,
-  `while IFS= read -r path; do plain "$path" && printf '%s\\0' "$path"; done | xargs -0 $sum 2>/dev/null`,
-];
 
 export async function hashOverSsh(session: Session, { files, onHashed }: HashJob): Promise<void> {
   const bytesOf = await hostBytes(session);
@@ -21,7 +16,7 @@ export async function hashOverSsh(session: Session, { files, onHashed }: HashJob
   for (const group of inGroups(lines, ([, { size }]) => size, HASHED_AT_ONCE)) {
     const asked = new Map<string, LiveFile>(group);
     const list = Buffer.from(group.map(([line]) => `${line}\n`).join(""), "latin1");
-    const output = await runScript(session, session.transport.root, HASHING, chunksOf(list));
+    const output = await runScript(session, code, { folder: session.transport.root }, chunksOf(list));
     for (const [, hash = "", line = ""] of output.matchAll(/^([0-9a-f]{64}) [ *](.+)$/gm)) {
       const file = asked.get(line);
       if (file) onHashed(file.path, { hash, size: file.size });

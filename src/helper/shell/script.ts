@@ -4,33 +4,26 @@ import { isFault } from "../../transport/host-error.ts";
 import { SHELL_COMMAND } from "../gate.ts";
 import { escaped, hostBytes } from "../host-bytes.ts";
 import { Declined, Unanswered } from "../ways.ts";
+import frame from "./frame.sh?raw";
 
 const SILENCE_MS = 300_000;
 /** The exit status of the steps follows it. */
 const ENDED = "\nhgdeploy: ended with ";
 
-/** Steps that end a script where a program is missing, and set `$sum` to one that hashes. */
-export const needs = (...programs: string[]): string[] => [
-  `for program in ${programs.join(" ")}; do command -v $program >/dev/null || fail "there is no $program"; done`,
-  `if command -v sha256sum >/dev/null; then sum=sha256sum; elif command -v shasum >/dev/null; then sum="shasum -a 256"; else fail "there is no sha256sum"; fi`,
-];
-
-/** Gives what the script printed, a character for each byte. */
+/** Runs a job's code in `folder`. Gives what it printed, a character for each byte. */
 export async function runScript(
   session: Session,
-  folder: string,
-  steps: string[],
+  code: string,
+  variables: { folder: string } & Record<string, string>,
   input: AsyncIterable<Buffer>,
 ): Promise<string> {
-  const script = [
-    `fail() { echo "$1" >&2; exit 1; }`,
-    `export LC_ALL=C CDPATH= TAR_OPTIONS=`,
-    `cd "$(printf '${escaped((await hostBytes(session))(folder))}/')" 2>/dev/null || fail "it sees other folders than SFTP does"`,
-    ...steps,
-  ];
+  const bytesOf = await hostBytes(session);
+  const settings = Object.entries(variables).map(([name, value]) => `${name}='${value.replaceAll("'", `'\\''`)}'\n`);
+  const script = [bytesOf(settings.join("")), Buffer.from((frame + code).replace(/^ *(?:#.*\n)?/gm, ""))];
   async function* open(): AsyncIterable<Buffer> {
-    // In a subshell, so that its traps have run by the last words.
-    yield Buffer.from(`(${script.join("; ")}; exit 0); printf '\\n%s %s\\n' "${ENDED.trim()}" $?\n`);
+    // On one line, and in a subshell, so that its traps have run by the last words.
+    const line = `(eval "$(printf '${escaped(Buffer.concat(script))}')"; exit 0)`;
+    yield Buffer.from(`${line}; printf '\\n%s %s\\n' "${ENDED.trim()}" $?\n`);
     yield* watched(input, session.signal);
   }
   // A command's input is read once, and its size is not asked for.

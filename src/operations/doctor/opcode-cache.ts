@@ -1,29 +1,36 @@
-import { Batch } from "../../helper/batch.ts";
 import { type OpcodeCache, USUAL_CACHE } from "../../helper/opcode-cache.ts";
+import { PhpList } from "../../helper/operations.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import type { Session } from "../../session/session.ts";
 import { type Finding, ok, skipped, warning } from "./finding.ts";
 
 /** Reads how PHP's opcode cache is set. It resets nothing. */
 export async function checkOpcodeCache(session: Session): Promise<Finding> {
-  const batch = await Batch.of(session, []);
-  const cache = await orDeclined(session, batch.greet(session.signal)).finally(() => batch.close());
-  if (!("declined" in cache)) return findingFor(session, cache);
+  const list = await PhpList.of(session, []);
+  const answer = await orDeclined(session, list.call("report", { signal: session.signal })).finally(() => list.close());
+  if (!("declined" in answer)) return findingFor(session, answer.cache);
   return skipped(
     "opcache",
-    `PHP could not be asked: ${cache.declined}`,
+    `PHP could not be asked: ${answer.declined}`,
     "This matters only for a site with PHP files.",
   );
 }
 
-function findingFor({ target }: Session, { isOn, staleSeconds, mayReset }: OpcodeCache): Finding {
+function findingFor({ target }: Session, { isOn, staleSeconds, mayReset, isShared, preloaded }: OpcodeCache): Finding {
   if (!isOn) return ok("opcache", "PHP's opcode cache is off, so new code runs at once");
+  if (preloaded !== "none") {
+    return warning(
+      "opcache",
+      `PHP preloads files${preloaded === "unknown" ? "" : " of the site"} (opcache.preload), and runs their old code until it is restarted`,
+      'Restart PHP in an "after" hook, or ask the host to turn preloading off.',
+    );
+  }
   if (staleSeconds === 0) return ok("opcache", "PHP looks for changed files at each request, so new code runs at once");
   const setting =
     staleSeconds === Infinity
       ? "PHP never looks for changed files (opcache.validate_timestamps=0)"
       : `PHP looks for changed files every ${staleSeconds} s (opcache.revalidate_freq)`;
-  if (mayReset && target.bundle && target.resetOpcache) {
+  if (mayReset && isShared && target.bundle && target.resetOpcache) {
     return ok("opcache", `${setting}; each deploy resets its cache, so new code runs at once`);
   }
   const effect =
@@ -31,10 +38,12 @@ function findingFor({ target }: Session, { isOn, staleSeconds, mayReset }: Opcod
       ? "the old code runs on until PHP is restarted"
       : "visitors may get old or mixed code for that long after a deploy";
   const checks = staleSeconds > USUAL_CACHE.staleSeconds ? ", and a health check may pass on it" : "";
-  const cure = !mayReset
-    ? "The host forbids a reset. Ask it to allow opcache_reset for this site, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0."
-    : target.resetOpcache
-      ? 'Set "bundle": true, which resets the cache with each deploy.'
-      : 'Remove "resetOpcache", so that bundle mode resets the cache with each deploy.';
+  const cure = !isShared
+    ? "Each PHP process has its own cache, as under mod_fcgid, and a reset reaches only one. Ask the host for PHP-FPM, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0."
+    : !mayReset
+      ? "The host forbids a reset. Ask it to allow opcache_reset for this site, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0."
+      : target.resetOpcache
+        ? 'Set "bundle": true, which resets the cache with each deploy.'
+        : 'Remove "resetOpcache", so that bundle mode resets the cache with each deploy.';
   return warning("opcache", `${setting}, so ${effect}${checks}`, cure);
 }

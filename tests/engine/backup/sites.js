@@ -4,7 +4,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { sha256 } from "../../../src/content/spool.ts";
-import { hgdeploy } from "../../support/cli.js";
+import { hgdeploy, project } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
 
 export const large = (bytes = 150_000) => randomBytes(bytes / 2).toString("hex");
@@ -33,4 +33,12 @@ export async function withoutHistory(p, code, ...args) {
   expect(result.code, result.output).toBe(code);
   expect(result.stderr).not.toContain("not foreseen");
   return result;
+}
+
+/** A project whose site lies on a disk of its own, with a limit such as "size=5m". */
+export function siteWithin(server, limit, settings) {
+  const site = server.newSite();
+  server.asRoot(site.dir, `mount -t tmpfs -o ${limit},mode=777 tmpfs "$PWD"`);
+  const own = () => server.asRoot(site.dir, "chmod -R a+rwX .");
+  return project({ ...site, dir: server.inside(site.dir), own }, { kind: "git", ...settings });
 }

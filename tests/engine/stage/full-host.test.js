@@ -5,14 +5,7 @@ import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
 import { startScriptedFtp } from "../../support/scripted-ftp.js";
-import { expectFiles, keptFiles, large, withoutHistory } from "../backup/sites.js";
-
-function siteWithin(server, limit, settings) {
-  const site = server.newSite();
-  server.asRoot(site.dir, `mount -t tmpfs -o ${limit},mode=777 tmpfs "$PWD"`);
-  const own = () => server.asRoot(site.dir, "chmod -R a+rwX .");
-  return project({ ...site, dir: server.inside(site.dir), own }, { kind: "git", ...settings });
-}
+import { expectFiles, keptFiles, large, siteWithin, withoutHistory } from "../backup/sites.js";
 
 const pages = (release) =>
   Object.fromEntries(

@@ -8,9 +8,9 @@ import { unwrap } from "../../../transport/host-error.ts";
 import type { Ownership } from "../../../transport/stat.ts";
 import { some } from "../../../wording.ts";
 import type { CheckedPlan } from "../../check/checked-plan.ts";
-import { groupIn, homesIn } from "../live-folders.ts";
+import { groupIn, homesIn } from "../../route/routes.ts";
 import { mayHideGroups } from "./hidden-groups.ts";
-import { describeAccess } from "./lock-out.ts";
+import { describeAccess, warnOfDisowned } from "./lock-out.ts";
 
 /** Gives the reason to refuse, if a folder's group would lose a right. */
 export async function checkFolderRights(session: Session, serial: number, plan: CheckedPlan): Promise<Refusal[]> {
@@ -25,16 +25,25 @@ export async function checkFolderRights(session: Session, serial: number, plan: 
     const names = some(closed.map(({ path }) => path));
     session.warn(`the host may be hiding the group that ${names} had: check that the web server has access`);
   }
-  if (!plan.refusesLockOut) return [];
-
-  // The owners in a backup that another account made may be those of another host.
   const atRisk = folders.filter(
     ({ mode, ownership, inherited = account.group }) =>
-      ownership.owner === account.owner && rightsLost(mode, ownership, { ...account, group: inherited }) !== 0,
+      rightsLost(mode, ownership, { ...account, group: inherited }) !== 0,
   );
   const given = await groupsToGive(session, serial, account, new Set(atRisk.map(({ ownership }) => ownership.group)));
-  const items = atRisk.filter(({ ownership }) => !given.has(ownership.group)).map(describeAccess);
-  if (items.length === 0) return [];
+  const ownerOf = ({ owner }: Ownership): string => (account.owner === "0" ? owner : account.owner);
+  const disowned = atRisk.filter(
+    ({ mode, ownership }) =>
+      !given.has(ownership.group) || rightsLost(mode, ownership, { ...ownership, owner: ownerOf(ownership) }) !== 0,
+  );
+  // The owners in a backup that another account made may be those of another host.
+  const items = disowned.filter(({ ownership }) => ownership.owner === account.owner).map(describeAccess);
+  if (items.length === 0 || !plan.refusesLockOut) {
+    warnOfDisowned(
+      session,
+      disowned.map(({ path }) => path),
+    );
+    return [];
+  }
   return [
     {
       kind: "permissions",

@@ -3,7 +3,7 @@ import { SETGID } from "../../../plan/modes.ts";
 import type { Session } from "../../../session/session.ts";
 import { showsGroups } from "../../../transport/shown-groups.ts";
 import type { CheckedPlan } from "../../check/checked-plan.ts";
-import type { Home } from "../live-folders.ts";
+import type { Home } from "../../route/routes.ts";
 
 export async function mayHideGroups({ target, transport, state }: Session, plan: CheckedPlan): Promise<boolean> {
   return (

@@ -4,10 +4,12 @@ import type { Refusal } from "../../../plan/refusal.ts";
 import type { Session } from "../../../session/session.ts";
 import type { Ownership, Stat } from "../../../transport/stat.ts";
 import { some } from "../../../wording.ts";
-import type { Staged } from "../modes-and-times.ts";
+import type { Write } from "../../check/checked-plan.ts";
+import type { Route } from "../../route/routes.ts";
 
 export interface Flaw {
-  file: Staged;
+  route: Route;
+  file: Write;
   stat: Stat;
   /** The rights that the old owner or group would lose. */
   lost: number;
@@ -15,7 +17,7 @@ export interface Flaw {
   isInDoubt: boolean;
 }
 
-export function hasWrongMode(file: Staged, { mode = file.mode }: Stat): boolean {
+export function hasWrongMode(file: Write, { mode = file.mode }: Stat): boolean {
   return (mode & 0o777) !== file.mode;
 }
 

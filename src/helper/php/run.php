@@ -1,24 +1,9 @@
-// The PHP that runs one file of the site, as the command line would, and tells how it ended.
-import { FORGET_SITE } from "./batch-code.ts";
-import { type JobCode, literal } from "./frame.ts";
+<?php
+// Runs FILE, a file of the site, as the command line would, with ARGUMENTS and VARIABLES, for SECONDS at most.
+// The answer is how it ended ("returned", "exited", "failed" or "missing"), its HTTP status, and PHP's words in hex.
+// A first one says "ending" while shutdown functions and destructors have yet to run.
+namespace hgdeploy;
 
-export interface RunSettings {
-  /** From the site's folder. */
-  path: Buffer;
-  args: readonly string[];
-  variables: Record<string, string>;
-  seconds: number;
-}
-
-/**
- * The answer is how it ended ("returned", "exited", "failed" or "missing"), its HTTP status, and PHP's words in hex.
- * A first one says "ending" while shutdown functions and destructors have yet to run.
- */
-export function runCode({ path, args, variables, seconds }: RunSettings): JobCode {
-  const pairs = Object.entries(variables).map(([name, value]) => `'${name}' => ${literal(Buffer.from(value))}`);
-  const argv = ["FILE", ...args.map((arg) => literal(Buffer.from(arg)))];
-  const code = String.raw`${FORGET_SITE}
-const FILE = SITE . '/' . ${literal(path)};
 class Run {
   public static $end = 'exited', $words = '', $status, $reserve, $entry = FILE;
 }
@@ -26,6 +11,7 @@ class Run {
 class CommandLine {
   public static $source;
   public $context;
+  /** @SuppressWarnings(PHPMD.UnusedFormalParameter) */
   function stream_open($path, $mode, $options, &$opened) { return (bool) $opened = realpath(FILE); }
   function stream_read($count) {
     $start = (string) substr(self::$source, 0, $count);
@@ -104,30 +90,27 @@ function work($call) {
   // It must be the file on the disk that runs, whatever the opcode cache holds.
   if (!forgetSite()) may('ini_set', 'opcache.enable', '0');
   may('ignore_user_abort', true);
-  may('set_time_limit', ${Math.ceil(seconds)});
+  may('set_time_limit', SECONDS);
   may('ini_set', 'html_errors', '0');
   may('chdir', SITE);
   may('ob_start');
-  foreach (array(${pairs.join(", ")}) as $name => $value) {
+  foreach (VARIABLES as $name => $value) {
     $_SERVER[$name] = $_ENV[$name] = $value;
     may('putenv', "$name=$value");
   }
   $_POST = $_REQUEST = array();
-  $GLOBALS['argv'] = $_SERVER['argv'] = array(${argv.join(", ")});
-  $GLOBALS['argc'] = $_SERVER['argc'] = ${argv.length};
+  $GLOBALS['argv'] = $_SERVER['argv'] = array_merge(array(FILE), ARGUMENTS);
+  $GLOBALS['argc'] = $_SERVER['argc'] = 1 + count(ARGUMENTS);
   $_SERVER['SCRIPT_FILENAME'] = FILE;
   foreach (array('STDOUT', 'STDERR') as $name) may('define', $name, fopen('php://output', 'w'));
   may('define', 'STDIN', fopen('php://memory', 'r'));
   adaptCommandLine();
-}`;
-  const after = String.raw`try {
+}
+
+// Outside any function, so that its variables are global.
+try {
   require Run::$entry;
   Run::$end = 'returned';
-} catch (\Exception $thrown) {
-  fail(get_class($thrown), $thrown->getMessage(), $thrown->getFile(), $thrown->getLine());
 } catch (\Throwable $thrown) {
   fail(get_class($thrown), $thrown->getMessage(), $thrown->getFile(), $thrown->getLine());
-}
-`;
-  return { code, after };
 }

@@ -1,15 +1,16 @@
+// Cuts a run at each of its steps in turn. Each server has a file of its own, so that they run side by side.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { basename, join } from "node:path";
 import fc from "fast-check";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { createTarget, deploy, rollback, Source, verify } from "../../src/index.ts";
-import { useServer } from "../support/cli.js";
-import { startCuttingProxy } from "../support/cutting-proxy.js";
-import { snapshot, tempDir, writeFiles } from "../support/disk.js";
-import { createRepository } from "../support/repository.js";
-import { startScriptedFtp } from "../support/scripted-ftp.js";
-import { startPhp } from "../support/servers.js";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { createTarget, deploy, rollback, Source, verify } from "../../../src/index.ts";
+import { useServer } from "../../support/cli.js";
+import { startCuttingProxy } from "../../support/cutting-proxy.js";
+import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
+import { createRepository } from "../../support/repository.js";
+import { startScriptedFtp } from "../../support/scripted-ftp.js";
+import { startPhp } from "../../support/servers.js";
 
 const SEED = 20_261;
 const VISITOR = { "shared/visitor.jpg": "jpg" };
@@ -139,7 +140,7 @@ async function cutRollbackEverywhere(server, cut) {
 const expectFailure = (error) => expect(error.kind, error.stack).toBe("failed");
 const tryDeploy = async (site, onEvent) => deploy({ ...(await on(site)), spec: ids.new, onEvent }).catch(expectFailure);
 
-describe.each(["proftpd", "openssh"])("on %s", (name) => {
+export function sweepRealServer(name) {
   const server = useServer(name, { log: false });
   let proxy;
   beforeAll(async () => void (proxy = await startCuttingProxy(server.port)));
@@ -182,17 +183,10 @@ describe.each(["proftpd", "openssh"])("on %s", (name) => {
   test("a rollback that is cut at any step can be run again", { timeout: 15 * MINUTES }, () =>
     cutRollbackEverywhere(server, cut),
   );
-});
+}
 
-// A proxy cuts between flights. This server also cuts between the commands of one.
-describe.each([
-  ["an ordinary host", {}],
-  [
-    "a host that ignores case and won't rename onto a file",
-    { caseInsensitive: true, noOverwrite: true, recursiveRmd: true },
-  ],
-  ["a host that can't rename", { noRename: true }],
-])("on %s", (_, quirks) => {
+/** A proxy cuts between flights. This server also cuts between the commands of one. */
+export function sweepScriptedServer(quirks) {
   const server = useServer(() => startScriptedFtp(quirks));
 
   const cut = async (site, step, takesEffect, run = tryDeploy) => {
@@ -208,4 +202,4 @@ describe.each([
   test("a cut at any command that writes is survived too", { timeout: 15 * MINUTES }, () =>
     cutEverywhere(server, cut, { mayTear: quirks.noRename }),
   );
-});
+}

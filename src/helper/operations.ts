@@ -1,0 +1,127 @@
+// The two executors that run on the host. Each stops at the first operation that fails.
+import { chunksOf } from "../content/content.ts";
+import { wayBetween } from "../content/paths.ts";
+import type { Session } from "../session/session.ts";
+import { hostPathOf, type Operation } from "../state/journal.ts";
+import { hostBytes } from "./host-bytes.ts";
+import { factsOf, type OpcodeCache, opcodeCacheOf } from "./opcode-cache.ts";
+import cacheCode from "./php/cache.php?raw";
+import { literal } from "./php/frame.ts";
+import operationsCode from "./php/operations.php?raw";
+import { Script } from "./php/script.ts";
+import shellCode from "./shell/operations.sh?raw";
+import { runScript } from "./shell/script.ts";
+import { tryWays } from "./ways.ts";
+
+/** The list for a large site takes tens of megabytes, so it is never in memory whole. */
+const LINES_AT_ONCE = 1000;
+
+/** Gives the way from an operation to its words, "ACTION NUMBER", and its paths from the site's folder. */
+async function spelling(session: Session): Promise<(operation: Operation) => { words: string; paths: Buffer[] }> {
+  const bytesOf = await hostBytes(session);
+  return (one) => {
+    const places =
+      "from" in one ? [one.from, one.path] : "to" in one ? [one.path, one.to] : "path" in one ? [one.path] : [];
+    return {
+      words: `${one.action} ${"size" in one ? one.size : "time" in one ? one.time : "-"}`,
+      paths: places.map((place) => bytesOf(wayBetween(session.transport.root, hostPathOf(session, place)))),
+    };
+  };
+}
+
+/** Gives how many were done. Rejects with `Declined` where there is no shell. */
+export async function executeInShell(session: Session, operations: readonly Operation[]): Promise<number> {
+  const spell = await spelling(session);
+  let input = "";
+  for (const operation of operations) {
+    const { words, paths } = spell(operation);
+    const [path, to = ""] = paths.map((bytes) => `./${bytes.toString("latin1")}`);
+    if (`${path}${to}`.includes("\n")) break;
+    input += `${words}\n${path}\n${to}\n`;
+  }
+  const variables = { folder: session.transport.root };
+  const output = await runScript(session, shellCode, variables, chunksOf(Buffer.from(input, "latin1")));
+  return Number(/^done:(\d+)$/m.exec(output)?.[1] ?? 0);
+}
+
+/** By the shell, or else by PHP. Gives how many are known to be done. */
+export async function executeOnHost(session: Session, operations: readonly Operation[]): Promise<number> {
+  let done = 0;
+  await tryWays(session, {
+    async ssh() {
+      done = await executeInShell(session, operations);
+    },
+    async php() {
+      const list = await PhpList.of(session, operations);
+      ({ done } = await list.call("batch", { isLast: true }).finally(() => list.close()));
+    },
+  });
+  return done;
+}
+
+export interface ListAnswer {
+  /** As it is after the call. */
+  cache: OpcodeCache;
+  /** How many operations were done. */
+  done: number;
+  /** Whether the old code was taken out of the cache, if the call got that far. */
+  isReset: boolean | undefined;
+}
+
+/** A list of operations, and the PHP script that is made for it. It must be closed. */
+export class PhpList {
+  readonly #script: Script;
+  /** A moment, by `performance.now()`, at which the host's clock had just begun a second. */
+  #secondBegan = 0;
+
+  private constructor(script: Script) {
+    this.#script = script;
+  }
+
+  /** Sends nothing yet. */
+  static async of(session: Session, operations: readonly Operation[]): Promise<PhpList> {
+    const spell = await spelling(session);
+    const lineOf = ({ words, paths }: ReturnType<typeof spell>): string =>
+      `${[words, ...paths.map((path) => path.toString("hex"))].join(" ")}\n`;
+    async function* list(): AsyncIterable<Buffer> {
+      yield Buffer.from("hgdeploy-batch 2\n");
+      for (let at = 0; at < operations.length; at += LINES_AT_ONCE) {
+        const some = operations.slice(at, at + LINES_AT_ONCE);
+        yield Buffer.from(some.map((operation) => lineOf(spell(operation))).join(""));
+      }
+    }
+    const { hash } = await session.spool.add(list());
+    const job = { files: [cacheCode, operationsCode], constants: { LIST_HASH: literal(hash) } };
+    const files = operations.length > 0 ? { batch: session.spool.get(hash) } : undefined;
+    return new PhpList(new Script(session, { job, files, worksAsAnyUser: true }));
+  }
+
+  /** Why PHP can only reset its cache here, if a call has shown that. */
+  get handicap(): string | undefined {
+    return this.#script.handicap;
+  }
+
+  /** About how long it is until the host's clock begins its next second. Known once it has answered. */
+  get msToNextSecond(): number {
+    return 1000 - ((performance.now() - this.#secondBegan) % 1000);
+  }
+
+  /**
+   * "report" changes nothing, "batch" does the list, "reset" is for a list that was done by other means, and "confirm"
+   * follows a reset. The first call puts the script on the host. Rejects with `Declined` where PHP can't be asked.
+   */
+  async call(
+    step: "report" | "batch" | "reset" | "confirm",
+    { isLast, signal }: { isLast?: boolean; signal?: AbortSignal } = {},
+  ): Promise<ListAnswer> {
+    const facts = factsOf((await this.#script.call({ step, ...(isLast && { last: "1" }) }, { signal })).results);
+    this.#secondBegan = performance.now() - Number(facts.ms);
+    const isReset = facts.reset === undefined ? undefined : facts.reset === "1";
+    return { cache: opcodeCacheOf(facts), done: Number(facts.done ?? 0), isReset };
+  }
+
+  /** Removes the script. A list that PHP is still working on, or has yet to start, goes no further. */
+  close(): Promise<void> {
+    return this.#script.remove();
+  }
+}

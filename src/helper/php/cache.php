@@ -1,0 +1,74 @@
+<?php
+// Looks at PHP's opcode cache, and takes old code out of it.
+namespace hgdeploy;
+
+function setting($name) {
+  return may('ini_get', "opcache.$name");
+}
+function mayUseCache() {
+  $allowed = (string) setting('restrict_api');
+  return $allowed === '' || may('strpos', $_SERVER['SCRIPT_FILENAME'], $allowed) === 0;
+}
+// PHP 7 takes a disabled function for callable.
+function has($function) {
+  return may('function_exists', $function) ?? may('is_callable', $function);
+}
+function isInSite($path) {
+  return may('strpos', $path, may('realpath', SITE) . '/') === 0;
+}
+
+// Takes the site's changed files out of the cache, one by one.
+function forgetSite() {
+  $status = may('opcache_get_status');
+  if (!isset($status['scripts']) || !may('realpath', SITE)) return false;
+  foreach ($status['scripts'] as $script) if (isInSite($script['full_path'])) may('opcache_invalidate', $script['full_path']);
+  return may('opcache_invalidate', __FILE__, true);
+}
+function forget($paths) {
+  $isListed = false;
+  foreach ($paths as $path) $isListed = may('opcache_invalidate', $path, true) || $isListed;
+  return forgetSite() || $isListed;
+}
+// A reset takes effect for all files at once, and is false only if one is pending already or there is no cache.
+// But it leaves a cache on disk as it is, and while it is pending nothing can be taken out of that.
+function resetCache($paths) {
+  may('clearstatcache', true);
+  return !setting('file_cache') && mayUseCache() && may('opcache_reset') !== null || forget($paths);
+}
+
+// mod_fcgid starts each process by itself, with a cache of its own.
+function isShared() {
+  if (PHP_SAPI !== 'cgi-fcgi' || !isset($_SERVER['FCGI_ROLE'])) return true;
+  return may('getenv', 'PHP_FCGI_CHILDREN') > 0 && !may('strstr', $_SERVER['SERVER_SOFTWARE'] ?? '', 'mod_fcgid');
+}
+// "none", "current" or "outdated". Only a restart replaces what PHP has preloaded.
+function preloaded($status) {
+  if (!setting('preload')) return 'none';
+  if (!$status) return 'unknown';
+  $state = 'none';
+  foreach ($status['preload_statistics']['scripts'] ?? array() as $path) {
+    if (!isInSite($path)) continue;
+    if (!is_file($path) || filectime($path) > $status['opcache_statistics']['start_time']) return 'outdated';
+    $state = 'current';
+  }
+  return $state;
+}
+// As "NAME:VALUE". opcode-cache.ts reads them.
+function cacheFacts() {
+  $status = may('opcache_get_status', false);
+  $counts = $status['opcache_statistics'] ?? array();
+  $isPending = (int) !empty($status['restart_pending']);
+  $facts = array(
+    'ms:' . (int) (may('fmod', (float) may('microtime', true), 1) * 1000),
+    'mayReset:' . (int) (mayUseCache() && (has('opcache_invalidate') || has('opcache_reset') && !setting('file_cache'))),
+    'shared:' . (int) isShared(),
+    'onDisk:' . (int) (bool) setting('file_cache'),
+    "pending:$isPending",
+    'resets:' . ($isPending + ($counts['manual_restarts'] ?? 0) + ($counts['oom_restarts'] ?? 0) + ($counts['hash_restarts'] ?? 0)),
+    'preloaded:' . preloaded($status),
+  );
+  foreach (array('enable', 'validate_timestamps', 'revalidate_freq', 'file_cache_only') as $name) {
+    if (setting($name) !== null) $facts[] = "$name:" . may('bin2hex', (string) setting($name));
+  }
+  return $facts;
+}

@@ -1,0 +1,3 @@
+import { sweepRealServer } from "./sweep.js";
+
+sweepRealServer("openssh");
