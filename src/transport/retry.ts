@@ -181,7 +181,7 @@ async function attemptOnce<Item, Value>(open: Slot<Item, Value>[], batch: Batch<
   const answered = new Set<(typeof open)[number]>();
   if (risky.length > 0 && batch.confirm) {
     const found = await batch.confirm(risky.map((slot) => slot.item)).catch(forAll(risky));
-    risky.forEach((slot, i) => void (found[i] && answered.add(Object.assign(slot, { outcome: found[i] }))));
+    for (const [i, slot] of risky.entries()) if (found[i]) answered.add(Object.assign(slot, { outcome: found[i] }));
   }
   const slots = open.filter((slot) => !answered.has(slot));
   const outcomes = await batch.send(slots.map((slot) => slot.item)).catch(forAll(slots));

@@ -60,7 +60,7 @@ describe("what format version 1 stored", () => {
       const file = p.statePath(kind);
       fs.writeFileSync(
         file,
-        gzipSync(JSON.stringify({ ...JSON.parse(gunzipSync(fs.readFileSync(file))), version: 3 })),
+        gzipSync(JSON.stringify({ ...JSON.parse(gunzipSync(fs.readFileSync(file))), version: 99 })),
       );
       await p.ok("unlock");
       p.repo.commit({ "a.txt": "new" });

@@ -74,7 +74,11 @@ export function project(site, { kind = "hg", repo = createRepository(kind), ...s
     live: () => snapshot(site.dir),
     /** Changes files on the host behind hgdeploy's back. */
     edit(changes) {
+      const secondOf = (path) => (fs.existsSync(path) ? Math.floor(fs.lstatSync(path).mtimeMs / 1000) : undefined);
+      const before = Object.keys(changes).map((path) => [join(site.dir, path), secondOf(join(site.dir, path))]);
       writeFiles(site.dir, changes);
+      // A deploy dates its files a few seconds ahead. Whether an edit hits that very second is a matter of timing.
+      for (const [path, then] of before) if (then && then === secondOf(path)) fs.lutimesSync(path, then + 1, then + 1);
       site.own();
     },
     mode: (path) => fs.statSync(join(site.dir, path)).mode & 0o777,

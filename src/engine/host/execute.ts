@@ -46,7 +46,7 @@ export async function execute(
 async function perform(session: Session, batch: Operation[], options: ExecuteOptions): Promise<Outcome<unknown>[]> {
   const { transport, livePath } = session;
   const { action } = batch[0]!;
-  const as = <Action>(_: Action) => batch as Of<Action>[];
+  const as = <Action>(kind: Action) => batch.filter((one): one is Of<Action> => one.action === kind);
   switch (action) {
     case "expect":
       return zip(as(action), await statsOf(session, as(action), "path")).map(([{ path, size }, stat]) =>

@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { posix } from "node:path";
 import { eachAtOnce, together, zip } from "../../concurrency.ts";
 import { contentOf } from "../../content/content.ts";
-import { foldersOf, joinPath } from "../../content/paths.ts";
+import { joinPath } from "../../content/paths.ts";
 import { sha256 } from "../../content/spool.ts";
 import { HgdeployError } from "../../errors.ts";
 import { mayWrite } from "../../plan/modes.ts";
