@@ -50,3 +50,12 @@ test("a deploy and its rollback end with what is live, and where", async () => {
   expect(await lastLine(id)).toBe('live: "Add \\x1b[2Joffers" is live at http://127.0.0.1:9/shop/');
   expect(await lastLine("rollback")).toBe('live: "Open the shop" is live at http://127.0.0.1:9/shop/');
 });
+
+test("status doesn't count the files of a revision that is not built yet", async () => {
+  const p = project(local.newSite(), { kind: "git", build: "mkdir dist && cp a dist/b", root: "dist" });
+  p.repo.commit({ a: "1" });
+  const { stdout } = await p.ok("status");
+  expect(stdout).not.toContain("0 added");
+  await p.ok(.../not built yet; "hgdeploy (\w+) (-n)/.exec(stdout).slice(1));
+  expect((await p.ok("status")).stdout).toContain("A b\n");
+});

@@ -1,7 +1,7 @@
 // The program of action.yml: one run of the CLI, whose answers go to the job's log, summary and outputs.
 import { randomUUID } from "node:crypto";
 import { appendFileSync } from "node:fs";
-import { printPlan } from "../print/plan.ts";
+import { liveLineOf, printPlan } from "../print/plan.ts";
 import { Terminal } from "../print/terminal.ts";
 import { fail, runProgram } from "../run.ts";
 import { workflowHint } from "./hints.ts";
@@ -42,6 +42,8 @@ export async function runAction(): Promise<number> {
     const plan = planOf(answer);
     if (plan?.dryRun) printPlan(log, plan, true);
     if (answer.ok) log.out(`${answer.target ?? "hgdeploy"}: ${summaryLine(answer)}`);
+    const live = answer.ok && "planId" in answer && liveLineOf(answer);
+    if (live) log.out(`${answer.target}: ${live}`);
   }
   log.out(`::${resume}::`);
   for (const line of annotations(answers)) log.out(line);

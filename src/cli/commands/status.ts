@@ -101,11 +101,10 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   list("be taken back", result.withdrawn);
 
   const files = changedFiles(result);
-  terminal.out(
-    files.length === 0 && from === to
-      ? "up to date"
-      : `pending${to === null ? "" : ` for ${shortId(to)}`}: ${countsOf(result)}`,
-  );
+  if (result.unbuilt)
+    terminal.out(aim(`${shortId(to)} is not built yet; "hgdeploy ${shortId(to)} -n" builds it, and lists the files`));
+  else if (files.length === 0 && from === to) terminal.out("up to date");
+  else terminal.out(`pending${to === null ? "" : ` for ${shortId(to)}`}: ${countsOf(result)}`);
   for (const { action, path } of files.slice(0, limit)) terminal.out(letterOf(action), path);
   more(files.length);
   if (result.uncommitted.length > 0)
