@@ -44,7 +44,10 @@ describe.each(["hg", "git"])("%s", (kind) => {
   });
 
   test("it fetches none that the system itself would refuse", async () => {
-    const history = await historyOf(repository.clone(bare));
+    const clone = repository.clone(bare);
+    // git's default since 2.38.
+    writeFiles(clone.env.HOME, { ".gitconfig": '[protocol "file"]\nallow = user' });
+    const history = await historyOf(clone);
     await history.pull();
     await expect(history.tree(steps[4].id)).rejects.toThrow(kind === "hg" ? /skin is not in/ : /'file' not allowed/);
   });

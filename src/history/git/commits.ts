@@ -3,6 +3,8 @@ import type { Git } from "./git.ts";
 import type { Refs } from "./refs.ts";
 
 const FORMAT = "--format=%x00%H%x00%an <%ae>%x00%aI%x00%B%x00";
+/** git 2.18 takes it for a mistake if all that it is given is missing, unless it is given a pattern too. */
+const NO_REFS = "--glob=refs/hgdeploy-none";
 
 /** The commits that rev-list selects from `revisions`: hashes, with "^" before those to leave out. */
 export async function listCommits(
@@ -11,7 +13,7 @@ export async function listCommits(
   revisions: readonly string[],
   options: readonly string[],
 ): Promise<Revision[]> {
-  const args = ["rev-list", "--encoding=UTF-8", FORMAT, ...options, "--ignore-missing", "--stdin"];
+  const args = ["rev-list", "--encoding=UTF-8", FORMAT, ...options, NO_REFS, "--ignore-missing", "--stdin"];
   const input = revisions.map((revision) => `${revision}\n`).join("");
   const [output, { tags, branches }] = await Promise.all([input === "" ? "" : git.output(args, { input }), refs]);
   const [tagsAt, branchesAt] = [namesById(tags), namesById(branches)];
