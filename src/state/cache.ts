@@ -19,11 +19,7 @@ export class StateCache {
   readonly #folder: string | undefined;
 
   constructor(env: Environment) {
-    try {
-      this.#folder = cacheFolderOf(env);
-    } catch {
-      // The account has no home folder.
-    }
+    this.#folder = cacheFolderOf(env);
   }
 
   async get(name: string): Promise<Buffer | undefined> {

@@ -7,6 +7,7 @@ import { folderSite } from "../support/folder-site.js";
 import { DEFAULT_POLICY, filesAt, historyOf } from "../support/history.js";
 import { ciCheckout, rewrittenHistory } from "../support/odd-repositories.js";
 import { createRepository, repositoryAt } from "../support/repository.js";
+import { VERSION_SET } from "../support/versions.js";
 
 test.each(["--no-tags", "--bare", "--mirror", "--depth=1"])(
   "a clone made with %s follows a force-push",
@@ -73,7 +74,10 @@ test("a name that is a tag and a branch at different commits is ambiguous", asyn
   expect(found.map(({ id }) => id)).toEqual([deployed, base, deployed]);
 });
 
-test.each(["sha1", "sha256"])("export-ignore applies as of the revision (%s)", async (format) => {
+/** git 2.18 has neither SHA-256 nor partial clones that work. */
+const onNewerGit = test.skipIf(VERSION_SET === "oldest");
+
+onNewerGit.each(["sha1", "sha256"])("export-ignore applies as of the revision (%s)", async (format) => {
   const repository = repositoryAt("git", tempDir());
   repository.run("init", `--object-format=${format}`);
   const paths = [
@@ -99,24 +103,27 @@ test.each(["sha1", "sha256"])("export-ignore applies as of the revision (%s)", a
   expect((await history.tree(first)).entries.size).toBe(6);
 });
 
-test.each(["blob:none", "tree:0"])("a clone with the filter %s is deployed with a few fetches", async (filter) => {
-  const origin = createRepository("git");
-  origin.run("config", "uploadpack.allowFilter", "true");
-  const pages = Object.fromEntries(Array.from({ length: 150 }, (_, i) => [`www/${i % 10}/${i}.html`, `page ${i}`]));
-  const rules = {
-    ".gitattributes": "*.md export-ignore",
-    "www/.gitattributes": "*.html text",
-    ".hgdeployignore": "glob:*.bak",
-  };
-  origin.commit({ ...pages, ...rules, "other/large.bin": "not wanted" });
-  const p = project(folderSite(), { repo: origin.clone("--bare", `--filter=${filter}`), root: "www", rev: "main" });
-  const fetches = () => readdirSync(join(p.repo.dir, "objects/pack")).filter((name) => name.endsWith(".pack")).length;
-  const before = fetches();
-  await p.ok("deploy");
-  expect(Object.values(p.live()).sort()).toEqual(Object.values(pages).sort());
-  expect(fetches() - before).toBeLessThanOrEqual(5);
-  expect(p.repo.run("rev-list", "--objects", "--missing=print", "main").match(/^\?/gm)).toHaveLength(1);
+onNewerGit.each(["blob:none", "tree:0"])(
+  "a clone with the filter %s is deployed with a few fetches",
+  async (filter) => {
+    const origin = createRepository("git");
+    origin.run("config", "uploadpack.allowFilter", "true");
+    const pages = Object.fromEntries(Array.from({ length: 150 }, (_, i) => [`www/${i % 10}/${i}.html`, `page ${i}`]));
+    const rules = {
+      ".gitattributes": "*.md export-ignore",
+      "www/.gitattributes": "*.html text",
+      ".hgdeployignore": "glob:*.bak",
+    };
+    origin.commit({ ...pages, ...rules, "other/large.bin": "not wanted" });
+    const p = project(folderSite(), { repo: origin.clone("--bare", `--filter=${filter}`), root: "www", rev: "main" });
+    const fetches = () => readdirSync(join(p.repo.dir, "objects/pack")).filter((name) => name.endsWith(".pack")).length;
+    const before = fetches();
+    await p.ok("deploy");
+    expect(Object.values(p.live()).sort()).toEqual(Object.values(pages).sort());
+    expect(fetches() - before).toBeLessThanOrEqual(5);
+    expect(p.repo.run("rev-list", "--objects", "--missing=print", "main").match(/^\?/gm)).toHaveLength(1);
 
-  origin.write({ ".git": null });
-  await project(folderSite(), { repo: p.repo, root: "www", rev: "main" }).ok("deploy");
-});
+    origin.write({ ".git": null });
+    await project(folderSite(), { repo: p.repo, root: "www", rev: "main" }).ok("deploy");
+  },
+);

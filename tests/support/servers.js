@@ -10,7 +10,7 @@ import { FTP_RECIPES } from "./servers/ftp-recipes.js";
 import { PROXY_RECIPES } from "./servers/proxy-recipes.js";
 import { ACCOUNT, giveToAccount, startSandbox, writeAccount } from "./servers/sandbox.js";
 import { SSH_RECIPES } from "./servers/ssh-recipes.js";
-import { pageCache, RARE_WEB_RECIPES, WEB_RECIPES } from "./servers/web-recipes.js";
+import { pageCache, RARE_WEB_RECIPES, WEB_RECIPES, withPhp } from "./servers/web-recipes.js";
 
 export { TWIG, WORDPRESS } from "../../scripts/setup/locations.js";
 export { busyBoxOnly, generateKey } from "./servers/ssh-recipes.js";
@@ -91,7 +91,7 @@ export async function startPhp(folder, { host = "127.0.0.1", port, prefix, args 
   const { dir } = createFolders();
   port ??= await freePort();
   const asAccount = ["setpriv", `--reuid=${uid}`, `--regid=${uid}`, "--clear-groups"];
-  const command = [...asAccount, "php", ...args, "-S", `${host}:${port}`, "-t", folder];
+  const command = withPhp([...asAccount, "php", ...args, "-S", `${host}:${port}`, "-t", folder]);
   return {
     port,
     url: `http://${host}:${port}/`,

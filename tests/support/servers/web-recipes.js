@@ -74,8 +74,16 @@ export function pageCache({ upstream, key, tells, ...web }) {
 
 const DEBIAN = { zend_extension: "opcache", extension: ["tokenizer", "ctype"] };
 
+const mountingPhp = (folder) => `mkdir ${CGI_HOME} && mount --bind "${folder}" ${CGI_HOME}`;
+
+/** A command in which `php` is the version under test. */
+export function withPhp(command) {
+  if (!otherVersion("php")) return command;
+  return ["sh", "-c", `${mountingPhp(otherVersion("php"))} && PATH=${CGI_HOME}/bin:$PATH exec "$@"`, "sh", ...command];
+}
+
 function phpCgi() {
-  const mounting = `mkdir ${CGI_HOME} && mount --bind "${otherVersion("php") ?? unpacked("php-cgi", "usr")}" ${CGI_HOME}`;
+  const mounting = mountingPhp(otherVersion("php") ?? unpacked("php-cgi", "usr"));
   if (!otherVersion("php"))
     return {
       program: `${CGI_HOME}/bin/${readdirSync(unpacked("php-cgi", "usr/bin"))[0]}`,
