@@ -336,6 +336,6 @@ test("--atomic switches no target when one is edited at the last moment", async 
   configure({});
   await p.ok(p.repo.commit(ONE), "--all");
   configure({ beforeSwitch: [{ run: `echo edit >> ${p.site.dir}/a.php` }] });
-  await p.exits(1, p.repo.commit(TWO), "--all", "--atomic");
+  await p.exits(3, p.repo.commit(TWO), "--all", "--atomic");
   expect(snapshot(other.dir)).toEqual(ONE);
 });
