@@ -57,7 +57,7 @@ function setUp(purpose) {
   }
   if (purpose !== "build" && !Object.hasOwn(PURPOSES, purpose))
     throw new SetupError("usage: node scripts/setup.js build|lint|test|versions|windows|demo|bench");
-  if (!existsSync(join(PROJECT, "node_modules/esbuild"))) {
+  if (!existsSync(join(PROJECT, "node_modules/typescript"))) {
     // "npm install --global git+…" passes its flag on to the clone, and so leaves that without its tools.
     run("npm", ["ci", "--ignore-scripts", "--include=dev", "--global=false"], {
       cwd: PROJECT,
