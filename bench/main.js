@@ -9,6 +9,7 @@ import { LOOPBACK, openLink } from "./link.js";
 import { measure } from "./measure.js";
 import { readOptions, USAGE, UsageError } from "./options.js";
 import { figure, megabytes, report } from "./report.js";
+import { measureTeam } from "./team.js";
 import { TOOLS } from "./tools.js";
 import { CACHES, measureVisits, VISITED_TOOLS } from "./visits.js";
 
@@ -53,6 +54,19 @@ function summarise(runs) {
   return { seconds, bytes, runs: times, ...worst("mixed"), ...worst("megabytes") };
 }
 
+async function runTeam({ team, servers, runs = 1 }, results, link) {
+  for (const serverName of servers) {
+    for (const name of team) {
+      for (const [step, all] of Object.entries(await measureTeam(name, serverName, link, runs))) {
+        const [key, result] = [`${serverName} hgdeploy ${step}`, summarise(all)];
+        console.error(`${key}: ${result.error ?? `${figure(result.seconds)} s, ${megabytes(result.bytes)} MB`}`);
+        if (result.error) process.exitCode = 1;
+        results.save(key, result);
+      }
+    }
+  }
+}
+
 async function runVisits({ visitor }, results, link) {
   for (const webName of visitor) {
     for (const cacheName of Object.keys(CACHES)) {
@@ -93,6 +107,7 @@ async function runJobs(options, results) {
         }
       }
     }
+    await runTeam(options, results, await linkOf());
     await runVisits(options, results, await linkOf());
   } finally {
     for (const link of links.values()) link.close();

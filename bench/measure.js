@@ -120,7 +120,7 @@ function unpackedBackup(scratch) {
   return join(scratch, "files");
 }
 
-function difference(tree, site) {
+export function difference(tree, site) {
   const { status, stdout, stderr } = spawnSync("diff", ["-rq", "-x", ".hgdeploy", "-x", ".git-ftp.log", tree, site], {
     encoding: "utf8",
   });

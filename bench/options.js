@@ -2,6 +2,7 @@ import { parseArgs } from "node:util";
 import { SERVERS, WEB_SERVERS } from "../tests/support/servers.js";
 import { SCALE, STEPS } from "./cases.js";
 import { HEADLINES } from "./headlines.js";
+import { TEAM } from "./team.js";
 import { TOOLS } from "./tools.js";
 
 export class UsageError extends Error {}
@@ -21,6 +22,7 @@ earlier one of its kind, so several short runs add up to one table. Lists are se
   --tools LIST     ${Object.keys(TOOLS).join(", ")}
   --steps LIST     ${Object.keys(STEPS).join(", ")}; what a step builds on is put on the host untimed
   --scale LIST     ${Object.keys(SCALE).join(", ")}; without --tools or --steps, only these
+  --team LIST      ${Object.keys(TEAM).join(", ")}; alone, only these
   --visitor LIST   ${WEB_SERVERS.join(", ")}: what a visitor gets during releases; alone, only that
   --runs N         take the median of N runs (1; with --short, 3 of the quick ones)
   --rtt MS         the link's round trip (40)
@@ -33,7 +35,7 @@ earlier one of its kind, so several short runs add up to one table. Lists are se
 export function readOptions(args) {
   const ofType = (type, names) => names.split(" ").map((name) => [name, { type }]);
   const options = Object.fromEntries([
-    ...ofType("string", "rows servers tools steps scale visitor runs rtt mbit shrink"),
+    ...ofType("string", "rows servers tools steps scale team visitor runs rtt mbit shrink"),
     ...ofType("boolean", "short quick fresh report verbose help"),
   ]);
   let values;
@@ -54,20 +56,26 @@ export function readOptions(args) {
     if (!(value >= least)) throw new UsageError(`--${name} takes a number from ${least} up`);
     return value;
   };
-  const [tools, steps, scale] = [TOOLS, STEPS, SCALE].map(Object.keys);
+  const [tools, steps, scale, team] = [TOOLS, STEPS, SCALE, TEAM].map(Object.keys);
   const short = Boolean(values.short || values.rows);
-  const clash = short && ["quick", "servers", "tools", "steps", "scale", "visitor"].find((name) => values[name]);
+  const clash =
+    short && ["quick", "servers", "tools", "steps", "scale", "team", "visitor"].find((name) => values[name]);
   if (clash) throw new UsageError(`--${clash} does not go with --short or --rows`);
   const isNarrowed = short || values.quick || values.tools || values.steps;
   return {
     ...values,
     short,
     rows: list("rows", Object.keys(HEADLINES), Object.keys(HEADLINES)),
-    servers: list("servers", SERVERS, values.quick || values.scale ? ["proftpd", "openssh"] : DEFAULT_SERVERS),
+    servers: list(
+      "servers",
+      SERVERS,
+      values.quick || values.scale || values.team ? ["proftpd", "openssh"] : DEFAULT_SERVERS,
+    ),
     tools: list("tools", tools, values.quick ? ["hgdeploy"] : tools),
-    steps: list("steps", steps, (values.scale || values.visitor) && !isNarrowed ? [] : steps),
-    scale: list("scale", scale, isNarrowed || values.visitor ? [] : scale),
-    visitor: list("visitor", WEB_SERVERS, isNarrowed || values.scale ? [] : WEB_SERVERS),
+    steps: list("steps", steps, (values.scale || values.team || values.visitor) && !isNarrowed ? [] : steps),
+    scale: list("scale", scale, isNarrowed || values.team || values.visitor ? [] : scale),
+    team: list("team", team, isNarrowed || values.scale || values.visitor ? [] : team),
+    visitor: list("visitor", WEB_SERVERS, isNarrowed || values.scale || values.team ? [] : WEB_SERVERS),
     runs: values.runs && number("runs", 1, 1),
     rtt: number("rtt", 40, 0),
     mbit: number("mbit", 50, 0.1),

@@ -105,6 +105,20 @@ export function report({ conditions, results }) {
     }
 
     const took = (step) => seconds("hgdeploy", step);
+    const downloads = of("hgdeploy", "promote-from-host")?.bytes / of("hgdeploy", "same-deploy")?.bytes;
+    ratios.push(
+      ...judged([server, "fleet", "time against 40 status runs"], took("fleet") / took("status-40"), "×", {
+        most: 0.25,
+      }),
+      ...judged([server, "promote", "time against the same deploy"], took("promote") / took("same-deploy"), "×", {
+        most: 1.25,
+      }),
+      ...judged(
+        [server, "promote", "with no repository: bytes against that deploy (2× is down and up)"],
+        downloads,
+        "×",
+      ),
+    );
     const used = (step) => of("hgdeploy", step)?.megabytes;
     scale.push(
       ...judged([server, "fix on 2,500 files"], took("fix-2500"), " s"),

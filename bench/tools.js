@@ -26,7 +26,7 @@ export function hgdeployCommand({ history, scratch }, word, target) {
   return [process.execPath, cli, word, "-R", join(history.dir, history.kind), "-c", config];
 }
 
-function remoteTarget({ site, server, siteUrl }, { bundle, client }) {
+export function remoteTarget({ site, server, siteUrl }, { bundle, client } = {}) {
   const { password, ...access } = site.config;
   const login = server.ssh ? { privateKey: server.ssh.privateKey } : { password };
   return { ...access, ...login, connections: TRANSFERS, client, ...(bundle && { bundle, siteUrl }) };

@@ -28,7 +28,7 @@ const EXAMPLE = `{ "url": "ftps://web@example.com/previews/{{name}}", "siteUrl":
 export async function resolvePreview(config: Config, context: TargetContext, branch?: string): Promise<PreviewTarget> {
   if (!hasPreviews(config)) {
     throw new HgdeployError("usage", `the configuration has no target "${PREVIEW}" with {{name}} in its "url"`, {
-      hint: `Add one: ${EXAMPLE}. To see what a deploy would change, add --dry-run to that.`,
+      hint: `Add one: ${EXAMPLE}. To see what a deploy would change, run "hgdeploy deploy --dry-run".`,
     });
   }
   const place = config.place.at("targets", PREVIEW);

@@ -54,7 +54,7 @@ test("a row tells what runs, how far behind it is, and who holds it", async () =
     hold: { reason: `sale ${MARKUP}` },
     changed: null,
   });
-  const { stdout } = await run("fleet", "shop", "bakery");
+  const { stdout } = await run("fleet", "shop", "bakery", "shop/index.php");
   expect(
     stdout
       .replace(/ +/g, " ")

@@ -1,4 +1,7 @@
+import { existsSync, statSync } from "node:fs";
+import { relative } from "node:path";
 import { EXIT_CODES } from "../../errors.ts";
+import { findRepository } from "../../history/location.ts";
 import type { FleetRow } from "../../operations/fleet/row.ts";
 import { defineCommand } from "../command.ts";
 import { OUTPUT_OPTIONS, TARGET_OPTIONS, textOption } from "../options.ts";
@@ -40,7 +43,7 @@ export const fleetCommand = defineCommand({
     // Many logins at once can't share one terminal.
     const context = { ...contextOf(flags), prompt: undefined };
     const rows = await fleet({
-      folders: operands.length > 0 ? operands : ["."],
+      folders: foldersIn(operands),
       context,
       verify,
       strict,
@@ -58,6 +61,13 @@ export const fleetCommand = defineCommand({
     return rows.every(({ ok }) => ok) ? 0 : EXIT_CODES.failed;
   },
 });
+
+/** A pattern such as "sites/*" matches files too, perhaps the last report. */
+function foldersIn(operands: string[]): string[] {
+  if (operands.length === 0) return [relative(".", findRepository(undefined, process.cwd()).root) || "."];
+  const folders = operands.filter((path) => !existsSync(path) || statSync(path).isDirectory());
+  return folders.length > 0 ? folders : operands;
+}
 
 function printRows(terminal: Terminal, rows: FleetRow[]): void {
   if (rows.length === 0) return;

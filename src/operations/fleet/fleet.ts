@@ -43,8 +43,11 @@ export async function fleet(options: SurveyOptions): Promise<FleetRow[]> {
   const read = async (row: FleetRow, configured: Target, repository: Source): Promise<void> => {
     await inTurn(configured, async (target) => {
       Object.assign(row, await askHost({ target, repository, signal }));
-      if ((options.verify || strict) && row.time !== null)
-        row.changed = changedOnHost(await verify({ target, repository, signal, strict }));
+      if (!(options.verify || strict) || row.time === null) return;
+      const found = await verify({ target, repository, signal, strict });
+      row.changed = changedOnHost(found);
+      if (strict && !found.listedWhole)
+        throw new HgdeployError("failed", "the host does not list every folder, so strange code may go unseen");
     });
     const { revision } = row;
     if (revision === null) return;

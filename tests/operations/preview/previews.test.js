@@ -1,7 +1,10 @@
+import { once } from "node:events";
 import fs from "node:fs";
+import { createServer } from "node:http";
 import { basename, join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { listPreviews, loadConfig, preview, removePreview, resolvePreview } from "../../../src/index.ts";
 import { advised, project, useServer } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
@@ -11,9 +14,9 @@ import { startWeb } from "../../support/servers.js";
 function agency({ site = folderSite(), kind = "git", path = "previews/{{name}}", ...settings } = {}) {
   const p = project(site, { kind });
   const configure = (more) => {
-    const preview = { ...site.config, url: `${site.url}/${path}`, ...settings, ...more };
+    const pattern = { ...site.config, url: `${site.url}/${path}`, ...settings, ...more };
     const live = { ...site.config, url: `${site.url}/www` };
-    fs.writeFileSync(p.configFile, JSON.stringify({ defaultTarget: "live", targets: { live, preview } }));
+    fs.writeFileSync(p.configFile, JSON.stringify({ defaultTarget: "live", targets: { live, preview: pattern } }));
   };
   configure();
   for (const name of ["one", "fix/Two"]) {
@@ -69,6 +72,34 @@ describe.each([
     await p.ok("preview", "--remove", "fix/Two");
     expect([fs.readdirSync(p.at("previews")), snapshot(p.at("www"))]).toEqual([[], p.repo.archive("fix/Two")]);
   });
+});
+
+test("a rule that the web server chokes on is taken back for good, with a warning", async () => {
+  const rule = () => (p.exists("previews/.htaccess") ? fs.readFileSync(p.at("previews/.htaccess"), "utf8") : "");
+  const web = createServer((_, response) => response.writeHead(rule().includes("Header") ? 500 : 200).end());
+  await once(web.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void web.close());
+  const p = agency({ siteUrl: `http://127.0.0.1:${web.address().port}/previews/{{name}}/` });
+  const { json, stderr } = await p.ok("preview", "one", "--json");
+  expect([stderr, (await fetch(json[0].siteUrl)).status]).toEqual([expect.stringContaining("search engines"), 200]);
+  await p.ok("preview", "fix/Two");
+  expect(rule()).not.toContain("Header");
+});
+
+test("no rule is written where production is yet to come", async () => {
+  const p = agency({ path: "www/{{name}}" });
+  expect((await p.ok("preview", "one")).stderr).toContain("another target");
+  expect(fs.readdirSync(p.at("www"))).toEqual(["one"]);
+});
+
+test("a program makes, lists and removes a preview", async () => {
+  const p = agency();
+  const config = await loadConfig({ file: p.configFile, cwd: p.folder });
+  const target = await resolvePreview(config, { env: p.env, cwd: p.folder }, "one");
+  expect(await preview({ target, spec: "one", repository: p.repo.dir })).toMatchObject({ name: "one", lapsed: [] });
+  expect((await listPreviews({ target })).previews).toMatchObject([{ name: "one", lapsed: false }]);
+  await removePreview({ target, name: "one" });
+  expect(p.live()).toEqual({});
 });
 
 test("nothing but a real preview is listed, replaced or removed", async () => {
