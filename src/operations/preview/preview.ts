@@ -1,6 +1,6 @@
 import { readState } from "../../engine/lock.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
-import type { Result } from "../../session/events.ts";
+import type { DeployEvent, Result } from "../../session/events.ts";
 import { maskFor, type Session } from "../../session/session.ts";
 import { type SourceOptions, withSource } from "../../source/source.ts";
 import { parseStateName } from "../../state/names.ts";
@@ -23,7 +23,11 @@ export interface PreviewResult extends Result {
 export async function preview(options: PreviewOptions): Promise<PreviewResult> {
   const { target, dryRun } = options;
   const { name } = target.previews;
-  const result = await withNotifyingSession("deploy", options, async (offline) => {
+  // For any other site, a missing folder hints at a slip in the URL.
+  const isExpected = (event: DeployEvent) =>
+    event.type === "warning" && /^the host ha[sd] no folder /.test(event.message);
+  const onEvent = (event: DeployEvent) => (isExpected(event) ? undefined : options.onEvent?.(event));
+  const result = await withNotifyingSession("deploy", { ...options, onEvent }, async (offline) => {
     await requireFreeFolder(await offline.connect());
     return runDeploy(offline, options);
   });
