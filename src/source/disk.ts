@@ -1,7 +1,7 @@
 // Reads a folder of this machine as a site's files.
 import fs from "node:fs";
 import { sep } from "node:path";
-import { chunksOf } from "../content/content.ts";
+import { type Content, contentOf } from "../content/content.ts";
 import { nameFromBytes, nameToBytes } from "../content/names.ts";
 import { joinPath } from "../content/paths.ts";
 import type { FileKind } from "../content/tree.ts";
@@ -45,6 +45,8 @@ export function* walk(
   }
 }
 
-export function diskChunks({ source, size }: DiskFile): AsyncIterable<Buffer> {
-  return size <= SMALL ? chunksOf(fs.readFileSync(nameToBytes(source))) : fs.createReadStream(nameToBytes(source));
+/** A small file is read at once, and only once. */
+export function diskContent({ source, size }: DiskFile): Content {
+  const name = nameToBytes(source);
+  return size <= SMALL ? contentOf(fs.readFileSync(name)) : { size, open: () => fs.createReadStream(name) };
 }

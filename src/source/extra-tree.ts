@@ -8,7 +8,7 @@ import type { Tree } from "../content/tree.ts";
 import { HgdeployError, messageOf, systemCode } from "../errors.ts";
 import { stateDirInSite } from "../config/state-dir.ts";
 import type { Extra, Target } from "../config/target.ts";
-import { diskChunks, type DiskEntry, type DiskFile, walk } from "./disk.ts";
+import { diskContent, type DiskEntry, type DiskFile, walk } from "./disk.ts";
 import { fillTemplate } from "./template.ts";
 
 interface ExtraFile extends DiskFile {
@@ -79,7 +79,7 @@ async function identify(file: DiskFile, template: boolean, target: Target): Prom
   if (file.kind === "link") bytes = fs.readlinkSync(source, "buffer");
   else if (template) bytes = fillTemplate(fs.readFileSync(source), file.source, target);
   const hash = createHash("sha256");
-  for await (const chunk of bytes ? chunksOf(bytes) : diskChunks(file)) hash.update(chunk);
+  for await (const chunk of bytes ? chunksOf(bytes) : diskContent(file).open()) hash.update(chunk);
   return { ...file, bytes, id: `sha256:${hash.digest("hex")}` };
 }
 
@@ -88,7 +88,7 @@ async function* unchangedChunks(file: ExtraFile): AsyncIterable<Buffer> {
   const hint = "Let the build finish, then deploy again.";
   const hash = createHash("sha256");
   try {
-    for await (const chunk of diskChunks(file)) {
+    for await (const chunk of diskContent(file).open()) {
       hash.update(chunk);
       yield chunk;
     }

@@ -2,6 +2,7 @@ import { HgdeployError } from "../../errors.ts";
 import type { Revision } from "../../history/history.ts";
 import type { StatusResult } from "../../operations/status.ts";
 import { describeHold, describeUnfinished } from "../../plan/release.ts";
+import { describeUncommitted } from "../../source/extra.ts";
 import { count, shortId } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
@@ -107,6 +108,5 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   else terminal.out(`pending${to === null ? "" : ` for ${shortId(to)}`}: ${countsOf(result)}`);
   for (const { action, path } of files.slice(0, limit)) terminal.out(letterOf(action), path);
   more(files.length);
-  if (result.uncommitted.length > 0)
-    terminal.out(`uncommitted changes to ${count(result.uncommitted.length, "file")} are not deployed`);
+  if (result.uncommitted.length > 0) terminal.out(describeUncommitted(result.uncommitted, result.uncommittedMayGoLive));
 }

@@ -34,9 +34,9 @@ export interface BuildResult {
   /** The revision. */
   to: string | null;
   files: number;
-  bytes: number;
-  /** The release file's absolute path, and its SHA-256. Null without `output`. */
+  /** The release file's absolute path, its size and its SHA-256. Null without `output`. */
   file: string | null;
+  bytes: number | null;
   sha256: string | null;
 }
 
@@ -57,12 +57,14 @@ export function build(options: BuildOptions = {}): Promise<BuildResult> {
     const built = await buildOf({ source, target, signal, emit }, id, options.rebuild);
     const site = await siteTree(source, id, { selection: target, configFile: target.configFile, links: true, built });
     requireRoot(site, target.root, id);
+    if (options.output === undefined)
+      return { to: id, files: site.entries.size, file: null, bytes: null, sha256: null };
+
     const warn = (message: string): void => emit({ type: "warning", message });
     const index = await indexOf({ source, target, signal, warn }, revision, site, violations);
-    const file = options.output === undefined ? null : resolve(options.output);
-    const written = file === null ? undefined : await writeWhole(file, packRelease(index, source.spool), signal);
-    const bytes = index.files.reduce((sum, { size }) => sum + size, 0);
-    return { to: id, files: index.files.length, bytes, file, sha256: written?.hash ?? null };
+    const file = resolve(options.output);
+    const { hash, size } = await writeWhole(file, packRelease(index, source.spool), signal);
+    return { to: id, files: index.files.length, file, bytes: size, sha256: hash };
   }).catch((error: unknown) => {
     throw options.signal?.aborted ? new HgdeployError("failed", "stopped on request") : error;
   });

@@ -1,6 +1,7 @@
 import { mkdir, mkdtemp, open, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { together } from "../../concurrency.ts";
 import type { Build } from "../../config/build.ts";
 import { printable } from "../../content/names.ts";
 import { isWithin } from "../../content/paths.ts";
@@ -72,8 +73,10 @@ async function makeBuild({ source, target, signal, emit }: BuildContext, build: 
     const top = join(scratch, "checkout");
     await mkdir(top);
     const tracked = await trackedTree(source, id);
-    const hashes = await checkOut(await source.history(), id, top, signal);
-    const filtered = (await tracked.filtered?.([...tracked.entries.keys()])) ?? [];
+    const [hashes, filtered = []] = await together([
+      checkOut(await source.history(), id, top, signal),
+      tracked.filtered?.([...tracked.entries.keys()]),
+    ]);
     if (filtered.length > 0) warn(`stored through a filter such as git-crypt, and built as stored: ${some(filtered)}`);
 
     emit({ type: "build", command: printable(build.run), revision: id, isCached: false });

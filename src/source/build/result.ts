@@ -2,12 +2,12 @@
 import fs from "node:fs";
 import { dirname, isAbsolute, join, posix, relative, sep } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import { chunksOf } from "../../content/content.ts";
+import { contentOf } from "../../content/content.ts";
 import { nameFromBytes, nameToBytes } from "../../content/names.ts";
 import { isWithin, parentOf } from "../../content/paths.ts";
-import { digestOf } from "../../content/spool.ts";
+import { digestOf, sha256 } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
-import { diskChunks, type DiskFile, walk } from "../disk.ts";
+import { diskContent, type DiskFile, walk } from "../disk.ts";
 import type { BuildIndex, StoredBuild } from "./stored-build.ts";
 
 /** Reading waits for nothing, while other targets have connections and locks to keep alive. */
@@ -39,13 +39,15 @@ export async function readResult(
     const { path, kind } = file;
     const target = kind === "link" ? targetOf(file, top) : undefined;
     if (target !== undefined) linkTargets.push(posix.join(parentOf(path), target));
-    const open = () => (target === undefined ? diskChunks(file) : chunksOf(nameToBytes(target)));
-    const { hash, size } = await digestOf(open());
+    const content = target === undefined ? diskContent(file) : contentOf(nameToBytes(target));
+    const { hash, size } = content.bytes
+      ? { hash: sha256(content.bytes), size: content.size }
+      : await digestOf(content.open());
     const origin = hashes.get(path) === hash ? path : origins.get(hash);
     // Windows' disks tell no executable, and no link of the checkout.
     const trackedKind = process.platform === "win32" && origin === path && tracked.entries.get(path)?.kind;
     if (origin !== undefined) index.tracked.push([path, trackedKind || kind, origin]);
-    else index.made.push([path, kind, hash, size, await store.add(hash, open)]);
+    else index.made.push([path, kind, hash, size, await store.add(hash, content)]);
   }
 
   let seen = 0;

@@ -2,6 +2,7 @@
 import { readSync, writeFileSync } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { crc32 } from "node:zlib";
+import type { Content } from "../../content/content.ts";
 import type { FileKind } from "../../content/tree.ts";
 
 export interface BuildIndex {
@@ -28,11 +29,11 @@ export class StoredBuild {
   }
 
   /** Gives the content's place. */
-  async add(hash: string, open: () => AsyncIterable<Buffer>): Promise<number> {
+  async add(hash: string, content: Content): Promise<number> {
     const known = this.#places.get(hash);
     if (known !== undefined) return known;
     const at = this.#size;
-    for await (const chunk of open()) this.#append(chunk);
+    for await (const chunk of content.open()) this.#append(chunk);
     this.#places.set(hash, at);
     return at;
   }
