@@ -1,4 +1,5 @@
 import { relative } from "node:path";
+import { NAME } from "../../config/previews.ts";
 import { printable } from "../../content/names.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { InitResult } from "../../operations/init/init.ts";
@@ -93,6 +94,7 @@ async function askLine(question: string): Promise<string> {
 }
 
 function nextCommands({ host, config, added, target }: InitResult): [string, string][] {
+  if (config.targets[target]?.url?.match(NAME)) return [["hgdeploy preview .", "show the checked-out branch"]];
   const first: Record<InitResult["host"], [string, string][]> = {
     site: [["adopt", "take over the site that is there; no live file changes"]],
     unknown: [["adopt", "if the host holds the site already; no live file changes"]],

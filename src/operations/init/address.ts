@@ -19,7 +19,7 @@ export function parseAddress(written: string, what: string, cwd: string): Addres
   const url = parseUrl(written, new Place(() => what));
   if (url.scheme === "file") {
     const path = url.path.startsWith("~") ? `file:///${url.path}` : pathToFileURL(resolve(cwd, url.path)).href;
-    return { url: path, password: undefined, hasFolder: true };
+    return { url: withPlaceholder(path), password: undefined, hasFolder: true };
   }
   const isBare = (url.path === "~" && !/\/~\/?$/.test(written.trim())) || url.path === "/";
   return { url: formatUrl(url), password: url.password, hasFolder: !isBare };
@@ -78,4 +78,9 @@ export function withFolder(written: string, folder: string): string {
   const path = /^(?:\/|~(?:\/|$))/.test(folder) ? folder : `~/${folder}`;
   const checked = parseUrl(formatUrl({ ...url, path }), place);
   return checked.scheme === "file" ? written : formatUrl(checked);
+}
+
+/** A URL's parser escapes the braces of the previews' {{name}}. */
+export function withPlaceholder(url: string): string {
+  return url.replaceAll("%7B%7Bname%7D%7D", "{{name}}");
 }

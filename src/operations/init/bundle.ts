@@ -1,4 +1,5 @@
 import type { TargetConfig } from "../../config/file/schema.ts";
+import { NAME } from "../../config/previews.ts";
 import { confirm } from "./dialogue.ts";
 import { type LoginOptions, trialTarget } from "./login.ts";
 
@@ -10,7 +11,8 @@ export async function chooseBundle(
 ): Promise<boolean> {
   const { dialogue, bundle, repository, defaults } = options;
   const { url = "", siteUrl = defaults?.siteUrl } = settings;
-  if (bundle === false || options.dryRun || defaults?.bundle !== undefined) return bundle === true;
+  // The folder of a preview is not there yet to try it in.
+  if (bundle === false || url.match(NAME) || options.dryRun || defaults?.bundle !== undefined) return bundle === true;
   if (bundle === undefined) {
     if (url.startsWith("file:") || !(url.startsWith("sftp:") || siteUrl)) return false;
     dialogue.say("Bundle mode makes deploys faster: the host unpacks one archive, with its shell or with PHP.");

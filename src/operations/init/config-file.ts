@@ -23,6 +23,10 @@ interface Choice {
   dryRun?: boolean;
 }
 
+const SECRET_KEYS = ["password", "passphrase"];
+// prettier-ignore
+const LOGIN_KEYS = ["user", "passwordCommand", "privateKey", "agent", "knownHosts", "hostKey", "sshCommand", "tls", "legacyAlgorithms", "active", "proxy", "client", "encoding", "pipelining", "connections"];
+
 /** What becomes of the file. */
 export async function chooseUse(file: string, choice: Choice): Promise<"create" | "replace" | Addition> {
   const { dialogue, name, force, dryRun } = choice;
@@ -62,7 +66,7 @@ function askName(dialogue: Dialogue, { targets }: Config): Promise<string> {
   });
 }
 
-/** Another target is for the same site, so it gets the same files. Logins, hooks and "extra" belong to one host. */
+/** Another target is for the same site, so it gets the same files. Hooks and "extra" belong to one target. */
 export function sameFilesAs({ config }: Addition, { say }: Dialogue): TargetConfig {
   const model = config.defaultTarget ?? config.targetNames[0] ?? "";
   const own = config.targets.get(model) ?? {};
@@ -73,6 +77,16 @@ export function sameFilesAs({ config }: Addition, { say }: Dialogue): TargetConf
   if (copied.length > 0) say(`These are copied from "${model}": ${copied.map(([key]) => key).join(", ")}.`);
   if (own.hooks ?? own.extra) say(`The "hooks" and "extra" of "${model}" are not copied; add those that it needs too.`);
   return Object.fromEntries(copied);
+}
+
+/** The login of a target that has the same account. A password that is written out is not copied. */
+export function sameLoginAs({ config }: Addition, url: string): TargetConfig {
+  const accountOf = (written = ""): string | undefined => /^(?!file:)\w+:\/\/[^/]+/.exec(written)?.[0];
+  const twin = [...config.targets.values()].find((other) => accountOf(url) && accountOf(other.url) === accountOf(url));
+  const login = Object.entries(twin ?? {}).filter(([key, value]) =>
+    SECRET_KEYS.includes(key) ? typeof value === "string" && /^\$\{\w+\}$/.test(value) : LOGIN_KEYS.includes(key),
+  );
+  return Object.fromEntries(login);
 }
 
 /** The file with one more target. Its comments and layout stay. */

@@ -13,7 +13,7 @@ import { type BuildChoice, type Built, chooseBuild } from "./built-site.ts";
 import { chooseBundle } from "./bundle.ts";
 import { committedTree } from "./committed.ts";
 import { complete, type HostContents } from "./complete.ts";
-import { type Addition, checked, chooseUse, sameFilesAs, save, withTarget } from "./config-file.ts";
+import { type Addition, checked, chooseUse, sameFilesAs, sameLoginAs, save, withTarget } from "./config-file.ts";
 import type { Dialogue } from "./dialogue.ts";
 import { chooseExcluded } from "./exclusions.ts";
 import { chooseImport, rulesOf } from "./imports.ts";
@@ -148,7 +148,7 @@ async function startFirst(root: string, tree: Tree, options: InitOptions): Promi
 async function startAnother(addition: Addition, tree: Tree, options: InitOptions): Promise<Start> {
   const { name, config } = addition;
   const address = await addressOf(options);
-  const own = { url: address.url, ...sameFilesAs(addition, options.dialogue) };
+  const own = { url: address.url, ...sameLoginAs(addition, address.url), ...sameFilesAs(addition, options.dialogue) };
   const { build, root = "" } = { ...config.defaults, ...own };
   const isChanged = options.build !== undefined || options.root !== undefined;
   if (!isChanged) return { name, address, settings: { ...own, root } };

@@ -5,7 +5,7 @@ import { HgdeployError } from "../../errors.ts";
 import { type FolderMap, layoutOf } from "../../plan/layout.ts";
 import { compilePatterns } from "../../plan/patterns.ts";
 import type { Transport } from "../../transport/transport.ts";
-import { withFolder } from "./address.ts";
+import { withFolder, withPlaceholder } from "./address.ts";
 import { askFor, confirm, type Dialogue } from "./dialogue.ts";
 import { APPLICATIONS, suggestRoot } from "./layout.ts";
 import { findWebRoots } from "./web-root.ts";
@@ -99,7 +99,7 @@ export function checkSiteUrl(written: string): string | undefined {
   const whole = written.includes("://") ? written : `https://${written}`;
   const url = URL.canParse(whole) ? new URL(whole) : undefined;
   if (url && /^https?:$/.test(url.protocol) && !/[?#]/.test(url.href) && !url.username && !url.password)
-    return url.href;
+    return withPlaceholder(url.href);
   throw new HgdeployError("usage", "that is not the address of a site", {
     hint: 'Write it like "https://example.com/", with no login in it.',
   });
