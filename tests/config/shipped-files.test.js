@@ -24,8 +24,14 @@ test("every target of the example resolves", async () => {
 
 test("the examples in the manual of hooks resolve", async () => {
   const examples = Array.from(read("docs/hooks.md").matchAll(/```json\n([^`]*)```/g), (match) => JSON.parse(match[1]));
-  const target = await createTarget(Object.assign({ url: "sftp://me@host/www" }, ...examples), context);
-  expect([target.hooks.after.length, target.extra.length]).toEqual([3, 2]);
+  const targets = await Promise.all(
+    examples.map((keys) => createTarget({ url: "sftp://me@host/www", ...keys }, context)),
+  );
+  expect(targets.map(({ hooks, extra }) => [hooks.beforeSwitch.length, hooks.after.length, extra.length])).toEqual([
+    [0, 3, 0],
+    [1, 1, 0],
+    [0, 0, 1],
+  ]);
 });
 
 test("the manual names every key and every placeholder", () => {
@@ -34,7 +40,9 @@ test("the manual names every key and every placeholder", () => {
     if (name === "properties") keys.push(...Object.keys(value));
     return value;
   });
-  const manual = read("docs/configuration.md") + read("docs/hooks.md");
+  const manual = ["configuration", "hooks", "builds", "revisions", "watching"]
+    .map((page) => read(`docs/${page}.md`))
+    .join("");
   expect(keys).toContain("keep");
   expect(keys.filter((key) => !new RegExp(`[\`".]${key.replace("$", "\\$")}[\`".]`).test(manual))).toEqual([]);
   expect(PLACEHOLDERS.filter((name) => !manual.includes(`{{${name}}}`))).toEqual([]);

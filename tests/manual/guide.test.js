@@ -1,3 +1,5 @@
+import fs from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { expand } from "../support/action-runner.js";
 import { useServer } from "../support/cli.js";
@@ -47,6 +49,7 @@ test("so does the README alone", async () => {
   expect([first, (await reader.init()).code]).toEqual(["hgdeploy init", 0]);
   for (const command of rest) await reader.ok(command);
   expect(reader.live()).toEqual(siteAt(reader, "v1.0"));
+  reader.configure({ siteUrl: "https://127.0.0.1/" });
   await reader.follow("README.md", 0);
 
   reader.repo.commit({ ".github/workflows/deploy.yml": blocksOf("README.md", "yaml")[0] });
@@ -54,6 +57,35 @@ test("so does the README alone", async () => {
   expect(reader.live()).toEqual(siteAt(reader, "v1.1"));
   await reader.ok("hgdeploy rollback");
   expect(reader.live()).toEqual(siteAt(reader, "v1.0"));
+});
+
+test("the README's preview gets its folder, with the login that init has set up", async () => {
+  const reader = newReader(server);
+  reader.configure({});
+  reader.repo.run("branch", "new-menu");
+  const block = blocksOf("README.md", "sh").find((commands) => commands.includes("hgdeploy preview"));
+  const [init, show, remove] = block.match(/^hgdeploy [^#\n]*[^#\s]/gm);
+  await reader.ok(
+    init.replace("ftps://web@example.com", "sftp://web@example.com/~").replace("preview.example.com", "localhost:9"),
+  );
+  await reader.ok(show);
+  const page = join(server.home, "previews/new-menu/news/spring.html");
+  expect(fs.existsSync(page)).toBe(true);
+  await reader.ok(remove);
+  expect(fs.existsSync(page)).toBe(false);
+});
+
+test("a WordPress theme alone is deployed, and nothing is written beside it", async () => {
+  const reader = newReader(server);
+  const { url, stateDir } = JSON.parse(
+    blocksOf("docs/configuration.md", "json").find((keys) => keys.includes("themes")),
+  );
+  const before = Object.keys(reader.live());
+  reader.configure({ url: url.replace("example.com", `127.0.0.1:${server.port}`), stateDir });
+  await reader.ok("hgdeploy deploy");
+  expect(Object.keys(reader.live()).filter((path) => !path.startsWith("wp-content/themes/bakery/"))).toEqual(before);
+  expect(reader.live()).toHaveProperty(["wp-content/themes/bakery/index.html"]);
+  expect(fs.existsSync(join(server.home, "hgdeploy-bakery"))).toBe(true);
 });
 
 test("the workflow with an approval deploys the plan of its first job", async () => {
