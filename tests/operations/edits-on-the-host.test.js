@@ -80,7 +80,7 @@ test("verify finds what differs, shows it, and mends it", async () => {
   await p.ok("verify", "--deep", "--repair");
   expect(p.live()).toEqual({ ...p.repo.archive("HEAD"), "upload.jpg": "jpg" });
   await p.ok("verify", "--deep");
-  await p.ok("rollback");
+  await p.ok("rollback", "2");
   expect(p.live()).toEqual(damaged);
 });
 
