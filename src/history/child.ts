@@ -4,6 +4,7 @@ import { type ErrorKind, HgdeployError } from "../errors.ts";
 import { findProgram } from "../programs.ts";
 
 const KEPT_ERROR_TEXT = 16_384;
+const DRAIN_MS = 500;
 const running = new Set<Child>();
 
 function stopAll(): void {
@@ -38,6 +39,8 @@ export class Child {
     child.stderr.setEncoding("utf8").on("data", (text: string) => {
       this.errorText = (this.errorText + text).slice(-KEPT_ERROR_TEXT);
     });
+    // A worker that one of the repository's hooks has started may keep this open.
+    child.on("exit", () => setTimeout(() => setImmediate(() => child.stderr.destroy()), DRAIN_MS).unref());
     this.ended = new Promise((resolve) => {
       child.on("close", (code) => {
         running.delete(this);

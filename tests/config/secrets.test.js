@@ -27,6 +27,11 @@ test("the prompt waits until the password is needed, asks once, and its answer i
   expect(target.mask("PASS hunter2")).toBe("PASS ***");
 });
 
+test("an agent that a passwordCommand starts is not waited for", async () => {
+  const passwordCommand = "touch up; while test -e up; do sleep 1; done 2>/dev/null & echo one";
+  expect(await passwordOf({ passwordCommand })).toBe("one");
+});
+
 test("a failing passwordCommand is reported without its output", async () => {
   const shown = await refusal(passwordOf({ passwordCommand: "echo hunter2; exit 3" }));
   expect(shown).toContain("passwordCommand: ended with status 3");

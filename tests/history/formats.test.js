@@ -49,3 +49,12 @@ test("an extension that the repository requires is taken from the hgrc, but no f
   appendFileSync(join(repository.dir, ".hg/requires"), "ours\n");
   expect(await filesAt(await historyOf(repository), id)).toEqual({ "a.txt": "$Id$" });
 });
+
+test("a format that this hg doesn't know is named, with the cure", async () => {
+  const repository = createRepository("hg");
+  appendFileSync(join(repository.dir, ".hg/requires"), "fileindex-v99\n");
+  await expect(historyOf(repository)).rejects.toMatchObject({
+    message: expect.stringContaining("fileindex-v99"),
+    hint: expect.stringContaining("newer Mercurial"),
+  });
+});

@@ -60,3 +60,13 @@ test.each(["cherry-pick", "revert"])("a %s that waits is noticed, also with reft
   repository.run("checkout", "HEAD", "--", "a");
   await expect(workingCopy.requireClean()).rejects.toMatchObject({ items: [expect.stringContaining("under way")] });
 });
+
+test("an update doesn't wait for a worker that git's hook starts", async () => {
+  const repository = createRepository("git");
+  const [first] = ["1", "2"].map((a) => repository.commit({ a }));
+  // It ends when the test's folder goes.
+  const content = "#!/bin/sh\nwhile test -e a; do sleep 1; done &\n";
+  repository.write({ ".git/hooks/post-checkout": { content, executable: true } });
+  await (await (await historyOf(repository)).workingCopy()).update(first);
+  expect(repository.run("rev-parse", "HEAD")).toBe(first);
+});

@@ -2,6 +2,9 @@ import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { snapshot, tempDir, writeFiles } from "./disk.js";
 
+/** Mercurial 7.1's Rust checkout panics on some of the odd names. */
+const WITHOUT_RUST = ["null", "clean"].map((state) => `--config=rust.update-from-${state}=no`);
+
 /** An environment in which hg and git see nothing of the user's own configuration or caches. */
 export function isolatedEnv(home = tempDir()) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(HG|GIT_|XDG_)/.test(name));
@@ -56,7 +59,7 @@ export function repositoryAt(kind, dir, env = isolatedEnv()) {
   /** A clone in a new folder; the flags go to `hg clone` or `git clone`. */
   function clone(...flags) {
     const folder = tempDir();
-    run("clone", ...flags, kind === "git" ? `file://${dir}` : dir, folder);
+    run("clone", ...flags, ...(kind === "git" ? [`file://${dir}`] : [...WITHOUT_RUST, dir]), folder);
     return repositoryAt(kind, folder);
   }
 

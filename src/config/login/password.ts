@@ -8,6 +8,7 @@ import type { Scope } from "../scope.ts";
 import { findInNetrc } from "./netrc.ts";
 
 /** Long enough to unlock a password manager. */
+const DRAIN_MS = 500;
 const COMMAND_TIMEOUT_MS = 120_000;
 
 /** The first of: the setting, passwordCommand, HGDEPLOY_PASSWORD, .netrc, the prompt. */
@@ -67,6 +68,8 @@ async function runPasswordCommand(command: string, { env, folder, place }: Scope
     timer = setTimeout(resolve, COMMAND_TIMEOUT_MS, `gave no answer in ${COMMAND_TIMEOUT_MS / 1000} s`);
     child.once("error", (error) => resolve(`could not start: ${error.message}`));
     child.once("close", (code, signal) => resolve(code === 0 ? undefined : `ended with ${signal ?? `status ${code}`}`));
+    // An agent that it has started may keep its output open.
+    child.once("exit", () => setTimeout(() => setImmediate(() => child.stdout.destroy()), DRAIN_MS).unref());
   });
   clearTimeout(timer);
   child.stdout.destroy();

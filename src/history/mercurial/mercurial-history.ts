@@ -2,7 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { nameFromBytes, printable } from "../../content/names.ts";
 import type { Tree } from "../../content/tree.ts";
-import { messageOf } from "../../errors.ts";
+import { messageOf, withHint } from "../../errors.ts";
 import { shortId } from "../../wording.ts";
 import type { Branches } from "../branches.ts";
 import { requireVersion, toolError } from "../child.ts";
@@ -24,6 +24,10 @@ import { ownTree } from "./tree.ts";
 
 /** The first that fully obeys HGRCSKIPREPO, without which a repository's hgrc could change what is read. */
 const OLDEST = [5, 4] as const;
+const NEWER_FORMAT =
+  "A newer Mercurial or an extension made this repository. Put that hg first on the PATH, or make a new clone with this one.";
+
+const isUnknownFormat = (error: unknown) => messageOf(error).includes("requires features unknown");
 
 export class MercurialHistory implements History {
   readonly kind = "hg";
@@ -39,14 +43,14 @@ export class MercurialHistory implements History {
     try {
       const version = () => hg.output(["version", "--quiet"]);
       const banner = await version().catch(async (error: unknown) => {
-        if (!messageOf(error).includes("requires features unknown")) throw error;
+        if (!isUnknownFormat(error)) throw error;
         await hg.borrowExtensions();
         return version();
       });
       requireVersion("Mercurial", banner.toString(), OLDEST);
     } catch (error) {
       await hg.close();
-      throw error;
+      throw isUnknownFormat(error) ? withHint(error, NEWER_FORMAT) : error;
     }
     return new MercurialHistory(hg, openOther);
   }
