@@ -113,11 +113,7 @@ export function report({ conditions, results }) {
       ...judged([server, "promote", "time against the same deploy"], took("promote") / took("same-deploy"), "×", {
         most: 1.25,
       }),
-      ...judged(
-        [server, "promote", "with no repository: bytes against that deploy (2× is down and up)"],
-        downloads,
-        "×",
-      ),
+      ...judged([server, "promote", "with no repository: bytes against that deploy"], downloads, "×"),
     );
     const used = (step) => of("hgdeploy", step)?.megabytes;
     scale.push(
