@@ -17,10 +17,11 @@ const ON_OTHER_VERSIONS = [
   "tests/history/{conformance,git-clones,subrepositories,working-copy}.test.js",
   "tests/transport/{sftp-login,ssh-compression,web-client}.test.js",
   "tests/hooks/{host-actions,http,php}.test.js",
-  "tests/engine/switch/served.test.js",
-  "tests/engine/real-hosts/{php-caches,visitor}.test.js",
-  // Unpacking needs zlib, which conda-forge's old PHP lacks.
-  ...(process.env.TEST_VERSIONS === "newest" ? [...ONLY_NEWEST, "tests/helper/deploying.test.js"] : []),
+  "tests/engine/real-hosts/php-caches.test.js",
+  // The slow ones are shared out. Unpacking needs zlib, which conda-forge's old PHP lacks.
+  ...(process.env.TEST_VERSIONS === "newest"
+    ? [...ONLY_NEWEST, "tests/engine/real-hosts/visitor.test.js", "tests/helper/deploying.test.js"]
+    : ["tests/engine/switch/served.test.js"]),
 ];
 /** They cut a run at each of its steps in turn. */
 const SWEEPS = ["tests/engine/sweeps/*.test.js"];
