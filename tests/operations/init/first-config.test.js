@@ -3,6 +3,7 @@ import { X509Certificate } from "node:crypto";
 import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { sameLoginAs } from "../../../src/operations/init/config-file.ts";
 import { hgdeploy, useServer } from "../../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
 import { createRepository } from "../../support/repository.js";
@@ -264,4 +265,14 @@ test("a second target gets the same files, and the first stays the default", asy
   expect(code).toBe(0);
   await p.exits(0, "deploy", "-t", "preview");
   expect(snapshot(preview)).toEqual({ "index.html": "home" });
+});
+
+test.each([
+  ["sftp://web@127.0.0.1:9/b", "${PW}", { hostKey: "pin", password: "${PW}" }],
+  ["sftp://web@127.0.0.1:9/b", "hunter22", { hostKey: "pin" }],
+  ["sftp://web@127.0.0.2:9/b", "${PW}", {}],
+  ["ftp://web@127.0.0.1:9/b", "${PW}", {}],
+])("%s, added beside a target with the password %s, gets the login %j", (url, password, login) => {
+  const targets = new Map([["a", { url: "sftp://web@127.0.0.1:9/a", hostKey: "pin", password, root: "site" }]]);
+  expect(sameLoginAs({ config: { targets } }, url)).toEqual(login);
 });
