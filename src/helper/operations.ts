@@ -64,6 +64,8 @@ export interface ListAnswer {
   cache: OpcodeCache;
   /** How many operations were done. */
   done: number;
+  /** For a report: by their numbers, some of the operations that would cross from one mount to another. */
+  crossings: number[];
   /** Whether the old code was taken out of the cache, if the call got that far. */
   isReset: boolean | undefined;
 }
@@ -116,8 +118,9 @@ export class PhpList {
   ): Promise<ListAnswer> {
     const facts = factsOf((await this.#script.call({ step, ...(isLast && { last: "1" }) }, { signal })).results);
     this.#secondBegan = performance.now() - Number(facts.ms);
+    const crossings = facts.crossings ? facts.crossings.split("-").map(Number) : [];
     const isReset = facts.reset === undefined ? undefined : facts.reset === "1";
-    return { cache: opcodeCacheOf(facts), done: Number(facts.done ?? 0), isReset };
+    return { cache: opcodeCacheOf(facts), done: Number(facts.done ?? 0), crossings, isReset };
   }
 
   /** Removes the script. A list that PHP is still working on, or has yet to start, goes no further. */

@@ -71,7 +71,7 @@ test("deploys that start together on an empty host take turns", async () => {
 
 test("after kill -9 the next run takes over at once, and sends nothing twice", async () => {
   const p = await deployed();
-  const { running, drop } = await heldAt(p, "STOR", /journal/);
+  const { running, drop } = await heldAt(p, "RNTO", /backup/);
   running.child.kill("SIGKILL");
   await running;
   drop();
@@ -144,7 +144,7 @@ test("an edit made while files are staged is not overwritten", async () => {
 });
 
 test.each([
-  ["SIGINT", "before the switch stops it", "STOR", /journal/, 1, OLD],
+  ["SIGINT", "before the switch stops it", "RNTO", /backup/, 1, OLD],
   ["SIGTERM", "in the switch lets it finish", "RNTO", /b\.txt/, 0, NEW],
 ])("%s %s", async (signal, _, verb, pattern, code, live) => {
   const p = await deployed();

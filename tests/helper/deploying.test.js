@@ -73,7 +73,10 @@ describe.each([
 describe("one unpacked file speaks for its like", () => {
   const hosting = useHosting("openssh", { extraConfig: "ForceCommand internal-sftp" });
   const files = { ...manyFiles("one"), "run.sh": { content: "#!/bin/sh\n", executable: true } };
-  const lookedUp = (output) => new Set(output.match(/(?<=LSTAT \S*stage-\S*\/)[0-9a-f]{32}$/gm)).size;
+  /** Before any is given a later time, as on a slow machine. */
+  const lookedUp = (output) =>
+    new Set(output.split(/setstat\S* \S*stage-\S*\/[0-9a-f]{32}/i)[0].match(/(?<=LSTAT \S*stage-\S*\/)[0-9a-f]{32}$/gm))
+      .size;
 
   test("if it has got its time", async () => {
     const p = hosting.project();

@@ -37,8 +37,8 @@ export async function setModesAndTimes(
   for (const [route, { time, mode = route.write.mode }] of stats) {
     const behind = (route.oldTime ?? -Infinity) + 1 - (time ?? Infinity);
     const isUndated = route.time !== undefined && time !== route.time;
-    // An upload gets a later time than a backup's file has, which is not worth sending a large one for.
-    const isStale = behind > 0 || (isUndated && route.write.file.size <= LARGEST_BUNDLED);
+    // An upload gets a later time than a backup's file has, which is worth neither a large one's bytes nor the last room.
+    const isStale = behind > 0 || (isUndated && !facts.isFull && route.write.file.size <= LARGEST_BUNDLED);
     if (route.stage === "backup" && (isStale || (mode & 0o777) !== route.write.mode)) unfit.push(route);
     else if (isUndated) undated.push(route);
     if (

@@ -14,6 +14,7 @@ import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
 import type { LockedHost } from "../record/host-state.ts";
 import { logEntryOf, record } from "../record/record.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
+import type { Fact } from "../route/facts.ts";
 import { sizeOf } from "../route/keeping.ts";
 import { HiddenEdits } from "./bundle.ts";
 import { beforeTheSwitch, mayBeFull } from "./failure-hints.ts";
@@ -34,7 +35,7 @@ export interface Prepared {
 
 /** What bundle mode puts on the host for the switch. */
 export interface ScriptAhead {
-  prepare(job: Job, staged: Staged): Promise<void>;
+  prepare(job: Job, staged: Staged): Promise<Fact[]>;
   prepareNotes(serial: number): Promise<Draft[]>;
   close(): Promise<void>;
 }
@@ -59,7 +60,8 @@ export async function stageAndBackUp(
   /** The files, the backup, the journal and the script travel side by side. */
   const advance = async ({ job, staged, records }: Progress): Promise<Progress> => {
     const next = await stage(job, staged, async (chosen) => {
-      await together([records.draft(chosen), hasScriptFolder && script.prepare(job, chosen)]);
+      const [, found] = await together([records.draft(chosen), hasScriptFolder ? script.prepare(job, chosen) : []]);
+      return found;
     });
     if (!hasScriptFolder) await script.prepare(job, next);
     return { job, staged: next, records };

@@ -78,14 +78,14 @@ export function rerouted({ plan }: Job, staged: Staged, facts: Facts): Staged {
  * Does what the routes ask for and is not done yet, and chooses them again for as long as that brings new facts.
  * `alongside` sends what follows from each choice meanwhile, since the first is mostly the last.
  */
-export async function stage(job: Job, start: Staged, alongside?: (staged: Staged) => Promise<void>): Promise<Staged> {
+export async function stage(job: Job, start: Staged, alongside?: (staged: Staged) => Promise<Fact[]>): Promise<Staged> {
   const { session, plan, serial } = job;
-  let following: Promise<void> = Promise.resolve();
+  let following: Promise<Fact[]> = Promise.resolve([]);
   try {
     for (let staged = start; ;) {
       const { facts, routes } = staged;
       const chosen = staged;
-      following = inBackground(following.then(() => alongside?.(chosen)));
+      following = inBackground(following.then(async (found) => [...found, ...((await alongside?.(chosen)) ?? [])]));
       const [surveyed, filled, kept] = await together([
         staged === start && start.files.size === 0 ? surveyFolders(session, serial, plan) : [],
         fill({ session, plan, serial, facts }, routes, staged.files),
@@ -100,7 +100,8 @@ export async function stage(job: Job, start: Staged, alongside?: (staged: Staged
       const isNew = (fact: Fact): boolean => !knows(facts, ...fact);
       let news = [...surveyed, ...filled.facts, ...kept.facts].filter(isNew);
       if (news.length === 0) news = (await findRightsFacts(session, serial, plan, staged)).filter(isNew);
-      if (news.length === 0) return following.then(() => staged);
+      if (news.length === 0) news = (await following).filter(isNew);
+      if (news.length === 0) return staged;
       staged = rerouted(job, staged, learn(facts, news));
     }
   } finally {
@@ -109,11 +110,14 @@ export async function stage(job: Job, start: Staged, alongside?: (staged: Staged
 }
 
 export function listOf({ plan, clock }: Job, { routes, facts, files }: Staged): SwitchList {
-  const now = clock.now() ?? -Infinity;
   // The host's own time proves something only once that second is over, as an edit within it would not change it.
+  let newest = -Infinity;
+  for (const { time = -Infinity } of files.values()) newest = Math.max(newest, time);
+  const over = Math.min(newest, clock.now() ?? -Infinity);
   const timeOf = ({ time, from, stage: way, switch: how, write }: Route): number | null => {
-    const own = way === "move" ? write.moveOf!.old.time : how === "write" ? null : (files.get(from)?.time ?? null);
-    return time ?? (own !== null && own < now ? own : null);
+    if (time !== undefined || how === "write") return time ?? null;
+    const own = files.get(from)?.time ?? Infinity;
+    return way === "move" ? write.moveOf!.old.time : own < over ? own : null;
   };
   return switchListOf(plan, routes, facts, timeOf);
 }

@@ -7,6 +7,8 @@ import type { Draft } from "../../state/folder.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "../check/checked-plan.ts";
 import type { ServedCode } from "../hooks/schedule.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
+import { type Fact, factsAbout } from "../route/facts.ts";
+import { homesIn } from "../route/routes.ts";
 import { expectationsOf } from "../route/switch-list.ts";
 import { type Job, listOf, type Staged } from "../stage/stage.ts";
 import { oldCodeWasChecked, outcomeOf, reportOnCache, type ResetOutcome } from "./cache-report.ts";
@@ -60,13 +62,17 @@ export class HostPhp implements ServedCode {
     this.#noteChange();
   }
 
-  async prepare(job: Job, staged: Staged): Promise<void> {
-    if (!this.#isWanted) return;
+  /** PHP can tell a second mount of the same disk, which FTP can't. */
+  async prepare(job: Job, staged: Staged): Promise<Fact[]> {
+    if (!this.#isWanted) return [];
     // A large site's list takes tens of megabytes, and without an address there is no PHP to read it.
     const isRead = this.#session.target.siteUrl !== undefined;
-    await this.#script.prepare(
-      isRead ? [...expectationsOf(job.plan, staged.routes), ...listOf(job, staged).burst] : [],
-      this.#signal,
+    const list = isRead ? [...expectationsOf(job.plan, staged.routes), ...listOf(job, staged).burst] : [];
+    const homeOf = homesIn(job.plan);
+    const crossings = await this.#script.prepare(list, this.#signal);
+    return factsAbout(
+      "other mount",
+      crossings.flatMap((one) => ("path" in one ? homeOf(one.path) : [])),
     );
   }
 

@@ -26,16 +26,20 @@ export class SwitchScript {
     this.#session = session;
   }
 
-  /** Sends the script and its list ahead, so that the switch takes one call. A second time, only if they are outdated. */
-  async prepare(operations: Operation[], signal: AbortSignal | undefined): Promise<void> {
+  /**
+   * Sends the script and its list ahead, so that the switch takes one call; a second time, only if they are outdated.
+   * Gives operations that would cross from one mount to another.
+   */
+  async prepare(operations: Operation[], signal: AbortSignal | undefined): Promise<Operation[]> {
     const isSame = (one: Operation, i: number): boolean =>
       isDeepStrictEqual(spelled(one), spelled(this.#operations[i]));
     const isFresh = performance.now() - this.#preparedAt < PREPARED_FOR_MS;
-    if (isFresh && operations.length === this.#operations.length && operations.every(isSame)) return;
+    if (isFresh && operations.length === this.#operations.length && operations.every(isSame)) return [];
     await this.startOver(operations);
-    await this.ask("report", { signal });
+    const answer = await this.ask("report", { signal });
     this.obstacle ??= this.#list?.handicap;
     if (operations.some(({ action }) => action === "write")) this.obstacle ??= "a file is overwritten in place";
+    return answer?.crossings.flatMap((number) => operations[number] ?? []) ?? [];
   }
 
   /** Has PHP do the list. Gives those that are known to be done, or nothing if it was not asked. */
@@ -45,7 +49,7 @@ export class SwitchScript {
     const answer = await this.ask("batch");
     if (answer?.done === this.#operations.length)
       this.#session.emit({ type: "trace", line: "bundle: switched by php" });
-    else this.obstacle ??= "PHP may not rename or delete the site's files, or they lie on another mount";
+    else this.obstacle ??= "PHP may not rename or delete the site's files";
     return { done: this.#operations.slice(0, answer?.done ?? 0), isReset: answer?.isReset };
   }
 

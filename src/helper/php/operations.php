@@ -34,6 +34,18 @@ function isOneMount($folder, $other) {
 function move($from, $to) {
   return isOneMount(dirname($from), dirname($to)) && rename($from, $to);
 }
+// The numbers of the operations that would cross from one mount to another: one for each pair of folders.
+function crossingsIn($list) {
+  $pairs = array();
+  $numbers = array();
+  foreach (operationsIn($list) as $number => list($action, , $paths)) {
+    if ($action !== 'rename' && $action !== 'keep' || isset($pairs[$pair = dirname($paths[0]) . "\0" . dirname($paths[1])])) continue;
+    $pairs[$pair] = true;
+    foreach (array(0, 1) as $side) do $paths[$side] = dirname($paths[$side]); while (!is_dir($paths[$side]) && strlen($paths[$side]) > 1);
+    if (!isOneMount($paths[0], $paths[1])) $numbers[] = $number;
+  }
+  return implode('-', $numbers);
+}
 // It gets its name only when it is whole.
 function copyOf($from, $to) {
   $isCopied = copy($from, "$to.tmp");
@@ -74,8 +86,9 @@ function work($call) {
   may('ignore_user_abort', true);
   $step = field('step');
   $file = "$call->folder/" . ID . '.batch';
-  $list = $call->folder && $step !== 'report' && may('hash_file', 'sha256', $file) === LIST_HASH ? $file : null;
+  $list = $call->folder && may('hash_file', 'sha256', $file) === LIST_HASH ? $file : null;
   $results = $step === 'batch' ? performAll($list) : array();
+  if ($step === 'report') $results[] = 'crossings:' . may('hgdeploy\crossingsIn', $list);
   if ($step === 'reset') $results[] = 'reset:' . (int) resetCache(pathsIn($list));
   // A request that was under way may have put old code on the disk again.
   if ($step === 'confirm') $results[] = 'reset:' . (int) (!setting('file_cache') || forget(pathsIn($list)));

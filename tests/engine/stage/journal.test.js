@@ -6,7 +6,6 @@ import { deploy } from "../../../src/index.ts";
 import { optionsOf } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
 
-const JOURNAL_UPLOAD = /(?:STOR|OPEN) \S*journal-/g;
 const AFTER = { after: [{ run: "true" }] };
 
 /** `meddle` runs when all is staged. */
@@ -28,10 +27,9 @@ describe.each(["openssh", "proftpd"])("on %s", (name) => {
     return p;
   };
 
-  test("it is sent once, and the times that it foresaw spare the next check any download", async () => {
+  test("the times that it foresaw spare the next check any download", async () => {
     const p = project(server.newSite(), { kind: "git" });
-    const { output } = await p.ok(p.repo.commit({ "index.html": "one" }), "-v");
-    expect(output.match(JOURNAL_UPLOAD)).toHaveLength(1);
+    await p.release({ "index.html": "one" });
     const next = await p.ok(p.repo.commit({ "index.html": "two" }), "-v");
     expect(next.output).not.toMatch(/(?:RETR|OPEN) \S*index\.html/);
   });
@@ -68,10 +66,10 @@ describe.each(["openssh", "proftpd"])("on %s", (name) => {
 describe("on a host that sets no times", () => {
   const server = useServer("openssh", { extraConfig: "Subsystem sftp internal-sftp -P setstat,lsetstat,fsetstat" });
 
-  test("it is sent again with the real ones, so that an edit of the same size and second is still found", async () => {
+  test("it has the real ones, so that an edit of the same size and second is still found", async () => {
     const p = project(server.newSite(), { kind: "git" });
-    const { output } = await p.ok(p.repo.commit({ "index.html": "one" }), "-v");
-    expect(output.match(JOURNAL_UPLOAD)).toHaveLength(2);
+    const { stderr } = await p.ok(p.repo.commit({ "index.html": "one" }));
+    expect(stderr.match(/does not let times be set.*index\.html/g)).toHaveLength(1);
     expect(p.state("stage")).toEqual([]);
     const file = join(p.site.dir, "index.html");
     const { mtime } = fs.statSync(file);

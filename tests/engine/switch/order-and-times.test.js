@@ -1,7 +1,11 @@
 import fs from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
+import { deploy, rollback } from "../../../src/index.ts";
+import { optionsOf } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
+import { large } from "../backup/sites.js";
 
 describe("on a host that can't copy", () => {
   const server = useServer("vsftpd");
@@ -45,5 +49,33 @@ describe.each([
       expect(second()).toBeGreaterThan(before);
     }
     await p.ok("verify");
+  });
+});
+
+describe.each(["vsftpd", "openssh"])("on %s", (name) => {
+  const server = useServer(name);
+
+  test("no file goes live with a time from before its switch, whatever its route and however late that comes", async () => {
+    const p = project(server.newSite(), { kind: "git" });
+    const [photo, old] = [large(), { "page.twig": "one", "gone.bin": large(), "big.js": large() }];
+    await p.release({ ...old, "a.jpg": photo });
+    const spec = p.repo.commit({
+      "page.twig": "two",
+      "gone.bin": null,
+      "big.js": large(),
+      "a.jpg": null,
+      "b.jpg": photo,
+    });
+    let switchedAt;
+    const onEvent = ({ step }) => step === "switch" && (switchedAt = Date.now());
+    const tooOld = () =>
+      Object.keys(p.live()).filter((path) => fs.statSync(join(p.site.dir, path)).mtimeMs < switchedAt - 999);
+
+    // It outlasts the time that the files were first given.
+    await deploy(await optionsOf(p, { spec, onEvent, gate: () => sleep(7000) }));
+    expect(tooOld()).toEqual([]);
+    expect((await p.ok("verify", "-v")).output).not.toMatch(/(?:RETR|OPEN) \S*\.(?:twig|js|jpg)$/m);
+    await rollback(await optionsOf(p, { onEvent }));
+    expect([tooOld(), p.state("journal")]).toEqual([[], []]);
   });
 });

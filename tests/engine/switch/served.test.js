@@ -102,12 +102,10 @@ describe("with timestamps off", () => {
     await p.ok("verify");
   });
 
-  test("the script is tried once, while the files travel", async () => {
+  test("the web server is asked once before the switch, once for it, and once after it", async () => {
     const p = await visited(web, { bundle: true });
     const { output } = await p.ok(p.repo.commit(release("two", "one")), "-v");
-    expect(output.match(/step: report/g)).toHaveLength(1);
-    // The script's note is made before any staged file is confirmed.
-    expect(output.match(/MKD \S*bundle-|MLST \S*stage-\S*\/[0-9a-f]{32}/)[0]).toContain("MKD");
+    expect(output.match(/(?<=step: )\w+/g)).toEqual(["report", "batch", "confirm"]);
     expect(output).toContain("switched by php");
     await expectServed(p, "two two");
   });

@@ -84,8 +84,7 @@ export async function judgeRoutes(session: Session, serial: number, plan: Checke
   );
   warnOf(
     routes.writes.filter(
-      ({ time, write, switch: how }) =>
-        time === undefined && how !== "write" && write.old && write.file.kind !== "link",
+      ({ time, write, switch: how }) => time === undefined && how !== "write" && write.file.kind !== "link",
     ),
     (names) =>
       `the host does not let times be set, so ${names} will seem older than this switch, and a cache of templates may keep the old version. A "purge" hook can empty that`,
