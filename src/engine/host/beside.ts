@@ -9,7 +9,7 @@ import { draftOf } from "../../state/folder.ts";
 import { BESIDE_FORMAT } from "../../state/notes.ts";
 import { isFault } from "../../transport/host-error.ts";
 
-/** No web server runs such a file, and no visitor can guess it. A replaced file may step aside to the longer name. */
+/** No web server runs such a file, and no visitor can guess it. The longer name is for a replaced file that steps aside, or a copy that is not yet whole. */
 export function isBesideName(name: string): boolean {
   return /^\.?hgdeploy-[0-9a-f]{32}\.tmp(?:\.old)?$/.test(name);
 }

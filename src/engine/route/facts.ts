@@ -15,6 +15,8 @@ export type FactKind =
   | "sent again"
   /** Only a file that is made in its folder gets the group that it needs. */
   | "inherits group"
+  /** It came in a bundle, and lies in the staging folder. */
+  | "unpacked"
   /** No new file can be made as usable as the old one. */
   | "irreplaceable"
   /** Of a folder of the site. */

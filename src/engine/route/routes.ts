@@ -17,7 +17,7 @@ export type StageWay =
   /** It needs no staging: the switch renames it out of a backup, or from its old name. Confirmed by size and time. */
   | "backup"
   | "move"
-  /** The host copies it from a backup or a live file. Confirmed by its size. */
+  /** The host copies it from a backup, a live file or the staging folder. Confirmed by its size. */
   | "copy"
   /** In an archive, whole or as a delta. Confirmed by its hash. */
   | "bundle"
@@ -31,6 +31,8 @@ export interface Route {
   stage: StageWay;
   /** Where it waits for the switch: a path in the site or, after a "/", in the state folder. */
   from: string;
+  /** What a copy is made of. */
+  source: string | undefined;
   /** That is in the folder that it goes to. */
   isInFolder: boolean;
   /** The operation that makes it live. */
@@ -106,10 +108,12 @@ function routeOf(write: Write, context: Context): Route {
     (knows(facts, "other mount", home.path) ||
       is("inherits group") ||
       !switchFrom("stage") ||
-      (mayNeedAcl && cheapest !== "backup" && cheapest !== "move"));
-  const stage = isInFolder && cheapest !== "symlink" ? "upload" : cheapest;
+      (mayNeedAcl && cheapest !== "backup" && cheapest !== "move" && (cheapest !== "bundle" || is("unpacked"))));
+  const wayIntoFolder = is("unpacked") && !is("no copy") ? "copy" : "upload";
+  const stage = isInFolder && cheapest !== "symlink" ? wayIntoFolder : cheapest;
 
   let from = `/${facts.stage}/${name}`;
+  const source = stage !== "copy" ? undefined : isInFolder ? from : write.kept ? `/${write.kept.at}` : write.copyOf;
   if (isInFolder) from = joinPath(home.path, besideName(facts.stateName, from));
   else if (stage === "backup") from = `/${write.kept!.at}`;
   else if (stage === "move") from = write.moveOf!.path;
@@ -119,7 +123,7 @@ function routeOf(write: Write, context: Context): Route {
   const isDated = facts.time !== undefined && stage !== "symlink" && !is("undated");
   const time = isDated ? Math.max(facts.time!, (oldTime ?? -Infinity) + 1) : undefined;
   const how = (isRenamed && switchFrom(isInFolder ? "folder" : "stage")) || "write";
-  return { path, write, stage, from, isInFolder, switch: how, time, oldTime, home };
+  return { path, write, stage, from, source, isInFolder, switch: how, time, oldTime, home };
 }
 
 function cheapestWay(write: Write, name: string, isRenamed: boolean, context: Context): StageWay {

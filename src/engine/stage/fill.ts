@@ -2,6 +2,7 @@
 import { posix } from "node:path";
 import { together, zip } from "../../concurrency.ts";
 import { HgdeployError } from "../../errors.ts";
+import { needsGroup } from "../../plan/modes.ts";
 import { trackProgress } from "../../session/progress.ts";
 import { isResumable } from "../../session/resuming.ts";
 import type { Session } from "../../session/session.ts";
@@ -103,9 +104,9 @@ const WAYS: Record<Exclude<StageWay, "move" | "symlink">, Way> = {
   async copy({ session, serial, facts: host }, routes) {
     const { intact, facts } = await withoutDamaged(session, routes);
     if (host.hasLeftovers) await remove(session, intact);
-    const sourceOf = ({ write: { kept, copyOf } }: Route): string => (kept ? `/${kept.at}` : copyOf!);
-    const copies = intact.map((route) => ({ action: "copy", path: sourceOf(route), to: route.from }) as const);
-    await duplicate(session, serial, copies, !host.canCopy);
+    const copies = intact.map(({ source, from }) => ({ action: "copy", path: source!, to: from }) as const);
+    // A server's own copy may bring the ACL of its source, in place of the folder's.
+    await duplicate(session, serial, copies, !host.canCopy || intact.some(({ isInFolder }) => isInFolder));
     return { arrived: await whole(session, intact), facts };
   },
 
@@ -114,7 +115,10 @@ const WAYS: Record<Exclude<StageWay, "move" | "symlink">, Way> = {
     await load(context, routes);
     const { arrived, missed } = await sendInBundle(session, plan, await session.state.stage(serial), routes);
     // A bundle that failed half-way may have left more files, each of them confirmed.
-    return { arrived: await whole(session, missed, arrived) };
+    await whole(session, missed, arrived);
+    // Only these may have to go on into their folders, and any fact costs a round.
+    const closed = [...arrived.keys()].filter(({ write }) => needsGroup(write.mode));
+    return { arrived, facts: factsAbout("unpacked", closed) };
   },
 
   async upload(context, routes) {

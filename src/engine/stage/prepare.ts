@@ -122,8 +122,8 @@ export async function stageAndBackUp(
     await hooks.ready();
     if (isLate(progress)) progress = await putInForce(progress, needed);
     session.signal?.throwIfAborted();
-    const sent = progress.staged.routes.writes.flatMap(({ stage: way, write }) =>
-      ["ahead", "bundle", "upload"].includes(way) ? write.file : [],
+    const sent = progress.staged.routes.writes.flatMap(({ stage: way, isInFolder, write }) =>
+      ["ahead", "bundle", "upload"].includes(way) || (way === "copy" && isInFolder) ? write.file : [],
     );
     return { ...progress, entry, uploaded: { files: sent.length, bytes: sizeOf(sent) } };
   } catch (error) {

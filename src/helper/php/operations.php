@@ -48,11 +48,11 @@ function crossingsIn($list) {
 }
 // It gets its name only when it is whole.
 function copyOf($from, $to) {
-  $isCopied = copy($from, "$to.tmp");
-  may('chmod', "$to.tmp", fileperms($from) & 0777);
-  may('touch', "$to.tmp", filemtime($from));
-  if ($isCopied && rename("$to.tmp", $to)) return true;
-  unlink("$to.tmp");
+  $isCopied = copy($from, "$to.old");
+  may('chmod', "$to.old", fileperms($from) & 0777);
+  may('touch', "$to.old", filemtime($from));
+  if ($isCopied && rename("$to.old", $to)) return true;
+  unlink("$to.old");
   return false;
 }
 function perform($action, $number, $path, $to = null) {

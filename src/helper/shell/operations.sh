@@ -13,10 +13,10 @@ move() {
   [ "$(mount_of "${1%/*}")" = "$(mount_of "${2%/*}")" ] || return
   if [ -d "$2" ]; then mv -fT "$1" "$2"; else mv -f "$1" "$2"; fi
 }
-# It gets its name only when it is whole.
+# It gets its name only when it is whole. cp -p would replace the ACL that it inherits from its folder.
 copy() {
-  cp -p "$1" "$2.tmp" && mv "$2.tmp" "$2" && return
-  rm -f "$2.tmp"
+  cp "$1" "$2.old" && touch -r "$1" "$2.old" && mv "$2.old" "$2" && return
+  rm -f "$2.old"
   return 1
 }
 perform() {

@@ -105,7 +105,7 @@ describe("with timestamps off", () => {
   test("the web server is asked once before the switch, once for it, and once after it", async () => {
     const p = await visited(web, { bundle: true });
     const { output } = await p.ok(p.repo.commit(release("two", "one")), "-v");
-    expect(output.match(/(?<=step: )\w+/g)).toEqual(["report", "batch", "confirm"]);
+    expect(output.match(/(?<=\(step: )\w+/g)).toEqual(["report", "batch", "confirm"]);
     expect(output).toContain("switched by php");
     await expectServed(p, "two two");
   });
