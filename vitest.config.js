@@ -21,7 +21,7 @@ const ON_OTHER_VERSIONS = [
   // The slow ones are shared out. Unpacking needs zlib, which conda-forge's old PHP lacks.
   ...(process.env.TEST_VERSIONS === "newest"
     ? [...ONLY_NEWEST, "tests/engine/real-hosts/visitor.test.js", "tests/helper/deploying.test.js"]
-    : ["tests/engine/switch/served.test.js"]),
+    : ["tests/engine/switch/{executors,served}.test.js"]),
 ];
 /** They cut a run at each of its steps in turn. */
 const SWEEPS = ["tests/engine/sweeps/*.test.js"];

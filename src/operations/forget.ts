@@ -1,5 +1,5 @@
 import type { ChangeOptions } from "../engine/carry-out.ts";
-import { removeBeside } from "../engine/host/beside.ts";
+import { removeTempFiles } from "../engine/host/temp-files.ts";
 import { takeDownMarkers } from "../engine/host/maintenance.ts";
 import { readState, withLock } from "../engine/lock.ts";
 import { HgdeployError } from "../errors.ts";
@@ -62,7 +62,7 @@ export async function forgetState(
     await first(manifest);
     if (options.dryRun) return;
     await takeDownMarkers(session);
-    await removeBeside(session);
+    await removeTempFiles(session);
     await emptyState(session);
   });
   if (!options.dryRun && (await state.list()).length === 0)

@@ -15,7 +15,7 @@ interface ResumeOptions {
   /** An earlier run has left a part of the file. */
   isBegun?: boolean;
   /** Judges a file that came in pieces, by where each began. Only what the helper gets does without: unpacking confirms it. */
-  isIntact?: (path: string, seams: readonly number[]) => Promise<boolean>;
+  isIntact?: (path: string, offsets: readonly number[]) => Promise<boolean>;
 }
 
 /** Takes the place of the transport's upload. Where going on fails in any way, the file is sent whole. */

@@ -88,12 +88,12 @@ export class Retry {
    */
   async moves(moves: readonly Move[], batch: Batch<Move, void>): Promise<Outcome[]> {
     const outcomes = Array.from<Outcome>({ length: moves.length });
-    for (const wave of independentWaves(moves.map(({ from, to }) => [from, to]))) {
+    for (const round of independentRounds(moves.map(({ from, to }) => [from, to]))) {
       const settled = await this.batch(
-        wave.map((index) => moves[index]!),
+        round.map((index) => moves[index]!),
         { ...batch, isRisky: ({ isToFreeName }) => isToFreeName === true },
       );
-      wave.forEach((index, at) => (outcomes[index] = settled[at]!));
+      round.forEach((index, at) => (outcomes[index] = settled[at]!));
     }
     return outcomes;
   }
@@ -122,11 +122,11 @@ export async function confirmRenames(
 }
 
 /**
- * Groups the indexes of items, each given by its paths, so that no two in a wave touch the same path or one inside
+ * Groups the indexes of items, each given by its paths, so that no two in a round touch the same path or one inside
  * the other, and those that do keep their order. Letter case is ignored, as some hosts ignore it.
  */
-export function independentWaves(items: readonly (readonly string[])[]): number[][] {
-  const waves: number[][] = [];
+export function independentRounds(items: readonly (readonly string[])[]): number[][] {
+  const rounds: number[][] = [];
   const places = new Map([["", newPlace(undefined)]]);
   const placeOf = (path: string): Place => {
     let place = places.get(path);
@@ -135,21 +135,21 @@ export function independentWaves(items: readonly (readonly string[])[]): number[
   };
   items.forEach((item, index) => {
     const touched = item.map((path) => placeOf(path.toLowerCase()));
-    let wave = 0;
+    let round = 0;
     for (const place of touched) {
-      wave = Math.max(wave, place.freeBelow);
-      for (let at: Place | undefined = place; at; at = at.above) wave = Math.max(wave, at.free);
+      round = Math.max(round, place.freeBelow);
+      for (let at: Place | undefined = place; at; at = at.above) round = Math.max(round, at.free);
     }
-    (waves[wave] ??= []).push(index);
+    (rounds[round] ??= []).push(index);
     for (const place of touched) {
-      place.free = wave + 1;
-      for (let at = place.above; at; at = at.above) at.freeBelow = Math.max(wave + 1, at.freeBelow);
+      place.free = round + 1;
+      for (let at = place.above; at; at = at.above) at.freeBelow = Math.max(round + 1, at.freeBelow);
     }
   });
-  return waves;
+  return rounds;
 }
 
-/** A path, with the first wave that may touch it, and the first after all that touch something inside it. */
+/** A path, with the first round that may touch it, and the first after all that touch something inside it. */
 interface Place {
   above: Place | undefined;
   free: number;

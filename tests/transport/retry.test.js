@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
 import { loadEncoding } from "../../src/transport/encoding.ts";
 import { HostError } from "../../src/transport/host-error.ts";
-import { independentWaves, Retry } from "../../src/transport/retry.ts";
+import { independentRounds, Retry } from "../../src/transport/retry.ts";
 
 const pauses = vi.hoisted(() => []);
 vi.mock("node:timers/promises", () => ({ setTimeout: async (ms, value) => (pauses.push(ms), value) }));
@@ -31,9 +31,9 @@ test("a batch repeats a busy item and the failures after it, but no success", as
   expect(outcomes.map(({ ok }) => ok)).toEqual([false, true, true, true]);
 });
 
-test("items that share a path, in any letter case, or lie inside each other go into separate waves", () => {
+test("items that share a path, in any letter case, or lie inside each other go into separate rounds", () => {
   const items = [["/a", "/b"], ["/c", "/d"], ["/e", "/A"], ["/d/inner"], ["/f/inner"], ["/f"], ["/e"]];
-  expect(independentWaves(items)).toEqual([[0, 1, 4], [2, 3, 5], [6]]);
+  expect(independentRounds(items)).toEqual([[0, 1, 4], [2, 3, 5], [6]]);
 });
 
 test("a name that is no text in the host's code page still finds its way back", async () => {

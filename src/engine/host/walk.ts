@@ -3,7 +3,7 @@ import { isSafePath, isWithin, joinPath, parentOf } from "../../content/paths.ts
 import type { Session } from "../../session/session.ts";
 import { HostError, isFault } from "../../transport/host-error.ts";
 import type { ListEntry, Stat } from "../../transport/stat.ts";
-import { isBesideName } from "./beside.ts";
+import { isTempName } from "./temp-files.ts";
 import { look } from "./inspect.ts";
 import { isFollowed, leadsToFolder, LINKED_FOLDER } from "./links.ts";
 
@@ -45,7 +45,7 @@ export async function walk(
       for (const { name, type, size, time, mode, ownership } of await entriesOf(folder)) {
         const path = joinPath(folder, name);
         // Bundle mode's script and staged files come and go, and are no part of the site.
-        if (/^hgdeploy-[0-9a-f]{32}\.(?:php|calls)$/.test(name) || isBesideName(name) || isLeftOut?.(path)) continue;
+        if (/^hgdeploy-[0-9a-f]{32}\.(?:php|calls)$/.test(name) || isTempName(name) || isLeftOut?.(path)) continue;
         if (!isSafePath(path)) throw new HostError("protocol", `the host lists a name that leads elsewhere: ${path}`);
         if (path.length > LONGEST_PATH || found.size >= MAX_ENTRIES) {
           throw new HostError(

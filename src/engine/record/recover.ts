@@ -17,7 +17,7 @@ import {
 } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
 import { takenBackIn } from "../../state/version-1.ts";
-import { removeBeside } from "../host/beside.ts";
+import { removeTempFiles } from "../host/temp-files.ts";
 import { clockOf } from "../host/clock.ts";
 import { type Found, ignoresCase } from "../host/inspect.ts";
 import { linkAbove } from "../host/links.ts";
@@ -53,7 +53,7 @@ export async function recover(
   const finished = lock && isWanted ? await finish(session, manifest, journal, lock) : undefined;
   if (lock) {
     await takeDownMarkers(session);
-    await removeBeside(session);
+    await removeTempFiles(session);
   }
   if (!journal) {
     if (lock && state.all("hooks").some(({ serial }) => serial > manifest.serial))

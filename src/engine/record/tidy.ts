@@ -9,7 +9,7 @@ import { backupsToKeep, deleteLocalBackups, hasBackup, keepFor } from "../../sta
 import { backupOfKeptFolder, removeKeptFolder } from "../../state/kept-folder.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";
-import { removeBeside } from "../host/beside.ts";
+import { removeTempFiles } from "../host/temp-files.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
 
 interface TidyOptions {
@@ -63,7 +63,7 @@ export async function tidy(
     keepStage || state.sweep(),
     deleteLocalBackups(pruned, target.backup.store),
   ]);
-  await removeBeside(session);
+  await removeTempFiles(session);
   await state.trash.empty();
   if (pruned.length > 0) {
     const names = pruned.map(({ operation, id }) => `${operation} ${id}`);

@@ -31,7 +31,7 @@ export function chooseKeeping(
   plan: CheckedPlan,
   facts: Facts,
   overwritten: ReadonlySet<string>,
-  isApart: (path: string) => boolean,
+  isOnOtherMount: (path: string) => boolean,
 ): Keeping[] {
   const [files, deleted, moved] = [outgoing(plan), deletedPaths(plan), movedPaths(plan)];
   const { backup } = facts;
@@ -44,7 +44,8 @@ export function chooseKeeping(
 
   const wayOf = ({ path, hash, mode = 0 }: Outgoing): Way | undefined => {
     const may = (way: "rename" | "link" | "copy" | "helper"): boolean => !knows(facts, `no kept ${way}`, path);
-    if (deleted.has(path)) return { by: facts.canRename && may("rename") && !isApart(path) ? "rename" : "upload" };
+    if (deleted.has(path))
+      return { by: facts.canRename && may("rename") && !isOnOtherMount(path) ? "rename" : "upload" };
     // A hard link shares every later edit: of a moved file, which stays live, and by a program that has the file open.
     const mayLink = !moved.has(path) && (!facts.canCopy || plan.before.files.get(path)?.hash === hash);
     // Once the journal is in force the archive is fixed, so a file that turns out to be overwritten keeps its place.

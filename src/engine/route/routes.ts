@@ -6,7 +6,7 @@ import type { NewFile } from "../../plan/files.ts";
 import { needsGroup, SETGID, usualFileMode } from "../../plan/modes.ts";
 import type { Stat } from "../../transport/stat.ts";
 import type { CheckedPlan, Write } from "../check/checked-plan.ts";
-import { besideName } from "../host/beside.ts";
+import { tempName } from "../host/temp-files.ts";
 import { type FactKind, type Facts, knows } from "./facts.ts";
 import { chooseKeeping, isWorthHelper, type Keeping } from "./keeping.ts";
 
@@ -74,8 +74,8 @@ export function chooseRoutes(plan: CheckedPlan, facts: Facts): Routes {
   };
   const writes = plan.writes.map((write) => routeOf(write, context));
   const overwritten = new Set(writes.flatMap((route) => (route.switch === "write" ? route.path : [])));
-  const isApart = (path: string): boolean => knows(facts, "other mount", homeOf(path).path);
-  return { writes, keeping: chooseKeeping(plan, facts, overwritten, isApart) };
+  const isOnOtherMount = (path: string): boolean => knows(facts, "other mount", homeOf(path).path);
+  return { writes, keeping: chooseKeeping(plan, facts, overwritten, isOnOtherMount) };
 }
 
 interface Context {
@@ -114,7 +114,7 @@ function routeOf(write: Write, context: Context): Route {
 
   let from = `/${facts.stage}/${name}`;
   const source = stage !== "copy" ? undefined : isInFolder ? from : write.kept ? `/${write.kept.at}` : write.copyOf;
-  if (isInFolder) from = joinPath(home.path, besideName(facts.stateName, from));
+  if (isInFolder) from = joinPath(home.path, tempName(facts.stateName, from));
   else if (stage === "backup") from = `/${write.kept!.at}`;
   else if (stage === "move") from = write.moveOf!.path;
 

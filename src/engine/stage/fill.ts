@@ -11,7 +11,7 @@ import { unwrap } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { duplicate } from "../backup/keep.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
-import { noteBeside } from "../host/beside.ts";
+import { noteTempFiles } from "../host/temp-files.ts";
 import { areLeftIntact } from "../host/intact.ts";
 import { downloadKept, hashKept, warnOfChanged } from "../host/kept.ts";
 import { makeLinks } from "../host/overwrite.ts";
@@ -39,7 +39,7 @@ export async function fill(
 ): Promise<{ files: Map<string, Stat>; facts: Fact[] }> {
   const { session, serial } = context;
   const inSite = writes.flatMap(({ isInFolder, from }) => (isInFolder && !files.has(from) ? from : []));
-  await noteBeside(session, serial, inSite);
+  await noteTempFiles(session, serial, inSite);
   const ready = new Map(files);
   const follow = async (way: keyof typeof WAYS): Promise<Fact[]> => {
     const routes = writes.filter(({ stage }) => stage === way);

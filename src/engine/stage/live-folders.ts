@@ -11,7 +11,7 @@ import type { Session } from "../../session/session.ts";
 import { isFault, outcomeOf } from "../../transport/host-error.ts";
 import { some } from "../../wording.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
-import { besideName, noteBeside } from "../host/beside.ts";
+import { tempName, noteTempFiles } from "../host/temp-files.ts";
 import { type Fact, factsAbout } from "../route/facts.ts";
 import { type Home, homesIn } from "../route/routes.ts";
 
@@ -20,7 +20,7 @@ export async function surveyFolders(session: Session, serial: number, plan: Chec
   const homeOf = homesIn(plan);
   const paths = [...plan.writes, ...plan.removals, ...plan.newFolders].map(({ path }) => path);
   const homes = [...new Set(paths.map(homeOf))];
-  const [closed, apart] = await together([closedOf(session, serial, homes), apartOf(session, serial, homes)]);
+  const [closed, apart] = await together([closedOf(session, serial, homes), onOtherMounts(session, serial, homes)]);
   if (closed.size === 0) return factsAbout("other mount", apart);
   const folders = some([...closed.keys()].map(({ path }) => path || "the site's top folder"));
   throw new HgdeployError("failed", `this account may not write in ${folders}: ${[...closed.values()][0]}`, {
@@ -35,8 +35,8 @@ async function closedOf(session: Session, serial: number, homes: readonly Home[]
   const closed = new Map<Home, string>();
   const doubtful = homes.filter(({ stat }) => stat && mayWrite(stat, state.sample?.ownership) === false);
   if (doubtful.length === 0) return closed;
-  const paths = doubtful.map(({ path }) => joinPath(path, besideName(posix.basename(state.path), randomUUID())));
-  await noteBeside(session, serial, paths);
+  const paths = doubtful.map(({ path }) => joinPath(path, tempName(posix.basename(state.path), randomUUID())));
+  await noteTempFiles(session, serial, paths);
   const probes = paths.map(session.livePath);
   await eachAtOnce(zip(doubtful, probes), transport.window, async ([home, probe]) => {
     const sent = await outcomeOf(transport.upload(probe, contentOf("")));
@@ -52,7 +52,7 @@ async function closedOf(session: Session, serial: number, homes: readonly Home[]
  * Linux compares the mounts of a rename before it looks for the file, so renaming one that isn't there tells, and
  * changes nothing. FTP looks first, but some of its servers show the device, or an earlier switch found out.
  */
-async function apartOf(session: Session, serial: number, homes: readonly Home[]): Promise<Home[]> {
+async function onOtherMounts(session: Session, serial: number, homes: readonly Home[]): Promise<Home[]> {
   const { transport, state, target, livePath } = session;
   const asked = homes.filter(({ path }) => path !== "" || state.sitePath === undefined);
   if (target.host.protocol === "ftp" || !transport.capabilities.pipelining || asked.length === 0) {
@@ -71,7 +71,7 @@ async function apartOf(session: Session, serial: number, homes: readonly Home[])
 }
 
 /** Tells later runs that no rename reaches these folders. The state folder's listing is all they need for that. */
-export async function markApart({ state, transport }: Session, homes: readonly Home[]): Promise<void> {
+export async function markOtherMounts({ state, transport }: Session, homes: readonly Home[]): Promise<void> {
   await transport.makeFolders([...new Set(homes.map(markOf))].map((name) => state.pathOf(name)));
 }
 

@@ -9,7 +9,7 @@ import { type Fact, learn } from "../route/facts.ts";
 import type { Route } from "../route/routes.ts";
 import { expectationsOf } from "../route/switch-list.ts";
 import type { SwitchRecords } from "../stage/journal.ts";
-import { markApart } from "../stage/live-folders.ts";
+import { markOtherMounts } from "../stage/live-folders.ts";
 import { type Job, listOf, rerouted, stage, type Staged } from "../stage/stage.ts";
 import type { HostPhp } from "./host-php.ts";
 
@@ -113,7 +113,7 @@ async function report({ session }: Job, start: Staged, { routes }: Staged): Prom
   // Nothing shows an FTP client beforehand that a folder is a second mount of the same disk.
   const apart = changed((route) => route.isInFolder && route.switch !== "write");
   if (!apart[0]) return;
-  await markApart(
+  await markOtherMounts(
     session,
     apart.map(({ home }) => home),
   );

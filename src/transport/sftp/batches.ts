@@ -1,5 +1,5 @@
 import { type Outcome, outcomeOf } from "../host-error.ts";
-import { type Batch, independentWaves, isPassing } from "../retry.ts";
+import { type Batch, independentRounds, isPassing } from "../retry.ts";
 import type { Session, Sessions } from "./session.ts";
 
 /** Items of a batch in flight. This bounds memory, at one more round trip for so many. */
@@ -36,8 +36,8 @@ export function nested<Value>(batch: Batch<string, Value>): Batch<string, Value>
       const outcomes = await batch.send(paths);
       if (paths.length === 1) return outcomes;
       const failed = outcomes.flatMap((outcome, index) => (outcome.ok || isPassing(outcome.error) ? [] : index));
-      for (const wave of independentWaves(failed.map((index) => [paths[index]!]))) {
-        const indexes = wave.map((at) => failed[at]!);
+      for (const round of independentRounds(failed.map((index) => [paths[index]!]))) {
+        const indexes = round.map((at) => failed[at]!);
         const again = await batch.send(indexes.map((index) => paths[index]!));
         indexes.forEach((index, at) => (outcomes[index] = again[at]!));
       }

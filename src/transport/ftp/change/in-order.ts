@@ -1,5 +1,5 @@
 import { type Outcome, outcomesOf } from "../../host-error.ts";
-import { independentWaves } from "../../retry.ts";
+import { independentRounds } from "../../retry.ts";
 import type { Pool } from "../login/pool.ts";
 import type { Connection } from "../wire/connection.ts";
 import type { Host } from "../wire/host.ts";
@@ -15,9 +15,9 @@ export async function sendInOrder<Item, Value>(
   const send = (item: Item) => pool.commands((connection) => work(connection, item));
   if (host.pipelining) return outcomesOf(items.map(send));
   const outcomes = Array.from<Outcome<Value>>({ length: items.length });
-  for (const wave of independentWaves(items.map(pathsOf))) {
-    const settled = await outcomesOf(wave.map((index) => send(items[index]!)));
-    wave.forEach((index, at) => (outcomes[index] = settled[at]!));
+  for (const round of independentRounds(items.map(pathsOf))) {
+    const settled = await outcomesOf(round.map((index) => send(items[index]!)));
+    round.forEach((index, at) => (outcomes[index] = settled[at]!));
   }
   return outcomes;
 }
