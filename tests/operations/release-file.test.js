@@ -7,7 +7,7 @@ import { extract, pack } from "tar-stream";
 import { beforeAll, describe, expect, test } from "vitest";
 import { builtProject, RANDOM, SHOUT } from "../source/build/building.js";
 import { runAction } from "../support/action-runner.js";
-import { hgdeploy, useServer } from "../support/cli.js";
+import { advised, hgdeploy, useServer } from "../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../support/disk.js";
 import { folderSite } from "../support/folder-site.js";
 import { createRepository } from "../support/repository.js";
@@ -112,6 +112,17 @@ test.each([
   p.change(keys);
   expect((await p.exits(3, "deploy", "--from", file)).stderr).toContain(reason);
   expect(p.live()).toEqual({});
+});
+
+test("the hint for another target's file works as printed", async () => {
+  const p = builtProject(SHOUT);
+  p.repo.commit({ "src/page.txt": "page" });
+  const file = await packed(p);
+  p.change({ build: "mkdir dist && cp src/page.txt dist" });
+  const { stderr } = await p.exits(3, "deploy", "--from", file, "-t", "live", "--url", p.site.url);
+  await p.ok(...advised(stderr, "build"));
+  await p.ok("deploy", "--from", "release.tar.gz");
+  expect(p.live()).toEqual({ "page.txt": "page" });
 });
 
 describe("a damaged file is refused before the host is touched", () => {

@@ -99,3 +99,19 @@ test("the manual's sync.cmd pulls and deploys in silence", async () => {
   await windows.node(["-e", 'child_process.execSync("sync.cmd")'], { cwd: folder, path });
   expect([fs.readFileSync(join(folder, "sync.log"), "utf8"), snapshot(site)]).toEqual(["", { "index.html": "two" }]);
 });
+
+// Not for git, whose stand-in can't follow a Windows path that is written in a file.
+test("a build runs in cmd.exe, and its release file is deployed", async () => {
+  const [repo, site, file] = [createRepository("hg"), ftps.newSite(), onWindows(join(tempDir(), "release.tar.gz"))];
+  const target = { url: site.url, tls: { ca: onWindows(site.config.tls.ca) }, root: "dist" };
+  const build = "mkdir dist\\css && type a.css b.css > dist\\css\\all.css";
+  repo.commit({
+    "a.css": "a",
+    "b.css": "b",
+    "deploy.config.json": JSON.stringify({ build, targets: { live: target } }),
+  });
+  const options = { cwd: repo.dir, env: { HGDEPLOY_PASSWORD: site.config.password, TEMP: onWindows(tempDir()) } };
+  await windows.exits(0, ["build", "--output", file], options);
+  await windows.exits(0, ["deploy", "--from", file], options);
+  expect(snapshot(site.dir)).toEqual({ "css/all.css": expect.stringMatching(/a[^]*b/) });
+});

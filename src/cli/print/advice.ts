@@ -16,6 +16,14 @@ export function aimAt({ name, url }: Target, flags: Omit<TargetFlags, "parallel"
     "-t": flags.target || flags.all ? name : undefined,
     "--url": flags.url && url,
   };
-  const words = Object.entries(chosen).flatMap(([flag, value]) => (value ? [flag, shellWord(value)] : []));
-  return (text) => text.replace(ADVISED, (_, command: string) => `"${[command, ...words].join(" ")}"`);
+  const aimed = (command: string): string => {
+    // "build" knows no host.
+    const isOdd = (flag: string): boolean =>
+      command.includes(` ${flag} `) || (flag === "--url" && command.startsWith("hgdeploy build "));
+    const words = Object.entries(chosen).flatMap(([flag, value]) =>
+      value && !isOdd(flag) ? [flag, shellWord(value)] : [],
+    );
+    return [command, ...words].join(" ");
+  };
+  return (text) => text.replace(ADVISED, (_, command: string) => `"${aimed(command)}"`);
 }

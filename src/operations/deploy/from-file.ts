@@ -74,6 +74,6 @@ function forAnotherTarget({ revision, build, selection }: ReleaseFile, target: T
     hasLayout && layoutOf(target) !== layoutOf(selection) && `it holds ${layoutOf(selection)}, not ${layoutOf(target)}`,
   ].filter((item) => typeof item === "string");
   if (items.length === 0 || revision === null) return [];
-  const hint = `Make the file with "hgdeploy build --target ${shellWord(target.name)} --output release.tar.gz".`;
+  const hint = `Make the file with "hgdeploy build -t ${shellWord(target.name)} --output release.tar.gz".`;
   return [{ kind: "target", message: `the release file was not made for ${target.name}`, items, hint }];
 }

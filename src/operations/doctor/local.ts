@@ -44,7 +44,8 @@ export async function checkSelection(source: Source, target: Target): Promise<Fi
       );
     const misplaced = await misplacedPatterns(source, target, id, built);
     if (misplaced.length > 0) return warning("config", misplaced.join("; "), 'Mend "exclude" or "preserve".');
-    if (isUnbuilt) return ok("config", `valid; revision ${shortId(id)} is not built yet, which "hgdeploy build" tries`);
+    if (isUnbuilt)
+      return ok("config", `valid; revision ${shortId(id)} is not built yet, which "hgdeploy deploy -n" does`);
     const message = `valid; revision ${shortId(id)} has ${count(tree.entries.size, "file")} for the site`;
     return tree.entries.size > 0
       ? ok("config", message)

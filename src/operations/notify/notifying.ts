@@ -5,7 +5,7 @@ import { type OfflineSession, type RunOptions, withOfflineSession } from "../../
 /** The session of an operation that brings another release, and whose outcome the target's webhooks hear of. */
 export function withNotifyingSession(
   what: string,
-  options: RunOptions & { dryRun?: boolean; spec?: string },
+  options: RunOptions & { dryRun?: boolean; spec?: string; from?: string },
   work: (session: OfflineSession) => Promise<Result>,
 ): Promise<Result> {
   if (options.dryRun || !options.target.notify?.length) return withOfflineSession(options, work);
@@ -17,7 +17,13 @@ export function withNotifyingSession(
   return withOfflineSession({ ...options, onEvent }, async (session) => {
     const { tellOfFailure, tellOfSuccess } = await import("./outcome.ts");
     const result = await work(session).catch(async (error: unknown) => {
-      await tellOfFailure(session, what, options.spec, plans, error);
+      await tellOfFailure(
+        session,
+        options.from === undefined ? what : "deploy of a release file",
+        options.spec,
+        plans,
+        error,
+      );
       throw error;
     });
     if (result.id !== null) await tellOfSuccess(session, result);
