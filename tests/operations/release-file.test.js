@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { extract, pack } from "tar-stream";
 import { beforeAll, describe, expect, test } from "vitest";
+import { build, deploy, describeTarget, loadConfig, resolveTarget } from "../../src/index.ts";
 import { builtProject, RANDOM, SHOUT } from "../source/build/building.js";
 import { runAction } from "../support/action-runner.js";
 import { advised, hgdeploy, useServer } from "../support/cli.js";
@@ -206,4 +207,16 @@ test("the Action builds in one job, and deploys the approved plan in another", a
   writeFiles(job, { "deploy.config.json": config });
   expect(await step(job, { from: "release.tar.gz", "expect-plan": planId })).toMatchObject({ to: id, added: "1" });
   expect(snapshot(site.dir)["index.html"]).toBe(execFileSync("tar", ["-xzOf", file, "site/index.html"]).toString());
+});
+
+test("the library builds without a login, and deploys the file", async () => {
+  const p = builtProject(`echo working && ${SHOUT}`);
+  const id = p.repo.commit({ "src/page.txt": "page" });
+  const [config, output, events] = [await loadConfig({ file: p.configFile, cwd: "/" }), join(tempDir(), "a.tgz"), []];
+  const target = { ...describeTarget(config, "live", p.env), env: p.env };
+  const built = await build({ target, repository: p.repo.dir, output, onEvent: (event) => events.push(event) });
+  expect([built, p.cached().length]).toMatchObject([{ to: id, files: 1, file: output }, 1]);
+  expect(events).toMatchObject([{ type: "build", revision: id, isCached: false }, { line: "working" }]);
+  await deploy({ target: await resolveTarget(config, "live", { env: p.env, cwd: "/" }), from: output });
+  expect(p.live()).toEqual({ "index.html": "PAGE" });
 });

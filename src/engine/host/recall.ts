@@ -22,7 +22,10 @@ export async function recall(
       if (record?.hash === hash && record.id !== "" && !isExtraId(record.id) && !spool.has(hash)) ids.add(record.id);
     }
     if (ids.size === 0) return;
-    for (const open of [() => cachedBuildOf(session, revision), () => revisionTree(source, revision, target)]) {
+    for (const open of [
+      () => cachedBuildOf(session, revision, release.build?.key),
+      () => revisionTree(source, revision, target),
+    ]) {
       try {
         // By id, so that it doesn't matter which `root` or rules put a file at its path.
         const tree = ids.size > 0 ? await open() : undefined;

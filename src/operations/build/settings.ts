@@ -1,3 +1,5 @@
+import { Place } from "../../config/file/place.ts";
+import { resolveSelection } from "../../config/selection.ts";
 import type { Target } from "../../config/target.ts";
 
 /** All of a target that shapes a release. None of it is a login. */
@@ -7,20 +9,4 @@ export type ReleaseSettings = Pick<
 > &
   Partial<Pick<Target, "lasting" | "configFile" | "env" | "mask">>;
 
-export const WHOLE_REPOSITORY: ReleaseSettings = {
-  name: "hgdeploy",
-  rev: undefined,
-  root: "",
-  map: undefined,
-  include: [],
-  exclude: [],
-  preserve: [],
-  policy: {
-    allowSecret: false,
-    allowObsolete: false,
-    allowPatches: false,
-    requirePublic: false,
-    requireTag: false,
-    requireBranch: undefined,
-  },
-};
+export const WHOLE_REPOSITORY: ReleaseSettings = { name: "hgdeploy", ...resolveSelection({}, new Place(() => "")) };
