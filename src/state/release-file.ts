@@ -86,8 +86,8 @@ function membersOf({ folders, files }: ReleaseIndex) {
 export async function* packRelease(index: ReleaseIndex, spool: Spool): AsyncIterable<Buffer> {
   const tar = pack();
   const mtime = new Date(Math.max(0, Date.parse(index.date ?? "") || 0));
-  const add = (header: { name: string; mode: number }, { size, open }: Content): Promise<void> =>
-    pipeline(open(), tar.entry({ ...header, mtime, size }) as unknown as NodeJS.WritableStream);
+  const add = (header: { name: string; mode: number }, content: Content): Promise<void> =>
+    pipeline(content.open(), tar.entry({ ...header, mtime, size: content.size }) as unknown as NodeJS.WritableStream);
   const fill = async (): Promise<void> => {
     await add({ name: INDEX_NAME, mode: 0o644 }, contentOf(Buffer.concat([...formatDocument(RELEASE_FORMAT, index)])));
     for (const { name, type, file } of membersOf(index)) {

@@ -131,7 +131,7 @@ test("a deploy does without a cache that can't be written", async () => {
 
 test("in bundle mode a built file goes as a delta of the cached one", async () => {
   const p = builtProject("mkdir dist && cat data version > dist/app.js", { site: ssh.newSite(), bundle: true });
-  const data = Buffer.from(Array.from({ length: 50_000 }, (_, i) => Math.sin(i).toFixed(12)).join());
+  const data = Array.from({ length: 50_000 }, (_, i) => Math.sin(i).toFixed(12)).join();
   await p.release({ data, version: "1" });
   const { output } = await p.ok(p.repo.commit({ version: "2" }), "-v");
   expect(p.live()["app.js"]).toBe(`${data}2`);
