@@ -5,7 +5,7 @@ import { type OfflineSession, type RunOptions, withOfflineSession } from "../../
 /** The session of an operation that brings another release, and whose outcome the target's webhooks hear of. */
 export function withNotifyingSession(
   what: string,
-  options: RunOptions & { dryRun?: boolean; spec?: string; from?: string },
+  options: RunOptions & { dryRun?: boolean; spec?: string; from?: unknown },
   work: (session: OfflineSession) => Promise<Result>,
 ): Promise<Result> {
   if (options.dryRun || !options.target.notify?.length) return withOfflineSession(options, work);
@@ -19,7 +19,7 @@ export function withNotifyingSession(
     const result = await work(session).catch(async (error: unknown) => {
       await tellOfFailure(
         session,
-        options.from === undefined ? what : "deploy of a release file",
+        typeof options.from === "string" ? "deploy of a release file" : what,
         options.spec,
         plans,
         error,
