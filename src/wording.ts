@@ -9,7 +9,7 @@ export function count(n: number, noun: string): string {
 }
 
 export function shortId(id: string | null): string {
-  return id === null ? "nothing" : id.slice(0, 12);
+  return id === null ? "no revision" : id.slice(0, 12);
 }
 
 export function byteSize(bytes: number): string {

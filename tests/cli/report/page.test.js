@@ -93,7 +93,16 @@ test("5,000 large diffs give a bounded page that folds, filters and follows the 
   }));
   const diff = `@@ -0,0 +1,600 @@\n${"+a line of text\n".repeat(600)}`;
   const diffs = Object.fromEntries(files.map(({ path }) => [path, diff]));
-  const lists = { conflicts: [], hooks: [], refusals: [], secrets: [], leftBehind: [], lingering: [], skipped: [] };
+  const lists = {
+    conflicts: [],
+    hooks: [],
+    refusals: [],
+    secrets: [],
+    leftBehind: [],
+    lingering: [],
+    skipped: [],
+    notUndone: [],
+  };
   const plan = { url: "file:///site", from: null, to: null, planId: "0123456789abcdef", files, diffs, ...lists };
   const file = join(tempDir(), "plan.html");
   fs.writeFileSync(file, renderPage([{ name: "big", plan, outcome: { state: "planned", message: "m", details: [] } }]));
