@@ -1,4 +1,5 @@
-import { mkdir, mkdtemp, open, realpath, rm } from "node:fs/promises";
+import { rmSync } from "node:fs";
+import { mkdir, mkdtemp, open, realpath } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { together } from "../../concurrency.ts";
@@ -65,7 +66,6 @@ async function makeBuild({ source, target, signal, emit }: BuildContext, build: 
   const warn = (message: string): void => emit({ type: "warning", message });
   const notCached = (error: unknown) =>
     warn(`the build can't be cached, so the next run builds again: ${messageOf(error)}`);
-  const notRemoved = (error: unknown) => warn(`cannot remove the build's checkout: ${messageOf(error)}`);
 
   let scratch: string | undefined;
   try {
@@ -108,8 +108,11 @@ async function makeBuild({ source, target, signal, emit }: BuildContext, build: 
       },
     );
   } finally {
-    // With a node_modules this takes seconds, which the deploy need not wait for.
-    const removing = scratch && rm(scratch, { recursive: true, force: true, maxRetries: 3 }).catch(notRemoved);
-    source.onClose(async () => removing);
+    try {
+      // The asynchronous form starts on all files at once, which takes 100 MB for 40,000.
+      if (scratch) rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
+    } catch (error) {
+      warn(`cannot remove the build's checkout: ${messageOf(error)}`);
+    }
   }
 }
