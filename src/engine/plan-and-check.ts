@@ -1,5 +1,4 @@
 import { inBackground } from "../concurrency.ts";
-import { isLasting } from "../plan/hooks.ts";
 import { judge } from "../plan/judge.ts";
 import { makePlan, type Plan } from "../plan/plan.ts";
 import { type Allowable, isAllowed, type Overrides, type Refusal, Refused } from "../plan/refusal.ts";
@@ -84,7 +83,7 @@ export async function planAndCheck(
       planId: shown.planId,
       run: session.run,
       housekeeping: verdict.isHousekeeping || undefined,
-      hooks: [...due.beforeSwitch, ...due.after].filter(isLasting).map(({ key, label }) => ({ key, label })),
+      hooks: due.lasting.map(({ key, label }) => ({ key, label })),
     };
     const plan = { ...checked, logged, refusesLockOut: !isAllowed({ kind: "permissions" }, options) };
     return { plan, preview, due };

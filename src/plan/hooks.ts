@@ -36,6 +36,10 @@ export interface DueHooks<Hook, Note> {
   owes: OwedHooks["phase"][];
   /** Earlier notes: those that its two lists make good, and those that it makes pointless. */
   settles: Record<"putBack" | "after" | "forgiven", Note[]>;
+  /** For the log: those of its own hooks whose work outlasts a rollback. */
+  lasting: Hook[];
+  /** The labels of owed hooks that this configuration neither has nor has mended, so that nobody will run them. */
+  dropped: string[];
   /** The labels of the hooks that ran for what it takes back, and that nothing is known to undo. */
   notUndone: string[];
   /** Those that never started, although "afterRollback" hooks may now undo them. */
@@ -59,7 +63,7 @@ function dueFor<Hook extends HookRule>(hooks: readonly Hook[], changes: ChangedP
 const isPurge = ({ action }: HookRule): boolean => action.type === "purge";
 
 /** A purge is repeated for the older files, and a check changes nothing. */
-export function isLasting(hook: HookRule): boolean {
+function isLasting(hook: HookRule): boolean {
   return !isPurge(hook) && !hook.healthCheck;
 }
 
@@ -68,7 +72,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   move: Move,
   hooks: HookLists<Hook>,
   changes: ChangedPaths,
-  owed: readonly Note[],
+  { owed, log }: { owed: readonly Note[]; log: readonly LogEntry[] },
 ): DueHooks<Hook, Note> {
   const isRollback = operation === "rollback";
   const isDeploy = operation === "deploy" && !isWaiting;
@@ -93,11 +97,13 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   };
 
   const { ran, skipped } = hooksOf(move.undone, [...hooks.beforeSwitch, ...hooks.after], changes, owed);
-  // An "afterRollback" hook with the same `when` as another hook is taken to be its undo.
-  const isUndoOf = (undo: Hook, { key }: { key: string }): boolean =>
-    [...hooks.beforeSwitch, ...hooks.after].some(
-      (hook) => hook.key === key && hook.when.length > 0 && String(hook.when) === String(undo.when),
-    );
+  // An "afterRollback" hook with the same `when` as another hook is taken to be its undo, if each such hook has one.
+  const lasting = [...hooks.beforeSwitch, ...hooks.after].filter(isLasting);
+  const isUndoOf = (undo: Hook, { key }: { key: string }): boolean => {
+    const isAlike = ({ when }: Hook): boolean => when.length > 0 && String(when) === String(undo.when);
+    const alike = lasting.filter(isAlike);
+    return alike.some((hook) => hook.key === key) && alike.length <= hooks.afterRollback.filter(isAlike).length;
+  };
   const undos = due(hooks.afterRollback, undoes, settles.putBack).filter(
     (undo) => !skipped.some((hook) => isUndoOf(undo, hook)) || ran.some((hook) => isUndoOf(undo, hook)),
   );
@@ -121,9 +127,21 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
         : []),
     ],
     settles,
+    lasting: releases ? dueFor(lasting, changes) : [],
+    dropped: settles.after.flatMap((note) => droppedFrom(note, log, dueFor(after, note))),
     notUndone: isChange && move.direction !== "forward" ? unpaired(ran, undos) : [],
     neverRan: undoes && undos.length > 0 ? unpaired(skipped, hooks.afterRollback) : [],
   };
+}
+
+function droppedFrom({ id, done }: OwedHooks, log: readonly LogEntry[], today: readonly HookRule[]): string[] {
+  const then = log.find((entry) => entry.id === id)?.hooks ?? [];
+  const lacks =
+    (some: readonly { key: string }[]) =>
+    ({ key }: { key: string }): boolean =>
+      !some.some((one) => one.key === key);
+  const isMended = today.filter(isLasting).some(lacks(then));
+  return isMended ? [] : then.flatMap((hook) => (lacks(today)(hook) && !done.includes(hook.key) ? hook.label : []));
 }
 
 /** Before format 3 the log did not list them, so today's hooks for the same paths stand in. */

@@ -43,7 +43,7 @@ export function judge<Hook extends HookRule, Note extends OwedHooks>(
     direction: move.direction,
     isAsked: move.isAsked,
     refusals: [...unapproved(plan, evidence), ...blocked, ...move.refusals, ...(tree.objections ?? []), ...guarded],
-    hooks: dueHooks(tree, move, hooks, changes, owed),
+    hooks: dueHooks(tree, move, hooks, changes, { owed, log: plan.before.log }),
     isHousekeeping: isHousekeeping(plan, changes),
   };
 }

@@ -1,5 +1,5 @@
 // Whether a deploy would take back the live release only because its clone, its job or its source is behind.
-import { shortId } from "../wording.ts";
+import { shellWord, shortId } from "../wording.ts";
 import type { Refusal } from "./refusal.ts";
 import { descendsFrom, isSameRepository, type Release, type Version } from "./release.ts";
 
@@ -51,7 +51,7 @@ export function latenessOf(
   { release, lineage }: { release: Version; lineage?: Lineage },
   live: Release,
   direction: string,
-  isPromoted: boolean,
+  promotedFrom: string | undefined,
 ): Lateness | undefined {
   if (direction === "forward" || direction === "same" || isSameRepository(live, release) === false) return undefined;
   const [theirs, ours] = [shortId(live.revision), shortId(release.revision)];
@@ -65,7 +65,10 @@ export function latenessOf(
   };
   const onPurpose = `To ${direction === "back" ? "go back" : "replace it"} on purpose, run "hgdeploy ${ours}".`;
 
-  if (isPromoted && isBehind) return late(`which is newer than ${ours}`, "Deploy to the other target first.");
+  const lacked = isBehind ? `which is newer than ${ours}` : `which ${ours} does not include`;
+  const isSameBranch = direction === "sideways" && live.provenance?.branch === release.provenance?.branch;
+  if (promotedFrom !== undefined && (isBehind || isSameBranch))
+    return late(lacked, `Pull, run \`hgdeploy deploy -t ${shellWord(promotedFrom)}\`, and promote again.`);
   if (lineage?.base === "other" && direction === "back")
     return late(`which is newer than ${ours}`, `An old job may have run late. ${onPurpose}`);
   if (!lineage?.followed || lineage.base === "live") return undefined;
@@ -73,7 +76,7 @@ export function latenessOf(
   const { branch, live: whereabouts, hasHadLive, cure } = lineage.followed;
   const behind = (isOvertaken?: boolean): Lateness =>
     late(
-      isBehind ? `which is newer than ${ours}` : `which ${ours} does not include`,
+      lacked,
       `This clone's ${branch} is behind. Pull first: run ${isBehind ? cure?.behind : cure?.diverged}, then deploy again. ${onPurpose}`,
       isOvertaken,
     );

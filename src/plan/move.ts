@@ -47,7 +47,7 @@ export type Direction = "forward" | "back" | "sideways" | "same" | "unknown";
 export interface Move {
   from: string | null;
   direction: Direction;
-  /** False if the release is whatever a branch or another target happens to have. */
+  /** False if the release is whatever a branch, a file or another target happens to have. */
   isAsked: boolean;
   /** The objections that need no look at the files. */
   refusals: Refusal[];
@@ -66,9 +66,9 @@ export function describeMove(intent: Intent, site: Site): Move {
   const { operation, release, lineage, isScheduled, undid } = intent;
   const live = site.release;
   const { direction, undone, redone } = undid === undefined ? courseTo(intent, site) : courseBack(release, site, undid);
-  const isPromoted = operation === "deploy" && release.via !== undefined && "target" in release.via;
-  const isAsked = lineage?.followed === undefined && !isPromoted;
-  const late = latenessOf(intent, live, direction, isPromoted);
+  const via = operation === "deploy" ? release.via : undefined;
+  const isAsked = lineage?.followed === undefined && via === undefined;
+  const late = latenessOf(intent, live, direction, via && "target" in via ? via.target : undefined);
   const isLeft = direction === "back" || direction === "sideways";
   const deploysSince = site.log.filter((entry) => entry.operation === "deploy" && entry.id >= (undid ?? Infinity));
   return {

@@ -64,6 +64,8 @@ describe("a deploy", () => {
     ["going back from the live revision as BASE", 3, 2, following("branch", { ancestry: "back", base: "live" }), "back", []],
     ["an older release file", 3, [2, { via: { file: "a.tar.gz" } }], undefined, "back", []],
     ["an older release of another target", 3, [2, { via: { target: "staging" } }], undefined, "back", ["late"]],
+    ["another target's release from a stale clone", 2, [4, { via: { target: "staging" } }], undefined, "sideways", ["late"]],
+    ["its release of another branch", 2, [4, { via: { target: "staging" }, provenance: { branch: "try" } }], undefined, "sideways", []],
     ["a revision against the policy", 2, 3, lineage({ ancestry: "forward", violations: ["has no tag"] }), "forward", ["policy"]],
   ])("%s", (_, live, next, known, direction, kinds) => {
     const move = describeMove({ operation: "deploy", release: release(...[next].flat()), lineage: known }, siteAt(release(...[live].flat())));

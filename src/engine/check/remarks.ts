@@ -34,7 +34,7 @@ export async function sayWhatStays(session: Session, plan: CheckedPlan): Promise
 export function sayWhatGoes(
   { emit }: Session,
   plan: CheckedPlan,
-  { notUndone, neverRan, putBack }: DueHooks<unknown, unknown>,
+  { notUndone, neverRan, dropped, putBack }: DueHooks<unknown, unknown>,
 ): void {
   const say = (message: string, items: readonly string[] = []): void =>
     emit({ type: "warning", message, items, isUrgent: true });
@@ -44,6 +44,8 @@ export function sayWhatGoes(
     const fate = hasUndo ? 'only "afterRollback" can undo them' : "they are not undone";
     say(`these hooks ran for what is taken back, and ${fate}:`, notUndone);
   }
+  if (dropped.length > 0)
+    say("these hooks are still owed, but this configuration lacks them; do their work by hand:", dropped);
   if (neverRan.length > 0) say('"afterRollback" runs although these hooks never did:', neverRan);
   if (plan.tree.operation !== "restore") return;
   const newer = outgoing(plan).map(({ path, hash }) => {

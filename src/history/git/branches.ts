@@ -68,7 +68,9 @@ export class GitBranches implements Branches {
       this.#has(id),
       this.#current(),
     ]);
-    const [local, tracking] = [`refs/heads/${branch}`, `refs/remotes/${remote}/${branch}`];
+    const upstream = await this.#upstreamOf(branch, all);
+    const [local, theirs] = [`refs/heads/${branch}`, `refs/heads/${upstream}`];
+    const tracking = `refs/remotes/${remote}/${upstream}`;
     const holds = async (tip: string | undefined) => isHere && tip !== undefined && isReachable(git, id, [tip]);
     const hasHeld = async (ref: string) =>
       isHere && all.has(ref) && isReachable(git, id, await git.lines(["rev-list", "--walk-reflogs", ref, "--"]));
@@ -76,10 +78,10 @@ export class GitBranches implements Branches {
 
     const whereabouts = async (): Promise<Sighting["whereabouts"]> => {
       if (remote === undefined) return isOnLocal ? "branch" : isHere ? "elsewhere" : "no source";
-      const listed = await this.#ask(["ls-remote", "--", remote, local]);
+      const listed = await this.#ask(["ls-remote", "--", remote, theirs]);
       const tip = listed
         ?.split("\n")
-        .find((line) => line.endsWith(`\t${local}`))
+        .find((line) => line.endsWith(`\t${theirs}`))
         ?.split("\t")[0];
       if (listed === undefined) return (await holds(all.get(tracking))) ? "branch" : isHere ? "elsewhere" : "no answer";
       if (tip !== undefined && (tip === id || (await this.#leadsTo(remote, tip, id, revision)))) return "branch";
@@ -87,7 +89,7 @@ export class GitBranches implements Branches {
       return isOnLocal && !git.bare && !(await hasHeld(tracking)) ? "absent" : "elsewhere";
     };
     const name = shellWord(branch);
-    const from = `${shellWord(remote ?? "origin")} ${name}`;
+    const from = `${shellWord(remote ?? "origin")} ${shellWord(upstream)}`;
     const checkout = current === branch ? "" : `\`git checkout ${name}\` and `;
     const fetch = `\`git fetch ${from}:${name}\``;
     return {
@@ -95,9 +97,16 @@ export class GitBranches implements Branches {
       hasHad: !isOnLocal && (await hasHeld(local)),
       cure: {
         behind: current === branch ? `\`git pull ${from}\`` : fetch,
-        diverged: git.bare ? fetch : `${checkout}\`git pull --no-rebase ${from}\``,
+        // A merge would bring back the commits that a force push has dropped.
+        diverged: git.bare ? fetch : `${checkout}\`git pull --rebase ${from}\``,
       },
     };
+  }
+
+  /** Its name at the source. One that was only started from another, which is here too, is a branch of its own. */
+  async #upstreamOf(branch: string, refs: Refs["all"]): Promise<string> {
+    const merged = await this.#git.optional(["config", `branch.${branch}.merge`]);
+    return merged === undefined || refs.has(merged) ? branch : merged.replace("refs/heads/", "");
   }
 
   async #current(): Promise<string | undefined> {

@@ -16,6 +16,7 @@ import { describeFate, fateOf, followedFrom, lineageOf, versionAt } from "../tre
 import { reviewFilters } from "./filters.ts";
 import type { Origin } from "./origin.ts";
 import { withHeadStart } from "./read-ahead.ts";
+import { targetBehind, warnOfUnreadConfig } from "./tracked-config.ts";
 import { warnOfCodePage, warnOfOtherBuild } from "./warnings.ts";
 
 /** A hash that this clone lacks, as after a force push, will do if the host has a manifest. */
@@ -52,6 +53,7 @@ export async function revisionOrigin(
     revision: id,
     summary: revision?.summary ?? "",
     base: knownBase,
+    target: id === null || isScheduled ? undefined : await targetBehind(offline, id),
     mustBuild: builds && !isBuilt,
     // The approved plan may be that of a dry run which built the live revision again.
     mayDiffer: builds && (rebuild || (isBuilt && expectPlan !== undefined)),
@@ -98,6 +100,7 @@ export async function revisionOrigin(
       const [objections] = await together([
         reviewFilters(session, site, release.revision, before),
         warnOfOtherBuild(session, id),
+        id && release.revision && warnOfUnreadConfig(session, id, release.revision),
       ]);
       return {
         objections,

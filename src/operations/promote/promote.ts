@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Target } from "../../config/target.ts";
 import type { ChangeOptions } from "../../engine/carry-out.ts";
 import { HgdeployError } from "../../errors.ts";
@@ -22,8 +23,10 @@ export async function promote(options: PromoteOptions): Promise<Result> {
       hint: "Name the target that has the release, and then the one that is to get it.",
     });
   }
+  // To "rollback --all", it is one command that left the other target as it was.
+  const run = { id: randomUUID(), targets: [from.name, target.name] };
   return withSource(options, (repository) =>
-    withNotifyingSession("deploy", { ...options, repository }, (offline) =>
+    withNotifyingSession("deploy", { ...options, repository, run }, (offline) =>
       withOfflineSession({ ...options, repository, target: from }, async (other) => {
         if (options.dryRun || target.hooks.before.length === 0) void offline.connect();
         return runDeploy(offline, deploying, async () => targetOrigin(await other.connect(), target));

@@ -11,7 +11,7 @@ import { type Source, withSource } from "../../source/source.ts";
 import { shortId } from "../../wording.ts";
 import { deploy } from "../deploy/deploy.ts";
 import type { DeployOptions } from "../deploy/run-deploy.ts";
-import { targetAt } from "./tracked-config.ts";
+import { targetAt } from "../deploy/tracked-config.ts";
 
 export interface SyncOptions extends DeployOptions {
   /** Update the working copy to the revision first, for a build. One that is not clean is refused. */

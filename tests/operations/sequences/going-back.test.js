@@ -55,6 +55,24 @@ test.each([
   expect(ran(p)).toEqual(["up"]);
 });
 
+test("one undo does not stand for two hooks", async () => {
+  const { p } = await migrated({ after: [UP, note("import", { when: "/db/" })], afterRollback: [DOWN] });
+  expect((await p.json("rollback", "-n")).notUndone).toHaveLength(2);
+});
+
+test("an owed hook counts for its own release, and is not dropped in silence", async () => {
+  const up = { run: "test -e ready", when: "/db/" };
+  const p = newProject({ hooks: { after: [up] } });
+  await p.exits(1, p.repo.commit({ "db/1.sql": "" }));
+  writeFiles(p.folder, { ready: "" });
+  await p.release({ a: "1" });
+  expect(await p.json("rollback", "-n")).toMatchObject({ notUndone: [] });
+  writeFiles(p.folder, { ready: null });
+  await p.exits(1, p.repo.commit({ "db/2.sql": "" }));
+  p.configure({});
+  expect((await p.ok("deploy", "-q")).stderr).toMatch(/still owed[^]*test -e ready/);
+});
+
 test("a migration that never ran is not undone", async () => {
   const p = newProject();
   await p.release({ a: "1" });
@@ -172,6 +190,14 @@ describe("two targets", () => {
     await p.exits(3, "rollback", "--all");
     await p.ok("rollback", "--all", "--allow", "conflicts");
     expect(live()).toEqual(["2", "2"]);
+  });
+
+  test("a promotion goes back without the target that it came from", async () => {
+    const { p, live } = await pair();
+    await p.ok("deploy", "-t", "a");
+    await p.ok("promote", "a", "b");
+    await p.ok("rollback", "--all");
+    expect(live()).toEqual(["3", "2"]);
   });
 
   test("jobs that brought one revision to a target each go back together", async () => {

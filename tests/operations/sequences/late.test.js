@@ -123,3 +123,22 @@ test("cron and a person share a clone, whose local branch stays behind", async (
   followAdvice(bob.repo, await isLate(bob, "deploy"));
   expect(await bob.json("deploy")).toMatchObject({ id: null });
 });
+
+test("a local branch of another name is late if it is this clone's copy of the live one", async () => {
+  const { bob } = await afterUpdate("git");
+  bob.repo.run("branch", "--move", "master");
+  followAdvice(bob.repo, await isLate(bob, "deploy"));
+  expect(await bob.json("deploy")).toMatchObject({ id: null });
+});
+
+test("the advice to pull does not bring back what a force push dropped", async () => {
+  const { alice, member, first } = await afterUpdate("git");
+  const stale = member();
+  alice.repo.run("reset", "--hard", first);
+  alice.repo.commit({ "b.txt": "instead" });
+  alice.push("--force");
+  await alice.ok("deploy");
+  followAdvice(stale.repo, await isLate(stale, "deploy"));
+  await stale.ok("deploy");
+  expect(stale.live()).toEqual({ "a.txt": "1", "b.txt": "instead" });
+});

@@ -25,6 +25,19 @@ describe.each(["git", "hg"])("%s", (kind) => {
     expect(live()).toEqual({ a: "2" });
   });
 
+  test("a deploy by hand from a stale checkout spares the same, and says that the file is stale", async () => {
+    const { origin, cron, config, sync, live } = following();
+    await sync();
+    const id = origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
+    cron.run(kind === "git" ? "fetch" : "pull");
+    const { code, stderr } = await hgdeploy([id, "-q"], { cwd: cron.dir, env: cron.env });
+    expect([code, live()]).toEqual([0, { a: "2" }]);
+    expect(stderr).toContain("Bring that file up to date");
+
+    origin.commit({ "deploy.config.json": null });
+    expect([(await sync()).code, live()]).toEqual([3, { a: "2" }]);
+  });
+
   test("a clone's own version holds, but publishes nothing that the revision excludes", async () => {
     const { origin, cron, config, sync, live } = following(kind === "git" ? "--bare" : "--noupdate");
     cron.write(config({ exclude: ["b"] }));

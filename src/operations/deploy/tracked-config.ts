@@ -1,0 +1,112 @@
+// The configuration on disk may be older than the revision that is deployed, if nobody has checked that out.
+import type { OtherVersion, Target } from "../../config/target.ts";
+import { collect } from "../../content/content.ts";
+import { HgdeployError } from "../../errors.ts";
+import { describeMap } from "../../plan/layout.ts";
+import type { OfflineSession, RunOptions } from "../../session/session.ts";
+import { resolveRevision } from "../../source/revision.ts";
+import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
+import type { Source } from "../../source/source.ts";
+import { shortId } from "../../wording.ts";
+
+interface Tracked {
+  path: string;
+  bytes: Buffer;
+  shown: string;
+}
+
+/** A revision's version of the target's configuration file, if it tracks that. */
+async function trackedAt(source: Source, target: Target, id: string | undefined): Promise<Tracked | undefined> {
+  const path = target.configFile && pathInRepository((await source.history()).root, target.configFile);
+  if (!path || path.startsWith("../") || id === undefined) return undefined;
+  const tree = await revisionTree(source, id, target);
+  if ((tree.entries.get(path)?.kind ?? "link") === "link") return undefined;
+  const { hash } = (await source.load(tree, [path])).get(path)!;
+  return { path, bytes: await collect(source.spool.get(hash).open()), shown: `${path} of ${shortId(id)}` };
+}
+
+function read({ configuration }: Target, tracked: Tracked | undefined): OtherVersion | undefined {
+  return tracked && configuration?.inVersion(tracked.bytes, tracked.shown);
+}
+
+/** For a run that nobody watches: the target as the revision has it. */
+export async function targetAt(
+  {
+    repository: source,
+    target,
+    onEvent,
+    update,
+  }: Pick<RunOptions, "target" | "onEvent"> & { repository: Source; update?: boolean },
+  rev: string | undefined,
+): Promise<Target> {
+  const history = await source.history();
+  const revision = target.configuration && (await resolveRevision(history, target, rev));
+  if (!revision) return target;
+  const tracked = await trackedAt(source, target, revision.id);
+  const theirs = read(target, tracked);
+  // A revision can't lift the policy that refuses it.
+  if (theirs?.isSame || (await history.violations(revision.id, target.policy)).length > 0) return target;
+
+  const stop = (message: string, hint: string): never => {
+    throw new HgdeployError("refused", message, { hint: `The live site is unchanged. ${hint}` });
+  };
+  const committed = await trackedAt(source, target, (await history.checkedOut())?.id);
+  if (committed && !(await history.uncommitted())?.includes(committed.path)) {
+    const checkOut = "Check that revision out here, and name its file and target with --config and --target.";
+    if (!tracked || !theirs?.selection)
+      return stop(`${shortId(revision.id)} has no target "${target.name}" in ${committed.path}`, checkOut);
+    // Whoever can push must not be able to send this machine's password elsewhere.
+    if (theirs.isElsewhere && !update) {
+      const hint = 'If that is meant, check it out here, as "hgdeploy sync --update" does.';
+      return stop(`${tracked.shown} gives ${target.name} another "url" or "rev"`, hint);
+    }
+    onEvent?.({ type: "notice", message: `going by ${tracked.shown}` });
+    return theirs.resolve();
+  }
+
+  // The file here is somebody's own version, and holds.
+  if (!tracked || !theirs?.selection || committed?.bytes.equals(tracked.bytes)) return target;
+  const layoutOf = ({ root, map, include }: Pick<Target, "root" | "map" | "include">): string =>
+    JSON.stringify([root, describeMap(map), include]);
+  if (layoutOf(theirs.selection) === layoutOf({ ...target, ...target.lasting })) return alsoSparing(target, theirs);
+  return stop(
+    `${tracked.shown} has another "root", "map" or "include" than the file here`,
+    `Make the same change in ${target.configFile}.`,
+  );
+}
+
+/** For a deploy by hand of a revision that is ahead of the checkout: the file here holds, but for what that spares. */
+export async function targetBehind({ source, target }: OfflineSession, id: string): Promise<Target | undefined> {
+  const history = await source.history();
+  const checkedOut =
+    target.configFile &&
+    !pathInRepository(history.root, target.configFile).startsWith("../") &&
+    (await history.checkedOut());
+  if (!checkedOut || checkedOut.id === id || !(await history.isAncestor(checkedOut.id, id))) return undefined;
+  const [tracked, committed] = [await trackedAt(source, target, id), await trackedAt(source, target, checkedOut.id)];
+  return tracked && !committed?.bytes.equals(tracked.bytes) ? alsoSparing(target, read(target, tracked)) : undefined;
+}
+
+function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
+  const both = (ours: string[], key: "exclude" | "preserve"): string[] => [
+    ...new Set([...ours, ...(theirs?.selection?.[key] ?? [])]),
+  ];
+  const lasting = { ...target.lasting, exclude: both(target.lasting.exclude, "exclude") };
+  return { ...target, exclude: both(target.exclude, "exclude"), preserve: both(target.preserve, "preserve"), lasting };
+}
+
+/** Says once, when it goes live, that a commit's change to the configuration is not in force, such as a new hook. */
+export async function warnOfUnreadConfig(
+  { source, target, emit }: OfflineSession,
+  id: string,
+  live: string,
+): Promise<void> {
+  const history = await source.history();
+  const tracked = await trackedAt(source, target, id);
+  if (!tracked || !(await history.isAncestor(live, id)) || (await history.checkedOut())?.id === id) return;
+  const before = await trackedAt(source, target, live).catch(() => undefined);
+  const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
+  if (!theirs?.selection || theirs.isSame) return;
+  const message = `${shortId(id)} changes ${tracked.path}, but this run goes by ${target.configFile}, with other settings or hooks. Bring that file up to date`;
+  emit({ type: "warning", message, isUrgent: true });
+}
