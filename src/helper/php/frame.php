@@ -55,7 +55,8 @@ function admit() {
   $number = (int) field('call');
   $counter = $isGuest ? GUEST_COUNTER : "$folder/" . ID . '.calls';
   $calls = fopen($counter, $isGuest ? 'r+' : 'c+') or exit(say('quit unwritable'));
-  flock($calls, LOCK_EX);
+  // PHP 7 answers null for a disabled function.
+  if (flock($calls, LOCK_EX) === null) quit('error undefined function flock()');
   if ((int) fgets($calls) >= $number || !file_exists(__FILE__)) refuse();
   rewind($calls) && fwrite($calls, "$number hgdeploy-calls 1\n") && fflush($calls) or exit(say('quit unwritable'));
   return (object) array('number' => $number, 'folder' => $folder, 'counter' => $counter, 'key' => $key);
