@@ -90,7 +90,7 @@ export interface Target {
   /** The environment that variables, templates and commands read. */
   env: Readonly<Record<string, string | undefined>>;
   /** Replaces each secret that this target has seen so far with "***". */
-  mask(text: string): string;
+  mask(this: void, text: string): string;
   /** Makes a further secret known to `mask`. */
   hide(secret: string): void;
 }

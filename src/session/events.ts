@@ -73,8 +73,7 @@ export type DeployEvent =
   | { type: "plan"; plan: Preview }
   | ({ type: "progress" } & Progress)
   | { type: "step"; step: "check" | "stage" | "switch" | "record" }
-  | { type: "hook"; phase: HookPhase; label: string }
-  /** A build starts, or its result is taken from the cache. */
-  | { type: "build"; command: string; revision: string; isCached: boolean }
+  /** A hook or the build starts, or the build's result is taken from the cache. */
+  | { type: "hook"; phase: HookPhase | "build"; label: string }
   /** A line that a hook or a build printed. */
   | { type: "output"; line: string };

@@ -216,7 +216,7 @@ test("the library builds without a login, and deploys the file", async () => {
   const target = { ...describeTarget(config, "live", p.env), env: p.env };
   const built = await build({ target, repository: p.repo.dir, output, onEvent: (event) => events.push(event) });
   expect([built, p.cached().length]).toMatchObject([{ to: id, files: 1, file: output }, 1]);
-  expect(events).toMatchObject([{ type: "build", revision: id, isCached: false }, { line: "working" }]);
+  expect(events).toMatchObject([{ type: "hook", phase: "build" }, { line: "working" }]);
   await deploy({ target: await resolveTarget(config, "live", { env: p.env, cwd: "/" }), from: output });
   expect(p.live()).toEqual({ "index.html": "PAGE" });
 });

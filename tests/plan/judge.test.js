@@ -28,8 +28,16 @@ const release = (n, { provenance, ...more } = {}) => ({
 });
 const hook = (label, more) => ({ action: { type: "run" }, key: label, label, when: [], healthCheck: false, ...more });
 const entry = (n, operation, from, to, more) => ({
-  ...{ id: n, operation, from: from && id(from), to: id(to), time: `2026-02-0${n}T00:00:00Z` },
-  ...{ undid: null, interrupted: false, automatic: false, hooks: [], ...more },
+  id: n,
+  operation,
+  from: from && id(from),
+  to: id(to),
+  time: `2026-02-0${n}T00:00:00Z`,
+  undid: null,
+  interrupted: false,
+  automatic: false,
+  hooks: [],
+  ...more,
 });
 const DEPLOYS = [entry(1, "deploy", null, 1), entry(2, "deploy", 1, 2, { hooks: [hook("up")] })];
 const siteAt = (live, more) => ({ id: "site", isCopy: false, release: live, takenBack: [], log: DEPLOYS, ...more });
@@ -102,9 +110,19 @@ function verdictOn(intent, site, { old = { a: file("1") }, files = { a: file("2"
   });
   const paths = (action) => plan.steps.filter((step) => step.action === action).map(({ path }) => path);
   return judge(plan, {
-    ...{ settings: SETTINGS, otherTargets: [], conflicts: [], links: [], secrets: [], blocked: [], nested: [] },
-    ...{ changes: { added: paths("add"), modified: paths("modify"), removed: paths("remove") }, planId: "new" },
-    ...{ isOnHost: () => true, hooks: HOOKS, owed: [], ...evidence },
+    settings: SETTINGS,
+    otherTargets: [],
+    conflicts: [],
+    links: [],
+    secrets: [],
+    blocked: [],
+    nested: [],
+    changes: { added: paths("add"), modified: paths("modify"), removed: paths("remove") },
+    planId: "new",
+    isOnHost: () => true,
+    hooks: HOOKS,
+    owed: [],
+    ...evidence,
   });
 }
 

@@ -1,5 +1,7 @@
 import { execFileSync } from "node:child_process";
+import fs from "node:fs";
 import { fileURLToPath } from "node:url";
+import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { project } from "../support/cli.js";
 import { folderSite } from "../support/folder-site.js";
@@ -25,6 +27,18 @@ test("a host's state gives its facts, and rolls back to a file that was kept the
   await p.ok("unlock", "--force");
   await p.ok("rollback", "2");
   expect(p.live()).toMatchObject({ "a.txt": "one", "b.txt": "one", "old.js": "js", "big.bin": "x".repeat(3e6) });
+});
+
+test("it gains its identity with the next deploy", async () => {
+  const p = newProject();
+  execFileSync("tar", ["-xzf", sample("host.tar.gz"), "-C", p.site.dir]);
+  await p.ok("unlock", "--force");
+  await p.release({ "a.txt": "new" }, "--force");
+  const manifest = JSON.parse(gunzipSync(fs.readFileSync(p.statePath("manifest"))));
+  expect(manifest).toMatchObject({ version: 3, id: expect.stringMatching(/^\w{16}$/) });
+  expect(manifest.log.at(-1).site).toBe(manifest.id);
+  await p.ok("rollback", "2", "--force");
+  expect(p.live()).toMatchObject({ "a.txt": "one", "b.txt": "one" });
 });
 
 test("a site's backup restores", async () => {

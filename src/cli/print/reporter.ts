@@ -1,5 +1,5 @@
 import type { DeployEvent, Preview, Progress } from "../../session/events.ts";
-import { byteSize, count, duration, shortId } from "../../wording.ts";
+import { byteSize, count, duration } from "../../wording.ts";
 import type { Aim } from "./advice.ts";
 import { type Failure, printFailure } from "./error.ts";
 import type { Terminal } from "./terminal.ts";
@@ -68,11 +68,6 @@ export class Reporter {
       case "hook":
         if (!quiet) this.#terminal.err(this.#prefix, ["cyan", `${event.phase}: `], event.label);
         return;
-      case "build": {
-        const what = event.isCached ? `${shortId(event.revision)} is built already` : event.command;
-        if (!quiet) this.#terminal.err(this.#prefix, ["cyan", "build: "], what);
-        return;
-      }
       case "output":
         if (quiet) return;
         this.#hookOutput = [...this.#hookOutput.slice(-REMEMBERED_LINES), event.line];

@@ -8,7 +8,7 @@ import { printable } from "../../content/names.ts";
 import { isWithin } from "../../content/paths.ts";
 import { HgdeployError, messageOf, systemCode } from "../../errors.ts";
 import { isOwnFile } from "../../plan/rules.ts";
-import { some } from "../../wording.ts";
+import { shortId, some } from "../../wording.ts";
 import { reachesSite } from "../site-tree.ts";
 import { type BuildContext, type BuiltTree, cachedBuild, trackedTree, treeOf } from "./built-tree.ts";
 import { cacheBound, CacheEntry } from "./cache.ts";
@@ -34,7 +34,7 @@ export async function builtTree(context: BuildContext, build: Build, id: string,
   const cached = rebuild || source.has(name) ? undefined : await cachedBuild(context, id, build.key);
   if (cached && hasFilesIn(cached, target.root)) {
     await source.once(`${name} announced`, async () =>
-      emit({ type: "build", command: printable(build.run), revision: id, isCached: true }),
+      emit({ type: "hook", phase: "build", label: `${shortId(id)} is built already` }),
     );
     return cached;
   }
@@ -79,7 +79,7 @@ async function makeBuild({ source, target, signal, emit }: BuildContext, build: 
     ]);
     if (filtered.length > 0) warn(`stored through a filter such as git-crypt, and built as stored: ${some(filtered)}`);
 
-    emit({ type: "build", command: printable(build.run), revision: id, isCached: false });
+    emit({ type: "hook", phase: "build", label: printable(build.run) });
     const lastLines = await runBuild(build, {
       folder: top,
       revision: id,

@@ -23,7 +23,7 @@ export interface BuildContext {
   emit(
     this: void,
     event:
-      | { type: "build"; command: string; revision: string; isCached: boolean }
+      | { type: "hook"; phase: "build"; label: string }
       | { type: "output"; line: string }
       | { type: "warning"; message: string },
   ): void;
