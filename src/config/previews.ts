@@ -52,3 +52,8 @@ export function refusePattern(config: Config, target: string): void {
     hint: 'Make one with "hgdeploy preview BRANCH". Other commands reach it with -t preview@NAME.',
   });
 }
+
+/** Whether a target's name is that of one preview. */
+export function isPreviewTarget(name: string): boolean {
+  return name.startsWith(`${PREVIEW}@`);
+}

@@ -3,7 +3,6 @@ import { removeTempFiles } from "../engine/host/temp-files.ts";
 import { takeDownMarkers } from "../engine/host/maintenance.ts";
 import { readState, withLock } from "../engine/lock.ts";
 import { HgdeployError } from "../errors.ts";
-import { describeHold } from "../plan/release.ts";
 import { describeUnfinished } from "../plan/release.ts";
 import { type RunOptions, type Session, withSession } from "../session/session.ts";
 import { DENY_RULES } from "../state/deny-rules.ts";
@@ -13,6 +12,7 @@ import { parseStateName } from "../state/names.ts";
 import { parseTicket } from "../state/ticket.ts";
 import { unwrap } from "../transport/host-error.ts";
 import { some } from "../wording.ts";
+import { refuseOnHold } from "./hold.ts";
 
 export interface ForgetOptions extends RunOptions, Pick<ChangeOptions, "dryRun" | "waitSeconds"> {
   /** Without it, nothing is removed. */
@@ -55,10 +55,7 @@ export async function forgetState(
 ): Promise<void> {
   const { state } = session;
   await withLock(session, options, async ({ manifest, hold }) => {
-    if (hold) {
-      const hint = 'When the site may change again, run "hgdeploy hold --off".';
-      throw new HgdeployError("refused", `the site is ${describeHold(hold)}`, { hint });
-    }
+    refuseOnHold(session, hold);
     await first(manifest);
     if (options.dryRun) return;
     await takeDownMarkers(session);

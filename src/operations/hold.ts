@@ -1,12 +1,15 @@
+import { isPreviewTarget } from "../config/previews.ts";
 import { withLock } from "../engine/lock.ts";
+import { requireManifest } from "../engine/record/host-state.ts";
 import { record } from "../engine/record/record.ts";
 import { thenTidy } from "../engine/record/tidy.ts";
 import { HgdeployError } from "../errors.ts";
-import type { Hold } from "../plan/release.ts";
-import { type RunOptions, withSession } from "../session/session.ts";
+import { describeHold, type Hold } from "../plan/release.ts";
+import { type RunOptions, type Session, withSession } from "../session/session.ts";
 import { draftOf } from "../state/folder.ts";
 import { HOLD_FORMAT } from "../state/notes.ts";
 import { whoAmI } from "../state/ticket.ts";
+import { shellWord } from "../wording.ts";
 
 export interface HoldOptions extends RunOptions {
   /** Why the site is frozen. It is needed unless the hold is to end. */
@@ -36,6 +39,7 @@ export async function hold(options: HoldOptions): Promise<HoldResult> {
   return withSession(options, (session) =>
     withLock(session, options, async ({ manifest, lock, hold: previous = null }) => {
       const { state, target } = session;
+      if (!options.off && isPreviewTarget(target.name)) requireManifest(session, manifest);
       const next = options.off ? null : { reason, who: whoAmI(), time: new Date().toISOString() };
       const result = { target: target.name, dryRun: !lock, hold: next, previous };
       if (!lock || !(next ?? previous)) return result;
@@ -53,4 +57,13 @@ export async function hold(options: HoldOptions): Promise<HoldResult> {
       return result;
     }),
   );
+}
+
+/** For a command that changes the state without a plan, and so meets no guard. */
+export function refuseOnHold({ target }: Session, held: Hold | undefined): void {
+  if (!held) return;
+  // The preview commands name their target in no flag.
+  const command = isPreviewTarget(target.name) ? `hold --off -t ${shellWord(target.name)}` : "hold --off";
+  const hint = `When the site may change again, run "hgdeploy ${command}".`;
+  throw new HgdeployError("refused", `the site is ${describeHold(held)}`, { hint });
 }

@@ -77,3 +77,11 @@ test("clean --force takes code that is named out of a preserved folder, with a b
   await p.ok("rollback");
   expect(p.live()).toEqual(before);
 });
+
+test("rules that were accepted and are gone count as changed code", async () => {
+  const p = await deployed();
+  p.edit({ "uploads/.htaccess": "Require all denied" });
+  await p.ok("verify", "--accept");
+  p.edit({ "uploads/.htaccess": null });
+  expect(await p.strict(1)).toMatchObject({ changedCode: ["uploads/.htaccess"] });
+});

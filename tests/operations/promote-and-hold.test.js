@@ -75,7 +75,17 @@ describe("promote", () => {
     expect(p.live()).toEqual({ a: "2", "robots.txt": "1", video: "1" });
     expect(await p.json("deploy", "-n", "-t", "production")).toMatchObject({ modified: ["robots.txt", "video"] });
     await p.ok("promote", "staging", "production");
-    expect(p.live()).toEqual({ a: "2", "robots.txt": "2", video: "2" });
+    expect(p.live()).toEqual({ a: "2", "robots.txt": "1", video: "1" });
+  });
+
+  test("brings a new preserved file, and nothing that staging was not sent or has changed", async () => {
+    const { p, staging } = pair({ defaults: { preserve: ["/uploads"] } });
+    await p.release({ a: "1", "uploads/.htaccess": "deny", "new.php": "1" }, "-t", "staging", "-X", "new.php");
+    expect((await p.ok("promote", "staging", "production")).stderr).toContain("not promoted");
+    expect(p.live()).toEqual({ a: "1", "uploads/.htaccess": "deny" });
+    await p.release({ b: "2" }, "-t", "staging");
+    writeFiles(staging.dir, { a: "edited, and approved" });
+    await p.exits(3, "promote", "staging", "production");
   });
 });
 
@@ -93,6 +103,7 @@ describe("hold", () => {
 
     const { stderr } = await alice.exits(3, "deploy", "--force");
     expect(stderr).toContain("Winter sale");
+    await alice.exits(3, "adopt", "main", "--force");
     expect((await cron.ok("sync", "-q", "--force")).output).toBe("");
     expect(alice.live()).toEqual({ "a.txt": "2" });
     await cron.ok("rollback");

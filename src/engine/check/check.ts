@@ -1,4 +1,5 @@
 import { together } from "../../concurrency.ts";
+import { PREVIEW } from "../../config/previews.ts";
 import { allFoldersOf, isSafePath } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
 import { byPath, type NewFile, withChanges, withTime } from "../../plan/files.ts";
@@ -88,9 +89,14 @@ export async function check(
   planFolders(plan, after, cleared);
   spareUploads(session, twins, plan);
   plan.found.secrets = findSecrets(session, plan);
-  const unprobed = [...allFoldersOf(outgoing(plan).map(({ path }) => path))].filter((folder) => !probed.has(folder));
+  const touched = session.target.configuration?.otherTargets.includes(PREVIEW)
+    ? [...plan.writes, ...plan.removals]
+    : outgoing(plan);
+  const unprobed = [...allFoldersOf(touched.map(({ path }) => path))].filter(
+    (folder) => !probed.has(folder) && seen.has(folder),
+  );
   nestedSites.push(...(await probeNestedSites(session, unprobed)));
-  plan.found.nested = await managedByOthers(nestedSites, outgoing(plan));
+  plan.found.nested = await managedByOthers(nestedSites, touched);
   return plan;
 }
 

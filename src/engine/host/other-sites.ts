@@ -1,6 +1,7 @@
 // Whose state is this? A host may hold several sites, side by side or inside each other, and a state folder may move.
 import { posix } from "node:path";
 import { together, zip } from "../../concurrency.ts";
+import { isPreviewTarget } from "../../config/previews.ts";
 import { isSafePath, isWithin, joinPath, wayBetween } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
 import { isManaged } from "../../plan/files.ts";
@@ -58,6 +59,20 @@ export async function requireOwnState(session: Session, manifest: Manifest): Pro
   });
 }
 
+/** What becomes a preview is removed one day, so no command may make one of a folder that is in use. */
+export async function requireFreeForPreview({ transport, state, target }: Session, manifest: Manifest): Promise<void> {
+  const isOwn = manifest.serial > 0 ? manifest.release.settings?.target === target.name : state.all("stage").length > 0;
+  if (!isPreviewTarget(target.name) || isOwn) return;
+  const entries = await transport.list(transport.root).catch((error: unknown) => {
+    if (isFault(error, "missing")) return [];
+    throw error;
+  });
+  if (manifest.serial === 0 && entries.every(({ name }) => name === state.sitePath)) return;
+  throw new HgdeployError("refused", `${transport.root} is in use on the host, and is no preview`, {
+    hint: "Nothing was changed. Give this preview another name, as with --name.",
+  });
+}
+
 /** For a site that seems new but is not empty: looks for its state among the folders in it and beside it. */
 export async function findOtherState(session: Session): Promise<string | undefined> {
   const { transport, state } = session;
@@ -90,7 +105,7 @@ export async function probeNestedSites(session: Session, folders: Iterable<strin
   return (await together(states.map((path) => siteOfState(session, path)))).filter(isNested);
 }
 
-/** The paths that one of those sites manages. */
+/** The paths that one of those sites manages. A preview has all of its folder, which goes with it. */
 export async function managedByOthers(
   sites: readonly OtherSite[],
   files: readonly { path: string }[],
@@ -98,8 +113,9 @@ export async function managedByOthers(
   const found = [];
   for (const { folder, manifest } of sites) {
     const theirs = await manifest.files();
+    const isPreview = isPreviewTarget(manifest.release.settings?.target ?? "");
     for (const { path } of files) {
-      if (isWithin(folder, path) && isManaged(theirs.get(path.slice(folder.length + 1))))
+      if (isWithin(folder, path) && (isPreview || isManaged(theirs.get(path.slice(folder.length + 1)))))
         found.push({ path, site: folder });
     }
   }

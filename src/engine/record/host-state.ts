@@ -11,7 +11,7 @@ import type { Lock } from "../../state/lock.ts";
 import { type Manifest, nextManifest, readManifest, type ReadOptions } from "../../state/manifest.ts";
 import { HOLD_FORMAT } from "../../state/notes.ts";
 import { unwrap } from "../../transport/host-error.ts";
-import { findOtherState, requireOwnState } from "../host/other-sites.ts";
+import { findOtherState, requireFreeForPreview, requireOwnState } from "../host/other-sites.ts";
 import { record } from "./record.ts";
 import { recover } from "./recover.ts";
 import { underSnapshot } from "./snapshot.ts";
@@ -46,6 +46,7 @@ export async function readHost(session: Session, lock: Lock | undefined, { wante
     readHold(session),
   ]);
   await requireOwnState(session, read);
+  if (lock ?? wanted) await requireFreeForPreview(session, read);
   const stored = await underSnapshot(
     session,
     withIdentity(session, read),

@@ -16,6 +16,7 @@ import { type OfflineSession, type Session, withOfflineSession } from "../../ses
 import { extraOf } from "../../source/extra.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { shortId, some } from "../../wording.ts";
+import { refuseOnHold } from "../hold.ts";
 import { releaseOf, rulesFingerprint } from "../trees/from-revision.ts";
 import { fateOf, lineageOf, versionAt } from "../trees/lineage.ts";
 import { agreeing, chooseRevision, type Chosen } from "./choose.ts";
@@ -64,6 +65,7 @@ export function adopt(options: AdoptOptions): Promise<AdoptResult> {
     await requireFolder(session);
 
     return withLock(session, options, async (state) => {
+      refuseOnHold(session, state.hold);
       if (!options.force) await refuseManaged(session, state);
       const host = new HostFiles(session, state.lock?.hostTime());
       const chosen: Chosen | undefined = given

@@ -43,7 +43,8 @@ export async function fleet(options: SurveyOptions): Promise<FleetRow[]> {
   const read = async (row: FleetRow, configured: Target, repository: Source): Promise<void> => {
     await inTurn(configured, async (target) => {
       Object.assign(row, await askHost({ target, repository, signal }));
-      if (!(options.verify || strict) || row.time === null) return;
+      // To a strict look, a site without records may be one whose records an intruder has deleted.
+      if (!strict && (!options.verify || row.time === null)) return;
       const found = await verify({ target, repository, signal, strict });
       row.changed = changedOnHost(found);
       if (strict && !found.listedWhole)

@@ -1,13 +1,10 @@
-import { readState } from "../../engine/lock.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import type { DeployEvent, Result } from "../../session/events.ts";
-import { maskFor, type Session } from "../../session/session.ts";
+import { maskFor } from "../../session/session.ts";
 import { type SourceOptions, withSource } from "../../source/source.ts";
-import { parseStateName } from "../../state/names.ts";
-import { isFault } from "../../transport/host-error.ts";
 import { type DeployOptions, runDeploy } from "../deploy/run-deploy.ts";
 import { withNotifyingSession } from "../notify/notifying.ts";
-import { isPreview, type PreviewsOptions, withSurvey } from "./list.ts";
+import { type PreviewsOptions, withSurvey } from "./list.ts";
 import { removeSite } from "./remove.ts";
 import { keepOut } from "./search-engines.ts";
 
@@ -27,10 +24,9 @@ export async function preview(options: PreviewOptions): Promise<PreviewResult> {
   const isExpected = (event: DeployEvent) =>
     event.type === "warning" && /^the host ha[sd] no folder /.test(event.message);
   const onEvent = (event: DeployEvent) => (isExpected(event) ? undefined : options.onEvent?.(event));
-  const result = await withNotifyingSession("deploy", { ...options, onEvent }, async (offline) => {
-    await requireFreeFolder(await offline.connect());
-    return runDeploy(offline, options);
-  });
+  const result = await withNotifyingSession("deploy", { ...options, onEvent }, (offline) =>
+    runDeploy(offline, options),
+  );
 
   // The preview is live, so nothing that follows fails the run.
   const warn = (what: string) => (error: unknown) => {
@@ -59,20 +55,5 @@ export function branchOf(options: SourceOptions, rev: string): Promise<string> {
       items: bookmarks,
       hint: "Name the one to preview.",
     });
-  });
-}
-
-/** A branch may be named like any folder, and what becomes a preview is removed one day. */
-async function requireFreeFolder(session: Session): Promise<void> {
-  const { transport, state, target } = session;
-  const { manifest } = await readState(session);
-  if (manifest.serial > 0 ? isPreview(manifest, target) : state.names.some(parseStateName)) return;
-  const entries = await transport.list(transport.root).catch((error: unknown) => {
-    if (isFault(error, "missing")) return [];
-    throw error;
-  });
-  if (manifest.serial === 0 && entries.every(({ name }) => name === state.sitePath)) return;
-  throw new HgdeployError("refused", `${transport.root} is in use on the host, and is no preview`, {
-    hint: "Nothing was changed. Give this preview another name with --name.",
   });
 }

@@ -11,14 +11,14 @@ import { shellWord, shortId } from "../../wording.ts";
 import type { Origin } from "../deploy/origin.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import { fateOf, lineageOf } from "../trees/lineage.ts";
-import { servedTree } from "./served-tree.ts";
+import { requireAsDeployed, servedTree } from "./served-tree.ts";
 
 export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
   const opening = inBackground(from.source.history().catch(() => undefined));
   const { manifest: served } = await readState(from);
   const { release } = served;
   requirePromotable(from.target.name, release, to);
-  void inBackground(served.files());
+  const checking = inBackground(requireAsDeployed(from, served));
   const { revision, date, repository, summary, provenance, build } = release;
   const version = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };
   let live = served;
@@ -44,6 +44,7 @@ export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
     },
 
     tree: (session, extra) => servedTree(from, served, session, live, extra),
+    review: () => checking.then(() => ({})),
   };
 }
 

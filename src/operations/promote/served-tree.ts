@@ -1,16 +1,24 @@
 import { together } from "../../concurrency.ts";
 import type { Tree, TreeEntry } from "../../content/tree.ts";
-import { findDrift } from "../../engine/host/drift.ts";
+import { type Drift, findDrift } from "../../engine/host/drift.ts";
 import { recall } from "../../engine/host/recall.ts";
 import { HgdeployError } from "../../errors.ts";
 import { type FileRecord, type Files, isExtraId, isManaged } from "../../plan/files.ts";
 import { makeRules } from "../../plan/rules.ts";
 import type { Session } from "../../session/session.ts";
-import { cachedBuildOf } from "../../source/build/index.ts";
 import { type SiteTree, siteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { shellWord, some } from "../../wording.ts";
-import { treeOfFiles, treeOptionsOf } from "../trees/from-revision.ts";
+import { treeOptionsOf } from "../trees/from-revision.ts";
+
+function releaseFilesIn(records: Files): Files {
+  return new Map([...records].filter(([, record]) => isManaged(record) && !isExtraId(record.id)));
+}
+
+/** Rejects if a file of the release was changed on the host, as it is then not what people have seen there. */
+export async function requireAsDeployed(from: Session, served: Manifest): Promise<void> {
+  refuseDrift(from, await findDrift(from, releaseFilesIn(await served.files()), { keep: false }));
+}
 
 /** The files that one target serves, by the rules of the other and with its "extra". */
 export async function servedTree(
@@ -21,7 +29,7 @@ export async function servedTree(
   extra: Tree | undefined,
 ): Promise<SiteTree> {
   const [theirs, ours] = await together([served.files(), live.files()]);
-  const files: Files = new Map([...theirs].filter(([, record]) => isManaged(record) && !isExtraId(record.id)));
+  const files: Files = new Map([...releaseFilesIn(theirs), ...(await intactSeeds(from, theirs, ours))]);
   const entries = new Map<string, TreeEntry>();
   for (const [path, { id, hash, kind }] of files) {
     // The same bytes need no download, whatever id another clone or build gave them.
@@ -29,25 +37,32 @@ export async function servedTree(
     entries.set(path, { id: own?.hash === hash && !isExtraId(own.id) ? own.id : id, kind });
   }
 
-  const { isPartial, isUnserved } = gapsOf(from, served, to, theirs);
-  const rest = isPartial ? await ownTreeOf(to, served) : undefined;
-  for (const [path, entry] of rest?.entries ?? []) if (!files.has(path) && isUnserved(path)) entries.set(path, entry);
-  const isOutOfSight = (path: string): boolean => !rest && !files.has(path) && isUnserved(path);
+  const { include = from.target.include, exclude = from.target.exclude } = served.release.settings ?? {};
+  const { isExcluded } = makeRules({ root: "", include, exclude, preserve: [] }, []);
+  const leavesOutMore =
+    String(include) !== String(to.target.include) || exclude.some((one) => !to.target.exclude.includes(one));
+  const isOwn = ({ id, status }: FileRecord): boolean =>
+    isExtraId(id) || status === "preserved" || status === "host-owned";
+  const replaced = new Set(
+    [...theirs].flatMap(([path, record]) =>
+      isOwn(record) && !files.has(path) && !extra?.entries.has(path) ? path : [],
+    ),
+  );
+  const isOutOfSight = (path: string): boolean =>
+    replaced.has(path) || (leavesOutMore && !files.has(path) && isExcluded(path));
 
   const tree: Tree = {
     entries,
     emptyFolders: served.release.folders,
     async read(paths, sink) {
       const records = recordsAt(files, paths);
-      await fetch(from, served, new Map([...records].filter(([, { hash }]) => !from.spool.has(hash))), false);
+      await download(from, records);
       for (const [path, { hash }] of records) await sink(path, from.spool.get(hash).open());
-      await rest?.read(
-        paths.filter((path) => !files.has(path)),
-        sink,
-      );
     },
     // It also keeps the next deploy from taking the site for complete.
-    ...((isPartial && !rest) || [...files.keys()].some(isUnserved) ? { isOutOfSight } : {}),
+    ...((leavesOutMore || [...replaced].some((path) => !ours.has(path) || isManaged(ours.get(path)))) && {
+      isOutOfSight,
+    }),
   };
   const site = await siteTree(to.source, served.release.revision, {
     ...treeOptionsOf(
@@ -57,7 +72,7 @@ export async function servedTree(
     links: to.transport.capabilities.links,
     built: tree,
     extra,
-    isIgnored: (path) => theirs.get(path)?.status === "left-behind" && !isUnserved(path),
+    isIgnored: (path) => theirs.get(path)?.status === "left-behind" && !isOutOfSight(path),
   });
 
   const stale = [...ours].flatMap(([path, record]) =>
@@ -67,61 +82,48 @@ export async function servedTree(
     to.warn(
       `${from.target.name} does not serve these files of the release, so they stay as they are until the next deploy: ${some(stale)}`,
     );
-  const due = [...site.entries].flatMap(([path, { id }]) =>
+  else if (leavesOutMore)
+    to.warn(`${from.target.name} leaves out more files than ${to.target.name}, and those are not promoted`);
+
+  const paths = [...site.entries].flatMap(([path, { id }]) =>
     id !== ours.get(path)?.id && !extra?.entries.has(path) ? path : [],
   );
-  await fetch(from, served, recordsAt(files, due), true);
+  const due = recordsAt(files, paths);
+  // History can't be asked once the tree is being read.
+  await recall(
+    from,
+    { release: served.release, files },
+    [...due].map(([path, { hash }]) => ({ path, hash })),
+  );
+  await download(from, due);
   return site;
 }
 
-/** The paths for which a target does not serve the release's file: it excludes or preserves them, or has its own. */
-function gapsOf({ target }: Session, { release }: Manifest, to: Session, records: Files) {
-  const { include = target.include, exclude = target.exclude, preserve } = release.settings ?? target;
-  const { isExcluded } = makeRules({ root: "", include, exclude, preserve }, []);
-  const isOwn = ({ id, status }: FileRecord): boolean =>
-    isExtraId(id) || status === "preserved" || status === "host-owned";
-  const leavesOutMore =
-    String(include) !== String(to.target.include) || exclude.some((one) => !to.target.exclude.includes(one));
-  const isReplaced = (path: string): boolean => {
-    const record = records.get(path);
-    return record !== undefined && isOwn(record);
-  };
-  return {
-    isPartial: leavesOutMore || [...records.values()].some(isOwn),
-    isUnserved: (path: string): boolean => isReplaced(path) || (leavesOutMore && isExcluded(path)),
-  };
-}
-
-/** The same revision as this machine has it, if it does and need not build. */
-async function ownTreeOf(to: Session, { release: { revision } }: Manifest): Promise<SiteTree | undefined> {
-  const read = async (): Promise<SiteTree | undefined> => {
-    const built = await cachedBuildOf(to, revision);
-    const isAtHand = built ?? (!to.target.build && (await (await to.source.history()).lookup(revision ?? "")));
-    return isAtHand ? treeOfFiles(to, revision, { built }) : undefined;
-  };
-  return read().catch(() => undefined);
+/** The preserved files that the other target has never had, as far as they still are as they were sent. */
+async function intactSeeds(from: Session, theirs: Files, ours: Files): Promise<Files> {
+  const seeds = new Map<string, FileRecord>();
+  for (const [path, record] of theirs) {
+    if (record.status === "preserved" && !isExtraId(record.id) && !ours.has(path))
+      seeds.set(path, { ...record, status: "managed" });
+  }
+  for (const { path } of seeds.size > 0 ? await findDrift(from, seeds, { keep: true }) : []) seeds.delete(path);
+  return seeds;
 }
 
 function recordsAt(files: Files, paths: readonly string[]): Files {
   return new Map(paths.flatMap((path) => (files.has(path) ? [[path, files.get(path)!]] : [])));
 }
 
-/**
- * Brings files into the spool, by their hashes in the manifest, and makes sure that they are what the target serves.
- * History can't be asked while a tree is being read.
- */
-async function fetch(from: Session, served: Manifest, files: Files, mayRecall: boolean): Promise<void> {
-  if (files.size === 0) return;
-  const wanted = [...files].map(([path, { hash }]) => ({ path, hash }));
-  const recalling = mayRecall && recall(from, { release: served.release, files }, wanted);
-  const [edited] = await together([mayRecall ? findDrift(from, files, { keep: true }) : [], recalling]);
+/** Brings into the spool those that it lacks, each checked against its hash. */
+async function download(from: Session, files: Files): Promise<void> {
   const lacking = new Map([...files].filter(([, { hash }]) => !from.spool.has(hash)));
-  const drift =
-    edited.length > 0 || lacking.size === 0 ? edited : await findDrift(from, lacking, { deep: true, keep: true });
+  if (lacking.size > 0) refuseDrift(from, await findDrift(from, lacking, { deep: true, keep: true }));
+}
+
+function refuseDrift({ target: { name } }: Session, drift: readonly Drift[]): void {
   if (drift.length === 0) return;
-  const name = shellWord(from.target.name);
-  throw new HgdeployError("refused", `${from.target.name} does not serve what was deployed to it`, {
+  throw new HgdeployError("refused", `${name} does not serve what was deployed to it`, {
     items: drift.map(({ path, state }) => `${path}: ${state} on the host`),
-    hint: `Nothing was promoted. To drop those changes, run \`hgdeploy verify --repair --deep -t ${name}\`; to keep them, pull them, commit and deploy there.`,
+    hint: `Nothing was promoted. To drop those changes, run \`hgdeploy verify --repair --deep -t ${shellWord(name)}\`; to keep them, pull them, commit and deploy there.`,
   });
 }

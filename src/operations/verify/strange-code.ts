@@ -3,6 +3,7 @@ import { identify } from "../../engine/host/inspect.ts";
 import type { HostState } from "../../engine/record/host-state.ts";
 import { readNote, replaceNote } from "../../engine/record/notes.ts";
 import { isRunOrObeyed } from "../../plan/file-kinds.ts";
+import { isManaged } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
 import { KNOWN_FORMAT } from "../../state/notes.ts";
 import type { Stat } from "../../transport/stat.ts";
@@ -31,5 +32,13 @@ export async function findStrangeCode(
     .sort();
   if (accept) await replaceNote(session, host, KNOWN_FORMAT, { files: today });
   const wasThere = (path: string): boolean => known.has(path) || records.has(path);
-  return { newCode: strange.filter((path) => !wasThere(path)), changedCode: strange.filter(wasThere) };
+  // Rules that are gone no longer keep the web server from running what visitors upload.
+  const gone = [...known.keys()].filter(
+    (path) => /(?:^|\/)(?:\.htaccess|web\.config)$/i.test(path) && !others.has(path),
+  );
+  const lostRules = gone.filter((path) => !isManaged(records.get(path)));
+  return {
+    newCode: strange.filter((path) => !wasThere(path)),
+    changedCode: [...strange.filter(wasThere), ...lostRules].sort(),
+  };
 }

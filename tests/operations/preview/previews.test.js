@@ -176,3 +176,28 @@ test("--list deploys nothing, although a branch is named preview", async () => {
   p.repo.run("branch", "preview");
   expect([await p.names(), p.live()]).toEqual([[], {}]);
 });
+
+test("no command makes a preview of a folder that is in use", async () => {
+  const p = agency({ path: "{{name}}" });
+  await p.ok("deploy");
+  p.edit({ "archive/only-copy.zip": "1" });
+  const before = p.live();
+  for (const name of ["preview@www", "preview@archive"]) {
+    await p.exits(3, "deploy", "-t", name, "--force");
+    await p.exits(3, "adopt", "one", "-t", name, "--force");
+  }
+  await p.exits(3, "promote", "live", "preview@archive");
+  await p.exits(1, "hold", "keep", "-t", "preview@typo");
+  expect(p.live()).toEqual(before);
+});
+
+test("a site puts no file into a preview inside it, which would go with that", async () => {
+  const p = agency({ path: "www/{{name}}" });
+  await p.ok("deploy");
+  await p.ok("preview", "one");
+  await p.exits(3, p.repo.commit({ "one/page.html": "of the site" }));
+  await p.ok("hold", "keep", "-t", "preview@one");
+  await p.ok(...advised((await p.exits(3, "preview", "--remove", "one")).stderr));
+  await p.ok("preview", "--remove", "one");
+  await p.ok("deploy");
+});
