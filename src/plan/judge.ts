@@ -65,6 +65,7 @@ function unapproved({ before, move }: Plan, { planId, approved, changes }: Evide
 
 function isHousekeeping({ tree, move, before, steps, lingering }: Plan, changes: ChangedPaths): boolean {
   if (tree.operation !== "deploy" || move.direction !== "same" || before.release.unfinished) return false;
+  if (String(tree.release.folders) !== String(before.release.folders)) return false;
   const seeds = new Set(steps.flatMap(({ action, path }) => (action === "seed" ? path : [])));
   const hasLapsed = (path: string): boolean => before.files.get(path)?.status === "lingering";
   const written = [...changes.added, ...changes.modified];

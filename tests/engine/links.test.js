@@ -98,7 +98,7 @@ describe("a folder that is a link now", () => {
     const runs = [await p.exits(1, "verify"), await p.ok("backup", join(p.folder, "b.tar.gz")), await p.ok("pull")];
     for (const { stderr } of runs)
       expect(stderr).toMatch(/lib is a link on the host, which hides 3 files.*followLinks/);
-    expect(runs[2].output).not.toContain("deleted");
+    expect(runs[2].output).not.toContain("was deleted");
     await p.exits(3, "verify", "--repair");
     await p.ok("verify", "--repair", "--force");
     expect([p.live(), behind()]).toEqual([{ "index.php": "1", ...inLib(LIB) }, LIB]);

@@ -73,13 +73,13 @@ test("a row tells what runs, how far behind it is, and who holds it", async () =
 
 test.each([
   [["--verify"], /^shop +live .* 1 file changed on the host$/m],
-  [["--strict"], /^shop +live .* 2 files changed on the host$/m],
+  [["--strict"], /^shop +live .* 2 files changed on the host\nshop +new .*$/m],
   [["torn"], /^torn +- .* error: torn\/deploy.config.json:1/m],
   [["unset"], /^unset +live .* error: .*UNSET is not set/m],
   [["absent"], /^absent +- .* error: there is no deploy.config.json/m],
 ])("with %j there is a row of trouble, and exit 1", async (args, row) => {
   const { code, output } = await run("fleet", "-q", "shop", ...args);
-  expect([code, output, output.split("\n").length]).toEqual([1, expect.stringMatching(row), 3]);
+  expect([code, output.replace(row, "ROW")]).toEqual([1, expect.stringMatching(/^SITE .*\nROW.*\n$/)]);
   expect(output).not.toContain("hunter2");
 });
 

@@ -30,6 +30,24 @@ async function elsewhere(code, ...args) {
   return { ...result.json[0], stderr: result.stderr };
 }
 
+test("an older file is refused with --forward-only, and a file repairs the site where there is no repository", async () => {
+  const p = builtProject(RANDOM);
+  const older = await packed(p, p.repo.commit({ "a.txt": "1" }));
+  const newer = await packed(p, p.repo.commit({ "a.txt": "2" }));
+  const config = join(tempDir(), "deploy.config.json");
+  fs.copyFileSync(p.configFile, config);
+  await elsewhere(0, "--from", older, "--forward-only", "-c", config);
+  await elsewhere(0, "--from", newer, "--forward-only", "-c", config);
+  const live = p.live();
+  expect((await elsewhere(3, "--from", older, "--forward-only", "-c", config)).stderr).toContain("(late)");
+  await p.exits(2, "deploy", "--forward-only");
+
+  p.edit({ "index.html": "edited" });
+  expect((await hgdeploy(["verify", "--repair", "-c", config])).stderr).toContain("add --from release.tar.gz");
+  expect((await hgdeploy(["verify", "--repair", "--from", newer, "-c", config])).code).toBe(0);
+  expect(p.live()).toEqual(live);
+});
+
 test.each(["git", "hg"])("a dry run in a %s clone leads to those bytes where there is no repository", async (kind) => {
   const p = builtProject(`${RANDOM} && mkdir dist/cache && cp -p run.sh dist`, { kind });
   const id = p.repo.commit({ "run.sh": { content: "#!/bin/sh\n", executable: true } });

@@ -46,7 +46,8 @@ export function takeInputs(env: NodeJS.ProcessEnv): string[] {
     refuseBeside("rollback", { revision: operands, output, from, rebuild }, "Give one of the two.");
     return ["rollback", ...onHost, ...id];
   }
-  if (output.length === 0) return ["deploy", ...onHost, ...from, ...rebuild, ...excluded, ...operands];
+  const file = from.length > 0 ? [...from, "--forward-only"] : [];
+  if (output.length === 0) return ["deploy", ...onHost, ...file, ...rebuild, ...excluded, ...operands];
   const hint = 'A step with "output" only builds. Deploy or preview the file in another, with "from".';
   refuseBeside("output", { url, from, "dry-run": dryRun, "expect-plan": expected }, hint);
   return ["build", ...shared, ...output, ...rebuild, ...excluded, ...operands];

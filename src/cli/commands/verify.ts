@@ -3,7 +3,7 @@ import { isRunOrObeyed } from "../../plan/file-kinds.ts";
 import { count, shortId } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
-import { CHANGE_OPTIONS, changeOptionsOf, DEEP_OPTION, TARGET_OPTIONS } from "../options.ts";
+import { CHANGE_OPTIONS, changeOptionsOf, DEEP_OPTION, TARGET_OPTIONS, textOption } from "../options.ts";
 import { printDiff, summaryOf } from "../print/plan.ts";
 
 const SHOWN_UNMANAGED = 100;
@@ -18,6 +18,7 @@ export const verifyCommand = defineCommand({
   options: {
     ...DEEP_OPTION,
     repair: { type: "boolean", describe: "Send changed and missing files again, with a backup" },
+    from: textOption("from", "Take the deployed files from this release file"),
     accept: { type: "boolean", describe: "Take today's unmanaged and preserved files for known" },
     strict: { type: "boolean", describe: "Also exit 1 for code among those that is new or changed since" },
     ...REPAIR_OPTIONS,
@@ -30,10 +31,10 @@ export const verifyCommand = defineCommand({
   ],
   async run(invocation) {
     const { flags, terminal } = invocation;
-    const { deep, repair, accept, strict } = flags;
+    const { deep, repair, from, accept, strict } = flags;
     const { verify } = await import("../../operations/verify/verify.ts");
     return onTargets(invocation, {
-      run: (options) => verify({ ...options, ...changeOptionsOf(flags), deep, repair, accept, strict }),
+      run: (options) => verify({ ...options, ...changeOptionsOf(flags), deep, repair, from, accept, strict }),
       exitCode: ({ matches }) => (matches ? 0 : EXIT_CODES.failed),
       print(result, aim, prefix) {
         const { target, revision, files, changed, missing, unmanaged, leftBehind, diffs, matches } = result;

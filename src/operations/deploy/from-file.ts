@@ -10,11 +10,12 @@ import { shellWord } from "../../wording.ts";
 import { openReleaseFile, type ReleaseFile, siteOf, violationsIn, withSettingsOf } from "../trees/from-release-file.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
+import type { DeployOptions } from "./run-deploy.ts";
 
 export async function fileOrigin(
   { source, target }: OfflineSession,
   path: string,
-  { spec, rebuild }: { spec?: string; rebuild?: boolean },
+  { spec, rebuild, forwardOnly }: Pick<DeployOptions, "spec" | "rebuild" | "forwardOnly">,
 ): Promise<Origin> {
   if (spec !== undefined || rebuild) {
     const other = rebuild ? "--rebuild" : `"${spec}"`;
@@ -42,7 +43,7 @@ export async function fileOrigin(
         ancestry: undefined,
         isShallow: true,
         followed: undefined,
-        base: undefined,
+        base: forwardOnly ? "other" : undefined,
         violations,
         target: target.isUnnamed ? "the target" : target.name,
       },

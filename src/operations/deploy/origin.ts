@@ -28,7 +28,7 @@ export interface Origin {
   /** What the release is, and how it stands to the live one. It reads no file, and builds nothing. */
   describe(session: Session, manifest: Manifest): Promise<Pick<Intent, "release" | "lineage">>;
   /** The site's files by the target's rules, with "extra". It may be asked more than once. */
-  tree(session: Session, extra: Tree | undefined): Promise<SiteTree>;
+  tree(session: Session, extra: Tree | undefined, manifest: Manifest): Promise<SiteTree>;
   /** Warns of what is odd about the files that differ from the host's. */
   review?(session: Session, site: SiteTree, manifest: Manifest, before: Files): Promise<Review>;
 }

@@ -4,8 +4,10 @@ import type { Tree } from "../../content/tree.ts";
 import type { PlanOptions } from "../../engine/plan-and-check.ts";
 import type { History, Revision } from "../../history/history.ts";
 import { parseSpec } from "../../history/spec.ts";
+import type { Files } from "../../plan/files.ts";
 import type { OfflineSession } from "../../session/session.ts";
 import { buildOf, isCached } from "../../source/build/index.ts";
+import { isBuiltId } from "../../source/built-id.ts";
 import { misplacedPatterns } from "../../source/misplaced-patterns.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { requireRoot } from "../../source/site-tree.ts";
@@ -88,8 +90,14 @@ export async function revisionOrigin(
       return { release, lineage: { ...known, ...lineage, followed } };
     },
 
-    async tree(session, extra) {
-      const site = await treeOfFiles(session, id, { extra, built: await buildOf(session, id, rebuild) });
+    async tree(session, extra, manifest) {
+      const make = async (anew: boolean) =>
+        treeOfFiles(session, id, { extra, built: await buildOf(session, id, anew) });
+      let site = await make(rebuild);
+      const { revision: live, build } = manifest.release;
+      // The live build may have been made elsewhere and later, from newer content, than the one in this cache.
+      const mayBeStale = isBuilt && expectPlan === undefined && live === id && build?.key === target.build?.key;
+      if (mayBeStale && isOtherBuild(site, await manifest.files())) site = await make(true);
       requireRoot(site, target.root, id);
       return site;
     },
@@ -113,6 +121,10 @@ export async function revisionOrigin(
       };
     },
   };
+}
+
+function isOtherBuild({ entries }: Tree, live: Files): boolean {
+  return [...entries].some(([path, { id }]) => isBuiltId(id) && live.get(path)?.id !== id);
 }
 
 async function warnOfPatterns(

@@ -7,6 +7,7 @@ import { readState, withLock } from "../../engine/lock.ts";
 import { refuseUnlessAllowed } from "../../engine/plan-and-check.ts";
 import { type HostState, siteOf } from "../../engine/record/host-state.ts";
 import { stagingAhead } from "../../engine/stage/ahead.ts";
+import { HgdeployError } from "../../errors.ts";
 import { unrelatedRepository } from "../../plan/guards.ts";
 import { describeMove, type Intent } from "../../plan/move.ts";
 import type { Result } from "../../session/events.ts";
@@ -24,6 +25,8 @@ import { isLive, treeToDeploy } from "./wanted-tree.ts";
 export interface DeployOptions extends ChangeOptions, Request, Pick<HookOptions, "gate"> {
   /** A release file to deploy in place of a revision. It needs no repository. */
   from?: string;
+  /** Refuse a release file that is older than the live release, as a job that may run late should. */
+  forwardOnly?: boolean;
 }
 
 /** A deploy and its hooks, from "before" to "failure". */
@@ -55,8 +58,11 @@ export async function runDeploy(
 }
 
 async function originOf(offline: OfflineSession, options: DeployOptions): Promise<Origin> {
-  if (options.from === undefined) return revisionOrigin(offline, options);
-  return (await import("./from-file.ts")).fileOrigin(offline, options.from, options);
+  if (options.from !== undefined) return (await import("./from-file.ts")).fileOrigin(offline, options.from, options);
+  if (!options.forwardOnly) return revisionOrigin(offline, options);
+  throw new HgdeployError("usage", "--forward-only is for a release file", {
+    hint: "Add --from FILE. To refuse a revision that comes late, deploy its branch, or give BASE:REV.",
+  });
 }
 
 async function deployRelease(
@@ -83,7 +89,7 @@ async function deployRelease(
     const host = await readState(session, { wanted });
     if (!isLive(origin, wanted.rules, host.manifest)) {
       const { ruled, waits } = await consider(host);
-      if (!waits) await origin.tree(ruled, extra);
+      if (!waits) await origin.tree(ruled, extra, host.manifest);
     }
   }
 
@@ -100,7 +106,7 @@ async function deployRelease(
     return stagingAhead(
       session,
       host,
-      () => origin.tree(ruled, extra),
+      () => origin.tree(ruled, extra, manifest),
       async () =>
         carryOut(session, host, await treeToDeploy(ruled, manifest, { origin, intent, extra }), {
           ...options,

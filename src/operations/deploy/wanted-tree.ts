@@ -33,7 +33,7 @@ export async function treeToDeploy(
   if (isLive(origin, fingerprint, manifest)) return { tree: { ...intent, ...unchangedTree("deploy", live) } };
 
   const listing = inBackground(manifest.files());
-  const site = await origin.tree(session, extra);
+  const site = await origin.tree(session, extra, manifest);
   checkSite(session, site, extra);
   const before = await listing;
   if (origin.revision !== null && session.target.include.length > 0 && site.entries.size === 0)

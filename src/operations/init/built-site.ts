@@ -53,21 +53,21 @@ export async function chooseBuild(dialogue: Dialogue, tree: Tree, given: BuildCh
 
 /** The top of the repository counts first. Further down, a package.json may well be that of a mere tool. */
 async function findRecipe(tree: Tree, paths: string[], root: string | undefined): Promise<Found | undefined> {
-  const near = paths.filter((path) => path.split("/").length <= 3 && /^[\w./-]+$/.test(parentOf(path) || "."));
+  const near = paths.filter((path) => /^(?:[\w.-]+(?:\/[\w.-]+)?)?$/.test(projectOf(path)));
   const settings = near.filter((path) => isSettings(posix.basename(path)) && !path.includes("node_modules/"));
   const texts = await textsOf(tree, settings);
   const recipeIn = (folder: string): Found[] => {
     const recipe = recipeOf({
       has: (path) => tree.entries.has(joinPath(folder, path)),
-      names: near.filter((path) => parentOf(path) === folder).map((path) => posix.basename(path)),
-      text: (name) => texts.get(joinPath(folder, name)) ?? "",
+      names: near.filter((path) => projectOf(path) === folder).map((path) => posix.basename(path)),
+      text: (name) => texts.get(joinPath(folder, name)) ?? texts.get(joinPath(folder, `config/_default/${name}`)) ?? "",
     });
     return recipe ? [{ ...recipe, folder }] : [];
   };
   const [top] = recipeIn("");
   if (top || (!root && paths.some(isIndex))) return top;
 
-  const folders = new Set([...settings, ...near.filter((path) => path.endsWith("/composer.json"))].map(parentOf));
+  const folders = new Set(settings.map(projectOf));
   const below = [...folders]
     .flatMap(recipeIn)
     .filter(({ folder, isGenerator }) => (root ? isWithin(folder, root) : isGenerator));
@@ -76,6 +76,11 @@ async function findRecipe(tree: Tree, paths: string[], root: string | undefined)
     items: below.map((found) => `${found.tool}: ${outputOf(found) || found.folder}`),
     hint: `Nothing was written. Name the folder that its build writes with --root. ${NOT_BUILT}`,
   });
+}
+
+/** Hugo's settings may lie in a folder of their own. */
+function projectOf(path: string): string {
+  return parentOf(path).replace(/(?:^|\/)config\/_default$/, "");
 }
 
 function commandOf({ folder, run }: Found): string {

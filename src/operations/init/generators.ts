@@ -64,6 +64,11 @@ const GENERATORS: Generator[] = [
   { tool: "Vite", package: /^vite$/, file: script(String.raw`vite\.config`), command: "npx vite build", output: "dist", setting: "outDir" },
   { tool: "Parcel", package: /^parcel$/, command: "npx parcel build", output: "dist", setting: "dist-dir|distDir" },
   { tool: "MkDocs", file: /^mkdocs\.ya?ml$/, command: "mkdocs build", output: "site", setting: "site_dir" },
+  { tool: "Pelican", file: /^pelicanconf\.py$/, command: "pelican", output: "output", setting: "OUTPUT_PATH" },
+  { tool: "Sphinx", file: /^conf\.py$/, sign: /^(?:html_theme|extensions|project)\s*=/m, command: "sphinx-build -d .doctrees . _build/html", output: "_build/html" },
+  { tool: "Quarto", file: /^_quarto\.ya?ml$/, command: "quarto render", output: "_site", setting: "output-dir", needs: /\btype:\s*website\b/ },
+  { tool: "mdBook", file: /^book\.toml$/, command: "mdbook build", output: "book", setting: "build-dir" },
+  { tool: "Jigsaw", file: /^composer\.json$/, sign: /"tightenco\/jigsaw"/, command: "composer install --no-interaction && vendor/bin/jigsaw build production", output: "build_production" },
 ];
 
 const INSTALLERS = [

@@ -11,7 +11,7 @@ import type { Session } from "../../session/session.ts";
 import { extraOf } from "../../source/extra.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import type { Manifest } from "../../state/manifest.ts";
-import { count, shortId } from "../../wording.ts";
+import { count, shellWord, shortId } from "../../wording.ts";
 import { treeFor, treeOfFiles } from "../trees/from-revision.ts";
 
 /** Sends the changed and missing files again. Those that are not at hand don't hold up the others, but fail the run. */
@@ -36,9 +36,12 @@ export async function repairDrift(
 
   const done =
     result?.dryRun === false ? `The others, ${count(due.length, "file")}, are repaired.` : "Nothing was changed.";
-  const cure = release.build
-    ? `No build here gives the bytes that were deployed. Send a new one with "hgdeploy ${shortId(release.revision)} --rebuild --allow conflicts".`
-    : 'Run this in a repository that has the revisions which "hgdeploy log" lists, with "extra" built as it was.';
+  const cure =
+    release.via && "file" in release.via
+      ? `Name the release file that was deployed: add --from ${shellWord(release.via.file)}.`
+      : release.build
+        ? `No build here gives the bytes that were deployed. Send a new one with "hgdeploy ${shortId(release.revision)} --rebuild --allow conflicts".`
+        : 'Run this in a repository that has the revisions which "hgdeploy log" lists, with "extra" built as it was.';
   throw new HgdeployError("failed", "cannot repair files whose deployed content is not in this repository", {
     items: drift.filter(({ record }) => !session.spool.has(record.hash)).map(({ path }) => path),
     hint: `${done} ${cure}`,

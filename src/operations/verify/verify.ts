@@ -22,6 +22,8 @@ export interface VerifyOptions extends ChangeOptions {
   deep?: boolean;
   /** Send the changed and missing files again, after backing up the changed ones. */
   repair?: boolean;
+  /** A release file that has the deployed bytes, for `repair` and `diff` where there is no repository. */
+  from?: string;
   /** Also fail on code outside the managed files that is new or changed since `accept`. */
   strict?: boolean;
   /** Take that code as it is now for known, and store that on the host. */
@@ -66,6 +68,8 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     withLock(session, { ...options, dryRun }, async (host) => {
       requireManifest(session, host.manifest);
       if (!options.dryRun) allowBundle(session);
+      if (options.from !== undefined)
+        await (await import("../trees/from-release-file.ts")).openReleaseFile(session.source, options.from);
       const { drift, ...result } = await compare(session, host, options, accepted);
       if (!options.dryRun && session.target.notify?.length) {
         const { tellOfEdits } = await import("../notify/edits.ts");

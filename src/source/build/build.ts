@@ -9,7 +9,9 @@ import { isWithin } from "../../content/paths.ts";
 import { HgdeployError, messageOf, systemCode } from "../../errors.ts";
 import { isOwnFile } from "../../plan/rules.ts";
 import { shortId, some } from "../../wording.ts";
+import { Links } from "../links.ts";
 import { reachesSite } from "../site-tree.ts";
+import type { Source } from "../source.ts";
 import { type BuildContext, type BuiltTree, cachedBuild, trackedTree, treeOf } from "./built-tree.ts";
 import { cacheBound, CacheEntry } from "./cache.ts";
 import { checkOut } from "./checkout.ts";
@@ -32,7 +34,7 @@ export async function builtTree(context: BuildContext, build: Build, id: string,
   const { source, target, emit } = context;
   const name = `build ${id} ${build.key}`;
   const cached = rebuild || source.has(name) ? undefined : await cachedBuild(context, id, build.key);
-  if (cached && hasFilesIn(cached, target.root)) {
+  if (cached && (await hasFilesIn(source, cached, target.root))) {
     await source.once(`${name} announced`, async () =>
       emit({ type: "hook", phase: "build", label: `${shortId(id)} is built already` }),
     );
@@ -42,7 +44,7 @@ export async function builtTree(context: BuildContext, build: Build, id: string,
   let fresh = await source.once(name, () => makeBuild(context, build, id));
   const lacking = fresh.tree.skipped.filter(reachesSite(target));
   if (lacking.length > 0) fresh = await source.once(`${name} ${lacking.join()}`, () => makeBuild(context, build, id));
-  if (!hasFilesIn(fresh.tree, target.root)) {
+  if (!(await hasFilesIn(source, fresh.tree, target.root))) {
     const problem = target.root ? `left no files in "${target.root}"` : "left no files";
     throw badBuild(build, problem, fresh.lastLines, 'Set "root" to the folder that the build writes the site to.');
   }
@@ -50,12 +52,16 @@ export async function builtTree(context: BuildContext, build: Build, id: string,
   return fresh.tree;
 }
 
-function hasFilesIn({ entries }: BuiltTree, root: string): boolean {
-  for (const [path, { kind }] of entries) {
-    if (kind === "link" && isWithin(path, root)) return true;
-    if (isWithin(root, path) && !isOwnFile(path) && !/(?:^|\/)\.(?:git|hg)?keep$/.test(path)) return true;
+async function hasFilesIn(source: Source, tree: BuiltTree, root: string): Promise<boolean> {
+  const links = [];
+  for (const [path, { kind }] of tree.entries) {
+    if (kind === "link") links.push(path);
+    else if (isWithin(root, path) && !isOwnFile(path) && !/(?:^|\/)\.(?:git|hg)?keep$/.test(path)) return true;
   }
-  return false;
+  const all = await Links.of(source, tree);
+  return links.some(
+    (link) => (isWithin(link, root) || isWithin(root, link)) && [...all.copyOf(link)].some(([, file]) => file),
+  );
 }
 
 async function makeBuild({ source, target, signal, emit }: BuildContext, build: Build, id: string): Promise<Fresh> {

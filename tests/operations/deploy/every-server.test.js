@@ -87,8 +87,8 @@ describe.each(HOSTS)("on %s", (_title, name, options) => {
     const { stderr } = await p.ok("tip");
     if (hasLinks) expect(p.live()).toEqual(p.repo.archive("tip"));
     else {
-      expect(p.live()).toEqual({ "real/a.txt": "a", "alias.txt": "a" });
-      expect(stderr).toMatch(/dir is not sent[^]*out is not sent/);
+      expect(p.live()).toEqual({ "real/a.txt": "a", "alias.txt": "a", "dir/a.txt": "a" });
+      expect(stderr).toContain("out is not sent");
     }
     writeFiles(p.folder, { "dist/app.js": "js", "dist/latest.js": { link: "app.js" } });
     p.configure({ extra: [{ from: "dist", to: "js" }] });

@@ -55,6 +55,18 @@ test.each([
     "out",
   ],
   ["Hugo", { "hugo.toml": "" }, "hugo", "public"],
+  ["Hugo, with a folder of settings", { "config/_default/hugo.toml": `publishDir = "out"` }, "hugo", "out"],
+  ["Hugo, with that below", { "web/config/_default/hugo.toml": "" }, "cd ./web && hugo", "web/public"],
+  ["Pelican", { "pelicanconf.py": "OUTPUT_PATH = 'www'" }, "pelican", "www"],
+  ["Sphinx", { "conf.py": "project = 'x'" }, expect.stringMatching(/^sphinx-build/), "_build/html"],
+  ["Quarto", { "_quarto.yml": "project:\n  type: website\n" }, "quarto render", "_site"],
+  ["mdBook", { "book.toml": "" }, "mdbook build", "book"],
+  [
+    "Jigsaw",
+    { "composer.json": `{"require":{"tightenco/jigsaw":"1"}}` },
+    expect.stringContaining("jigsaw"),
+    "build_production",
+  ],
   [
     "Hugo, with styles",
     { "config.toml": `baseURL = "/"\npublishDir = "docs"`, ...npm("sass", "sass a b") },

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { useServer } from "../../support/cli.js";
-import { snapshot } from "../../support/disk.js";
+import { snapshot, tempDir } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { createRepository } from "../../support/repository.js";
 import { builtProject, RANDOM, SHOUT } from "./building.js";
@@ -24,6 +24,31 @@ test("--rebuild builds the live revision again, also in a dry run whose plan is 
   const { planId } = await p.json("deploy", "--rebuild", "-n");
   expect((await p.json("deploy", "--expect-plan", planId)).modified).toEqual(["index.html"]);
   expect(p.runs()).toBe(3);
+});
+
+test("a cached build never replaces another one of the live revision, and is used if it is the live one", async () => {
+  const cms = join(tempDir(), "content");
+  const p = builtProject(`mkdir dist && cp ${cms} dist/index.html`);
+  fs.writeFileSync(cms, "old");
+  await p.release({});
+  await p.ok("deploy", "-X", "*.bak");
+  expect(p.runs()).toBe(1);
+  fs.writeFileSync(cms, "new");
+  p.env.XDG_CACHE_HOME = tempDir();
+  await p.ok("deploy", "--rebuild");
+  delete p.env.XDG_CACHE_HOME;
+  await p.ok("deploy", "-X", "*.map");
+  expect(p.live()).toEqual({ "index.html": "new" });
+});
+
+test("a deploy that only makes a folder is what a rollback takes back", async () => {
+  const p = builtProject(SHOUT);
+  await p.release({ "src/page.txt": "one" });
+  await p.release({ "src/page.txt": "two" });
+  p.change({ build: `${SHOUT} && mkdir dist/cache` });
+  await p.ok("deploy");
+  await p.ok("rollback");
+  expect(p.live()["index.html"]).toBe("TWO");
 });
 
 test("targets with the same build share it, and another env is another build", async () => {

@@ -91,6 +91,7 @@ describe("a bad build changes nothing", () => {
     ["fails", "exit 7", "failed: it exited with status 7"],
     ["leaves no root", "true", 'left no files in "dist"'],
     ["leaves the root empty", "mkdir -p dist/assets && touch dist/.gitkeep", 'left no files in "dist"'],
+    ["leaves only a link to nothing", "mkdir dist && ln -s ../gone dist/index.html", 'left no files in "dist"'],
     ["runs too long", "sleep 600", "timed out after 5 s"],
   ])("one that %s", async (_, ending, problem) => {
     const p = builtProject(`echo last-$(echo words) && ${ending}`, { timeout: ending.startsWith("sleep") ? 5 : 600 });
