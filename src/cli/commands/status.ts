@@ -73,8 +73,7 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   const taken = result.takenBack.find(({ revision }) => revision === to);
   if (taken)
     terminal.out(["yellow", `${shortId(to)} was taken back by ${taken.who} (${taken.by}), so "sync" leaves it alone`]);
-  if (result.hooksPending)
-    terminal.out(["yellow", 'its hooks have not all succeeded; the next deploy runs them']);
+  if (result.hooksPending) terminal.out(["yellow", "its hooks have not all succeeded; the next deploy runs them"]);
   if (result.resetPending)
     terminal.out([
       "yellow",
