@@ -46,7 +46,8 @@ const LIST = [
 const repo = createRepository("git");
 
 describe.each([
-  ["the transport", "openssh", {}, ["link", "copy"]],
+  // SFTP can copy from OpenSSH 9.0 on.
+  ["the transport", "openssh", {}, process.env.TEST_VERSIONS === "oldest" ? ["link"] : ["link", "copy"]],
   ["the transport", "vsftpd", {}, []],
   ["the shell", "openssh", {}, ["link", "copy"]],
   ["the shell", "openssh", { extraConfig: busyBoxOnly(tempDir()) }, ["link", "copy"]],
