@@ -7,7 +7,9 @@ export interface OpcodeCache {
   mayReset: boolean;
   /** False where each PHP process has its own, so that a reset reaches only one. */
   isShared: boolean;
-  /** It has a copy on disk too, out of which nothing can be taken while a reset is pending. */
+  /** It has a copy on disk, which outlasts a restart. */
+  isOnDisk: boolean;
+  /** Nothing can be taken out of that copy, as a reset is pending. */
   isBlocked: boolean;
   /** How often it was reset. A count that goes down is another process's. */
   resets: number;
@@ -21,10 +23,16 @@ export const USUAL_CACHE: OpcodeCache = {
   staleSeconds: 2,
   mayReset: false,
   isShared: true,
+  isOnDisk: false,
   isBlocked: false,
   resets: 0,
   preloaded: "none",
 };
+
+/** What ends old code that no reset reaches. */
+export function untilRestart({ isOnDisk }: OpcodeCache): string {
+  return `until ${isOnDisk ? "the folder of opcache.file_cache is emptied and " : ""}PHP is restarted`;
+}
 
 type Facts = Record<string, string | undefined>;
 
@@ -45,6 +53,7 @@ export function opcodeCacheOf(facts: Facts): OpcodeCache {
     staleSeconds: isOn ? seconds : 0,
     mayReset: facts.mayReset === "1" && !setting("file_cache_only", 0),
     isShared: facts.shared === "1",
+    isOnDisk: facts.onDisk === "1",
     isBlocked: facts.onDisk === "1" && facts.pending === "1",
     resets: Number(facts.resets),
     preloaded: (["current", "outdated", "unknown"] as const).find((state) => state === facts.preloaded) ?? "none",

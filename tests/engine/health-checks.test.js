@@ -63,6 +63,16 @@ describe("the look before the switch", () => {
     expect((await p.ok(p.repo.commit({ status: "200" }))).stderr).toMatch(/already before the switch.*503/);
   });
 
+  test("stops the deploy if the check can't be made at all", async () => {
+    const { p, url } = await served();
+    p.configure({ hooks: check(url) });
+    p.env.HTTP_PROXY = "ftp://127.0.0.1:1";
+    const { stderr } = await p.exits(2, p.repo.commit({ status: "200" }));
+    expect(stderr).toContain("HTTP_PROXY");
+    expect(stderr).not.toContain("rolled back");
+    expect(p.live()).toEqual({ status: "503" });
+  });
+
   test("is not taken by a dry run, or by a check that may do work", async () => {
     const { p, url, requests } = await served();
     p.configure({ hooks: check(url) });

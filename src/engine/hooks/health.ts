@@ -42,8 +42,11 @@ export async function lookBeforeSwitch(
   const all = new Map(await Promise.all(looks));
   session.signal?.throwIfAborted();
   // A site without a release is not expected to work.
-  for (const { failure } of facts.from === null ? [] : all.values())
+  for (const { failure } of facts.from === null ? [] : all.values()) {
+    // A check that can't be made at all would take back any release.
+    if (failure?.kind === "usage") throw failure;
     if (failure) session.notice(`already before the switch, ${failure.message}`);
+  }
   return all;
 }
 

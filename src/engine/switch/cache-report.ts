@@ -1,5 +1,5 @@
 import { HgdeployError } from "../../errors.ts";
-import { type OpcodeCache, USUAL_CACHE } from "../../helper/opcode-cache.ts";
+import { type OpcodeCache, untilRestart, USUAL_CACHE } from "../../helper/opcode-cache.ts";
 import type { Session } from "../../session/session.ts";
 
 const CAUSES = {
@@ -37,7 +37,9 @@ export function reportOnCache(
   if (reset === "preloaded")
     return warn(`${CAUSES.preloaded}, so their old code runs on until PHP is restarted. A hook can do that`);
   if (cache?.preloaded === "unknown")
-    warn("PHP preloads code (opcache.preload). Any of it that has changed runs on until PHP is restarted");
+    warn(
+      "PHP preloads code (opcache.preload). Any of it that has changed runs on until PHP is restarted, and a health check may pass on it",
+    );
   if (reset === "done" && wasOwed) notice("made the reset of PHP's opcode cache that an earlier run had missed");
   if (reset === "done" || cache?.staleSeconds === 0) {
     if (obstacle === undefined) return;
@@ -48,7 +50,7 @@ export function reportOnCache(
   const effect = !cache
     ? `the old code may run for ${USUAL_CACHE.staleSeconds} s more or, on some hosts, until PHP is restarted`
     : cache.staleSeconds === Infinity
-      ? "the old code runs on until PHP is restarted"
+      ? `the old code runs on ${untilRestart(cache)}`
       : `visitors may get old or mixed code for ${cache.staleSeconds} s`;
   if (reset === "unanswered")
     warn(`PHP's opcode cache was not reset, so ${effect}: ${obstacle}. The next deploy tries again`);
@@ -56,11 +58,14 @@ export function reportOnCache(
   else (cache?.staleSeconds === Infinity ? warn : notice)(`"resetOpcache" is off, so ${effect}`);
 }
 
-export function oldCodeWasChecked(reset: ResetOutcome | "due" | "made", obstacle: string | undefined): HgdeployError {
+export function oldCodeWasChecked(
+  reset: ResetOutcome | "due" | "made",
+  { cache, obstacle }: Omit<Circumstances, "wasOwed">,
+): HgdeployError {
   const cause = (CAUSES as Record<string, string | undefined>)[reset];
   const why = cause ?? `its opcode cache was not reset: ${obstacle}`;
   const cure = cause
-    ? 'Restart PHP, and deploy again. If a hook restarts it, set "resetOpcache" to false.'
+    ? `${cache?.isOnDisk ? "Empty the folder of opcache.file_cache. " : ""}Restart PHP, and deploy again. If a hook restarts it, set "resetOpcache" to false.`
     : "Mend that, and deploy again.";
   return new HgdeployError("failed", `the health check has judged nothing: PHP still runs the old code, as ${why}`, {
     hint: `Nothing was rolled back. ${cure}`,

@@ -139,7 +139,7 @@ export class HostPhp implements ServedCode {
     if (this.#reset === "done" || this.#reset === "off") return;
     // Where no reset helps, nothing tells whether PHP was restarted since an earlier run.
     if (this.#keepsOldCode() || (this.#reset === "unanswered" && (await isOwedForGood(this.#session))))
-      throw oldCodeWasChecked(this.#reset, this.#script.obstacle);
+      throw oldCodeWasChecked(this.#reset, { cache: this.#script.cache, obstacle: this.#script.obstacle });
   }
 
   /** Waits until visitors get the code that is on the disk, as far as waiting helps. */

@@ -48,11 +48,12 @@ async function checkAgain(session: Session, { check, before }: FailedCheck, resu
   if (!failure)
     return `${to === null ? files : `the host runs ${shortId(to)} again`}. Service is back: the health check passes.`;
 
-  const answer = [failure.message, ...(check.action.type === "http" ? failure.items.slice(-1) : [])].join(": ");
-  const advice =
-    before?.failure || session.target.bundle
-      ? ""
-      : ' If PHP never looks for changed files, it still runs the bad code: "bundle" resets it.';
+  const shown = failure.items
+    .slice(-1)
+    .filter((line) => check.action.type === "http" && !line.endsWith("trying again"));
+  const answer = [failure.message, ...shown].join(": ");
+  const cure = session.target.bundle ? "restart it, if it was not reset" : '"bundle" resets it';
+  const advice = before?.failure ? "" : ` If PHP never looks for changed files, it still runs the bad code: ${cure}.`;
   return `${files}, but the health check still fails, so the site may be down: ${answer}.${advice}`;
 }
 

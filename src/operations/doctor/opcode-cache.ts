@@ -1,4 +1,4 @@
-import { type OpcodeCache, USUAL_CACHE } from "../../helper/opcode-cache.ts";
+import { type OpcodeCache, untilRestart, USUAL_CACHE } from "../../helper/opcode-cache.ts";
 import { PhpList } from "../../helper/operations.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import type { Session } from "../../session/session.ts";
@@ -16,7 +16,8 @@ export async function checkOpcodeCache(session: Session): Promise<Finding> {
   );
 }
 
-function findingFor({ target }: Session, { isOn, staleSeconds, mayReset, isShared, preloaded }: OpcodeCache): Finding {
+function findingFor({ target }: Session, cache: OpcodeCache): Finding {
+  const { isOn, staleSeconds, mayReset, isShared, isOnDisk, preloaded } = cache;
   if (!isOn) return ok("opcache", "PHP's opcode cache is off, so new code runs at once");
   if (preloaded !== "none") {
     return warning(
@@ -35,13 +36,13 @@ function findingFor({ target }: Session, { isOn, staleSeconds, mayReset, isShare
   }
   const effect =
     staleSeconds === Infinity
-      ? "the old code runs on until PHP is restarted"
+      ? `the old code runs on ${untilRestart(cache)}`
       : "visitors may get old or mixed code for that long after a deploy";
   const checks = staleSeconds > USUAL_CACHE.staleSeconds ? ", and a health check may pass on it" : "";
   const cure = !isShared
     ? "Each PHP process has its own cache, as under mod_fcgid, and a reset reaches only one. Ask the host for PHP-FPM, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0."
     : !mayReset
-      ? "The host forbids a reset. Ask it to allow opcache_reset for this site, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0."
+      ? `The host forbids a reset. Ask it to allow ${isOnDisk ? "opcache_invalidate, without opcache.file_cache_only," : "opcache_reset"} for this site, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0.`
       : target.resetOpcache
         ? 'Set "bundle": true, which resets the cache with each deploy.'
         : 'Remove "resetOpcache", so that bundle mode resets the cache with each deploy.';

@@ -27,6 +27,21 @@ test("preloaded code that changes is said to need a restart, by doctor beforehan
   expect(await (await fetch(web.url)).text()).toBe("one!");
 });
 
+describe("with a file cache alone, which no reset reaches", () => {
+  const folder = tempDir();
+  fs.chmodSync(folder, 0o777);
+  const ini = { ...TIMESTAMPS_OFF, "opcache.file_cache": folder, "opcache.file_cache_only": 1 };
+  const web = useWeb("nginx-fpm", server, { ini });
+
+  test("the cure names its folder, as a restart won't do", async () => {
+    const p = web.project({ bundle: true });
+    await p.release({ "index.php": "<?php echo 'one';" });
+    p.change({ hooks: { after: { http: p.siteUrl, healthCheck: true, retries: 0 } } });
+    const { stderr } = await p.exits(1, p.repo.commit({ "index.php": "<?php echo 'two';" }));
+    expect(stderr).toContain("Empty the folder of opcache.file_cache");
+  });
+});
+
 describe("with a file cache, while a slow request puts off the reset", () => {
   const folder = tempDir();
   fs.chmodSync(folder, 0o777);
