@@ -63,7 +63,8 @@ export function latenessOf(
       isOvertaken,
     };
   };
-  const onPurpose = `To ${direction === "back" ? "go back" : "replace it"} on purpose, run "hgdeploy ${ours}".`;
+  const how = release.via ? "add --allow late" : `run "hgdeploy ${ours}"`;
+  const onPurpose = `To ${direction === "back" ? "go back" : "replace it"} on purpose, ${how}.`;
 
   const lacked = isBehind ? `which is newer than ${ours}` : `which ${ours} does not include`;
   const isSameBranch = direction === "sideways" && live.provenance?.branch === release.provenance?.branch;
@@ -86,7 +87,7 @@ export function latenessOf(
   if (whereabouts === "dropped" || whereabouts === "elsewhere" || hasHadLive) return undefined;
   if ((provenance?.branch ?? branch) !== branch) return undefined;
   if (provenance?.isPushed === false) {
-    const hint = `It was deployed from a clone that had not pushed it. Have it pushed, pull, and deploy again. ${onPurpose}`;
+    const hint = `It was deployed from a clone that had not pushed it. Have it pushed, pull, and deploy again. If it was rebased since, deploy once from that clone. ${onPurpose}`;
     return late(`which ${ours} does not include`, hint);
   }
   // With no source to ask, a force push looks like a stale clone, unless that is behind or has commits of its own.

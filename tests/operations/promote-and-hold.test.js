@@ -1,3 +1,5 @@
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
 import { describe, expect, test } from "vitest";
 import { advised, hgdeploy, project, useServer } from "../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../support/disk.js";
@@ -64,6 +66,30 @@ describe("promote", () => {
     await p.release({ a: "hotfix" }, "-t", "production");
     expect((await p.exits(3, "promote", "staging", "production")).stderr).toContain("(late)");
     expect(p.live()).toEqual({ a: "hotfix" });
+  });
+
+  test("from a clone that is behind, it removes no file that is preserved by now, and says that it is behind", async () => {
+    const { p, configure } = pair();
+    const commit = (defaults, files) => {
+      configure();
+      const config = JSON.parse(fs.readFileSync(p.configFile, "utf8"));
+      return p.repo.commit({ ...files, "deploy.config.json": JSON.stringify({ ...config, defaults }) });
+    };
+    const run = async (cwd, ...args) => {
+      const result = await hgdeploy(args, { cwd });
+      expect(result.code, result.output).toBe(0);
+      return result.stderr;
+    };
+    commit({}, { a: "1", "settings.php": "mine" });
+    await run(p.repo.dir, "deploy", "--all");
+    const behind = tempDir();
+    execFileSync("git", ["clone", "-q", p.repo.dir, behind]);
+    commit({ preserve: ["/settings.php"] });
+    await run(p.repo.dir, "deploy", "--all");
+    p.repo.commit({ a: "2" });
+    await run(p.repo.dir, "deploy", "-t", "staging");
+    expect(await run(behind, "promote", "staging", "production")).toContain("this clone lacks");
+    expect(p.live()).toEqual({ a: "2", "settings.php": "mine" });
   });
 
   test("loses no file that staging leaves out or has its own version of", async () => {

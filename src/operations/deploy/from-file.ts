@@ -10,12 +10,11 @@ import { shellWord } from "../../wording.ts";
 import { openReleaseFile, type ReleaseFile, siteOf, violationsIn, withSettingsOf } from "../trees/from-release-file.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
-import type { DeployOptions } from "./run-deploy.ts";
 
 export async function fileOrigin(
   { source, target }: OfflineSession,
   path: string,
-  { spec, rebuild, forwardOnly }: Pick<DeployOptions, "spec" | "rebuild" | "forwardOnly">,
+  { spec, rebuild, forwardOnly }: { spec?: string; rebuild?: boolean; forwardOnly?: boolean },
 ): Promise<Origin> {
   if (spec !== undefined || rebuild) {
     const other = rebuild ? "--rebuild" : `"${spec}"`;

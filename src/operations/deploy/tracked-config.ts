@@ -110,3 +110,11 @@ export async function warnOfUnreadConfig(
   const message = `${shortId(id)} changes ${tracked.path}, but this run goes by ${target.configFile}, with other settings or hooks. Bring that file up to date`;
   emit({ type: "warning", message, isUrgent: true });
 }
+
+/** The same for a revision that this clone lacks, whose configuration can't be compared. */
+export async function warnOfUnseenConfig({ source, target, emit }: OfflineSession, id: string): Promise<void> {
+  const tracked = await trackedAt(source, target, (await (await source.history()).checkedOut())?.id);
+  if (!tracked) return;
+  const message = `this clone lacks ${shortId(id)}, so its ${tracked.path} may lack that release's settings and hooks. Pull to be sure`;
+  emit({ type: "warning", message, isUrgent: true });
+}

@@ -9,6 +9,7 @@ import { describeUnfinished, type Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { shellWord, shortId } from "../../wording.ts";
 import type { Origin } from "../deploy/origin.ts";
+import { warnOfUnreadConfig, warnOfUnseenConfig } from "../deploy/tracked-config.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import { fateOf, lineageOf } from "../trees/lineage.ts";
 import { requireAsDeployed, servedTree } from "./served-tree.ts";
@@ -44,7 +45,14 @@ export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
     },
 
     tree: (session, extra) => servedTree(from, served, session, live, extra),
-    review: () => checking.then(() => ({})),
+    async review(session) {
+      await checking;
+      const history = await opening;
+      if (!history || revision === null || revision === live.release.revision) return {};
+      if (!(await history.lookup(revision))) await warnOfUnseenConfig(session, revision);
+      else if (live.release.revision) await warnOfUnreadConfig(session, revision, live.release.revision);
+      return {};
+    },
   };
 }
 

@@ -4,6 +4,7 @@ import { type Drift, findDrift } from "../../engine/host/drift.ts";
 import { recall } from "../../engine/host/recall.ts";
 import { HgdeployError } from "../../errors.ts";
 import { type FileRecord, type Files, isExtraId, isManaged } from "../../plan/files.ts";
+import { compilePatterns } from "../../plan/patterns.ts";
 import { makeRules } from "../../plan/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { type SiteTree, siteTree } from "../../source/site-tree.ts";
@@ -39,6 +40,8 @@ export async function servedTree(
 
   const { include = from.target.include, exclude = from.target.exclude } = served.release.settings ?? {};
   const { isExcluded } = makeRules({ root: "", include, exclude, preserve: [] }, []);
+  const isPreserved = compilePatterns(to.target.preserve);
+  const isAtRisk = (path: string): boolean => !ours.has(path) || isManaged(ours.get(path)) || !isPreserved(path);
   const leavesOutMore =
     String(include) !== String(to.target.include) || exclude.some((one) => !to.target.exclude.includes(one));
   const isOwn = ({ id, status }: FileRecord): boolean =>
@@ -60,7 +63,7 @@ export async function servedTree(
       for (const [path, { hash }] of records) await sink(path, from.spool.get(hash).open());
     },
     // It also keeps the next deploy from taking the site for complete.
-    ...((leavesOutMore || [...replaced].some((path) => !ours.has(path) || isManaged(ours.get(path)))) && {
+    ...((leavesOutMore || [...replaced].some(isAtRisk)) && {
       isOutOfSight,
     }),
   };
