@@ -5,9 +5,12 @@ import { snapshot, tempDir, writeFiles } from "./disk.js";
 /** Mercurial 7.1's Rust checkout panics on some of the odd names. */
 const WITHOUT_RUST = ["null", "clean"].map((state) => `--config=rust.update-from-${state}=no`);
 
-/** An environment in which hg and git see nothing of the user's own configuration or caches. */
+/** With further authorities to trust, Node parses all its certificates at each start, which doubles the time for it. */
+const USERS_OWN = /^(HG|GIT_|XDG_|NODE_EXTRA_CA_CERTS$)/;
+
+/** An environment in which hg, git and Node see nothing of the user's own configuration or caches. */
 export function isolatedEnv(home = tempDir()) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(HG|GIT_|XDG_)/.test(name));
+  const inherited = Object.entries(process.env).filter(([name]) => !USERS_OWN.test(name));
   return {
     ...Object.fromEntries(inherited),
     HOME: home,
