@@ -4,7 +4,7 @@ import { type FileHandle, open, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { HgdeployError, messageOf } from "../errors.ts";
-import { type Content, contentOf, type Seekable } from "./content.ts";
+import { collect, type Content, contentOf, type Seekable } from "./content.ts";
 
 export interface Digest {
   /** SHA-256 in hex. */
@@ -83,6 +83,10 @@ export class Spool {
     if (!content) throw new Error(`content ${hash} was never read`);
     if (Buffer.isBuffer(content)) return contentOf(content);
     return { size: content.reduce((sum, { length }) => sum + length, 0), open: () => this.#read(content) };
+  }
+
+  read(hash: string): Promise<Buffer> {
+    return collect(this.get(hash).open());
   }
 
   /** Its reads don't wait, as they are small and very many. */

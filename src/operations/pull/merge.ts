@@ -1,4 +1,4 @@
-import { chunksOf, collect } from "../../content/content.ts";
+import { chunksOf } from "../../content/content.ts";
 import type { Digest } from "../../content/spool.ts";
 import { recall } from "../../engine/host/recall.ts";
 import type { Session } from "../../session/session.ts";
@@ -6,8 +6,7 @@ import { revisionTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import type { Merge } from "../../state/notes.ts";
 import { SYSTEM_NAMES } from "../../wording.ts";
-import { traceOf } from "../trees/holds-merge.ts";
-import { workingCopyId } from "../trees/lineage.ts";
+import { hashedLines } from "../trees/taken-in.ts";
 import type { Edit } from "./host-edits.ts";
 
 const LARGEST_MERGED = 32 * 2 ** 20;
@@ -44,8 +43,11 @@ export async function mergeEdit(
     };
   if ([deployed, into.committed, edit.found].some(({ size }) => size > LARGEST_MERGED))
     return { reason: "is too large to merge", cure: TAKE_WHOLE };
-  const read = ({ hash }: Digest): Promise<Buffer> => collect(spool.get(hash).open());
-  const [base, ours, theirs] = await Promise.all([read(deployed), read(into.committed), read(edit.found)]);
+  const [base, ours, theirs] = await Promise.all([
+    spool.read(deployed.hash),
+    spool.read(into.committed.hash),
+    spool.read(edit.found.hash),
+  ]);
   if ([base, ours, theirs].some((text) => text.includes(0)))
     return { reason: "is binary, and was changed on both sides", cure: TAKE_WHOLE };
 
@@ -60,8 +62,8 @@ export async function mergeEdit(
     revision: into.revision,
     result: (await spool.add(chunksOf(text))).hash,
     isClean,
-    workingCopy: workingCopyId(history),
-    ...traceOf(ours.toString("latin1"), text.toString("latin1"), isClean),
+    before: isClean ? hashedLines(ours) : "",
+    after: isClean ? hashedLines(text) : "",
   };
 }
 

@@ -1,16 +1,16 @@
 import { sitePathOf } from "../../content/paths.ts";
 import { readState } from "../../engine/lock.ts";
 import { requireManifest } from "../../engine/record/host-state.ts";
+import { HgdeployError } from "../../errors.ts";
 import { allowBundle } from "../../helper/gate.ts";
 import { noWorkingCopy } from "../../history/working-copy.ts";
 import { SNIFFED_BYTES } from "../../plan/secrets.ts";
 import { holdsPassword, isNamedLikeSettings, preserveAdvice } from "../../plan/site-settings.ts";
 import { type RunOptions, type Session, withOfflineSession } from "../../session/session.ts";
 import { repositoryNames } from "../../source/repository-names.ts";
-import { settledHere } from "../trees/taken-in.ts";
 import { type Copy, planCopies } from "./copies.ts";
 import { type Edit, findEdits } from "./host-edits.ts";
-import { recordMerges } from "./record-merges.ts";
+import { recordMerges, resolutionsOf } from "./record-merges.ts";
 import { withDeployedRoot } from "./root.ts";
 import { writeCopies } from "./write.ts";
 
@@ -25,6 +25,8 @@ export interface PullOptions extends RunOptions {
   merge?: boolean;
   /** Overwrite what was committed since the deploy, unless it is merged. Uncommitted work is never overwritten. */
   force?: boolean;
+  /** Copy nothing, and note that the checked-out revision resolves the conflicts that `merge` left in these `paths`. */
+  resolved?: boolean;
 }
 
 export interface PullResult {
@@ -38,6 +40,8 @@ export interface PullResult {
   merged: string[];
   /** Paths in the repository that have a conflict to settle. */
   conflicted: string[];
+  /** Paths in the site that got conflict markers. No deploy replaces them until they are named with `resolved`. */
+  unresolved: string[];
   /** Paths in the repository that were removed, as the host has deleted them. */
   removed: string[];
   /** Paths in the site that were deleted on the host. They stay in the working copy. */
@@ -49,6 +53,9 @@ export interface PullResult {
 /** Copies the host's edits into the working copy. It writes all of them or none. */
 export function pull(options: PullOptions): Promise<PullResult> {
   return withOfflineSession(options, async (offline) => {
+    if (options.resolved && !options.paths?.length) {
+      throw new HgdeployError("usage", "--resolved needs the paths whose conflicts you have resolved");
+    }
     const history = await offline.source.history();
     const checkedOut = await history.checkedOut();
     if (!checkedOut) throw noWorkingCopy(history.root);
@@ -60,15 +67,16 @@ export function pull(options: PullOptions): Promise<PullResult> {
 
     const tops = (options.paths ?? []).map((path) => sitePathOf(path));
     const changes = await findEdits(session, manifest, checkedOut.id, tops, options);
-    const copies = await planCopies(session, manifest, checkedOut.id, changes, options);
+    const copies = await (options.resolved
+      ? resolutionsOf(session, changes.edits)
+      : planCopies(session, manifest, checkedOut.id, changes, options));
     const due = copies.filter(({ isThere }) => !isThere);
     const names = await repositoryNames(session.target.repositoryEncoding);
     if (!options.dryRun) {
-      const settled = await settledHere(session, checkedOut.id);
-      const open = settled.filter(({ path, edit }) =>
-        changes.edits.some((one) => one.path === path && one.found.hash === edit),
+      await recordMerges(
+        session,
+        copies.flatMap(({ merge }) => merge ?? []),
       );
-      await recordMerges(session, [...open, ...copies.flatMap(({ merge }) => merge ?? [])]);
       await writeCopies(session.spool, { root: history.root, names }, due);
     }
     warnOfPasswords(session, changes.edits, due);
@@ -80,6 +88,7 @@ export function pull(options: PullOptions): Promise<PullResult> {
       added: pathsOf(due.filter(({ isNew }) => isNew)),
       merged: pathsOf(due.filter(({ merge }) => merge?.isClean)),
       conflicted: pathsOf(copies.filter(({ hasConflict }) => hasConflict)),
+      unresolved: copies.flatMap(({ merge }) => (merge?.isClean === false ? merge.path : [])),
       removed: pathsOf(due.filter(({ hash }) => hash === null)),
       missing: changes.missing,
       unmanaged: changes.unmanaged,

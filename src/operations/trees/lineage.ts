@@ -58,7 +58,7 @@ export async function versionAt(
   };
 }
 
-export function workingCopyId({ root }: History): string {
+function workingCopyId({ root }: History): string {
   return sha256(`${hostname()}\0${root}`);
 }
 

@@ -1,17 +1,16 @@
 // An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
-import { collect } from "../../content/content.ts";
-import type { Digest } from "../../content/spool.ts";
+import { type Digest, sha256 } from "../../content/spool.ts";
+import { readNote } from "../../engine/record/notes.ts";
 import { layoutOf } from "../../plan/layout.ts";
 import type { Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import { type Merge, MERGES_FORMAT } from "../../state/notes.ts";
-import { makesSameChanges, settles } from "./holds-merge.ts";
-import { workingCopyId } from "./lineage.ts";
 
 const SEARCHED_REVISIONS = 20;
+const MAX_EDITS = 4000;
 
-export interface HostEdit {
+interface HostEdit {
   /** In the site. */
   path: string;
   /** In the repository, by today's `root` and `map`. */
@@ -20,9 +19,8 @@ export interface HostEdit {
 }
 
 /** A note that can't be read only means that its edits stay conflicts. */
-export async function readMerges({ state }: Session): Promise<Merge[]> {
-  const reading = state.all("merges").map(({ name }) => state.read(name, MERGES_FORMAT).catch(() => undefined));
-  return (await Promise.all(reading)).flatMap((note) => note?.merges ?? []);
+export async function readMerges(session: Session): Promise<Merge[]> {
+  return (await readNote(session, MERGES_FORMAT).catch(() => undefined))?.merges ?? [];
 }
 
 /** The paths whose edits were committed on the way from the host's revision to `id`: as they are, or merged. */
@@ -35,8 +33,8 @@ export async function takenIn(
   const taken = new Set<string>();
   if (edits.length === 0 || host.revision === null) return taken;
   const history = await session.source.history();
-  const merges = [...(await readMerges(session)), ...(await settledHere(session, id))].filter((merge) =>
-    edits.some(({ path, found }) => path === merge.path && found.hash === merge.edit),
+  const merges = (await readMerges(session)).filter(
+    (merge) => merge.isClean && edits.some(({ path, found }) => path === merge.path && found.hash === merge.edit),
   );
   const deployed = host.settings && layoutOf(host.settings);
   const copies = edits.flatMap((edit) =>
@@ -58,27 +56,6 @@ export async function takenIn(
   return taken;
 }
 
-/**
- * The conflicts that were written into this working copy, and are settled by `id`, as clean merges with that result.
- * Elsewhere, a settlement that drops the host's lines can't be told from the commit of someone who never saw them.
- */
-export async function settledHere(session: Session, id: string): Promise<Merge[]> {
-  const history = await session.source.history();
-  const settled = [];
-  for (const merge of await readMerges(session)) {
-    if (merge.isClean || merge.workingCopy !== workingCopyId(history)) continue;
-    let newest: Digest | undefined;
-    for (const revision of await history.changing([merge.into], id, merge.revision, SEARCHED_REVISIONS)) {
-      const version = (await versionsAt(session, revision, [merge.into])).get(merge.into);
-      newest ??= version;
-      if (!newest || !version || !settles(merge, await textOf(session, version), false)) continue;
-      settled.push({ ...merge, isClean: true, result: newest.hash, before: "", parts: [] });
-      break;
-    }
-  }
-  return settled;
-}
-
 /** An old revision may need a subrepository or a large file that is gone. It then vouches for nothing. */
 async function versionsAt({ source, target, signal }: Session, id: string, paths: readonly string[]) {
   const load = async (): Promise<Map<string, Digest>> => {
@@ -89,12 +66,20 @@ async function versionsAt({ source, target, signal }: Session, id: string, paths
   return load().catch(() => new Map<string, Digest>());
 }
 
-async function holdsMerge(session: Session, version: Digest, merge: Merge): Promise<boolean> {
-  if (version.hash === merge.result) return merge.isClean;
-  const text = await textOf(session, version);
-  return settles(merge, text, true) || makesSameChanges(merge, text);
+/** Whether a version makes each change that the merge made, the same lines at the same place, and perhaps others too. */
+async function holdsMerge({ spool }: Session, version: Digest, { result, before, after }: Merge): Promise<boolean> {
+  if (version.hash === result) return true;
+  const { structuredPatch } = await import("diff");
+  const changesTo = (lines: string): string[] =>
+    structuredPatch("", "", before, lines, "", "", { context: 0, maxEditLength: MAX_EDITS })?.hunks.map(
+      (hunk) => `${hunk.oldStart} ${hunk.lines.join()}`,
+    ) ?? [];
+  const [wanted, made] = [changesTo(after), changesTo(hashedLines(await spool.read(version.hash)))];
+  return wanted.length > 0 && wanted.every((change) => made.includes(change));
 }
 
-async function textOf({ spool }: Session, { hash }: Digest): Promise<string> {
-  return (await collect(spool.get(hash).open())).toString("latin1");
+/** The note on the host has only the hashes of lines, never their text. */
+export function hashedLines(text: Buffer): string {
+  const lines = text.toString("latin1").match(/[^\n]*\n|[^\n]+/g) ?? [];
+  return lines.map((line) => `${sha256(line.replace(/\r?\n$/, "")).slice(0, 12)}\n`).join("");
 }
