@@ -78,14 +78,10 @@ async function wholeSite(
   for (const [path, { type }] of listed)
     if (type === "other") session.warn(`${path} is no ordinary file, and is left out`);
 
-  const found = await identify(
-    session,
-    listed.map(([path, stat]) => ({ path, stat, known: [] })),
-    {
-      keep: true,
-      onUnreadLink: (path) => session.warn(`${path} is a link whose target the host hides, and is left out`),
-    },
-  );
+  const found = await identify(session, entries.keys(), entries, {
+    keep: true,
+    onUnreadLink: (path) => session.warn(`${path} is a link whose target the host hides, and is left out`),
+  });
   return {
     scope: "site",
     time,

@@ -18,9 +18,7 @@ async function identifyAll(p, paths, lock) {
   const found = await withSession(await optionsOf(p, { onEvent: (event) => events.push(event) }), (site) =>
     withLock(site, { dryRun: lock !== "held" }, async () => {
       if (lock === "none") allowBundle(site);
-      const stats = await look(site, paths);
-      const questions = paths.map((path) => ({ path, stat: stats.get(path), known: [] }));
-      return identify(site, questions, { keep: false });
+      return identify(site, paths, await look(site, paths));
     }),
   );
   return {

@@ -22,10 +22,10 @@ export async function fetchOutgoing(
   plan: CheckedPlan,
   files: readonly (Digest & { path: string })[],
 ): Promise<void> {
-  const unread = () => files.filter(({ hash }) => !session.spool.has(hash));
-  await recall(session, plan.before, unread());
-  await download(session, unread(), true);
-  if (unread().length > 0) throw changedMeanwhile(unread().map(({ path }) => path));
+  await recall(session, plan.before, files);
+  await download(session, files);
+  const changed = files.filter(({ hash }) => !session.spool.has(hash));
+  if (changed.length > 0) throw changedMeanwhile(changed.map(({ path }) => path));
 }
 
 /** Where the next backup goes. */

@@ -2,12 +2,12 @@ import { together } from "../../concurrency.ts";
 import { PREVIEW } from "../../config/previews.ts";
 import { allFoldersOf, isSafePath } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
-import { byPath, type NewFile, withChanges, withTime } from "../../plan/files.ts";
+import { byPath, withChanges, withTime } from "../../plan/files.ts";
 import { modeFor, usualFileMode } from "../../plan/modes.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
 import type { HostError } from "../../transport/host-error.ts";
-import { type Found, identify, look } from "../host/inspect.ts";
+import { type Found, holds, identify, look } from "../host/inspect.ts";
 import { lookAtKept } from "../host/kept.ts";
 import { managedByOthers, probeNestedSites } from "../host/other-sites.ts";
 import type { Supply } from "../supply.ts";
@@ -52,11 +52,10 @@ export async function check(
   const obstacles = await findObstacles(session, { ...draft, steps: links.steps }, after, seen);
   const { steps, cleared } = obstacles;
 
-  const questions = steps.flatMap(({ action, path, expected }) => {
-    const stat = (action === "remove" ? seen : cleared).get(path);
-    return stat ? [{ path, stat, known: expected }] : [];
-  });
-  const found = await identify(session, questions, { keep: true, hostTime });
+  const due = steps.filter(({ action, path }) => action === "remove" || cleared.has(path));
+  const expected = new Map(due.map((step) => [step.path, step.expected]));
+  const known = (path: string) => expected.get(path)!;
+  const found = await identify(session, expected.keys(), seen, { known, keep: true, hostTime });
 
   const plan: CheckedPlan = {
     ...draft,
@@ -105,11 +104,11 @@ async function differingSeeds(session: Session, { tree, steps }: Plan, obstacles
   if (tree.isWhole) return [];
   const sent = new Set(obstacles.steps);
   const kept = steps.flatMap((step) => (step.action === "seed" && !sent.has(step) ? [step] : []));
-  const questions = kept.flatMap(({ path, file }) => {
+  const alike = kept.flatMap(({ path, file }) => {
     const stat = obstacles.cleared.get(path);
-    return stat?.size === file.size || stat?.type === "link" ? [{ path, stat, known: [] }] : [];
+    return stat?.size === file.size || stat?.type === "link" ? path : [];
   });
-  const found = await identify(session, questions, { keep: false });
+  const found = await identify(session, alike, obstacles.cleared);
   return kept.filter(({ path, file }) => found.get(path)?.hash !== file.hash).map(({ path }) => path);
 }
 
@@ -123,11 +122,6 @@ function refuseImpossibleNames({ transport, livePath }: Session, steps: readonly
     items,
     hint: "The live site is unchanged. Rename those files, or exclude them.",
   });
-}
-
-function isRight(found: Found, file: NewFile, mode: number): boolean {
-  if (found.hash !== file.hash || (found.type === "link") !== (file.kind === "link")) return false;
-  return found.mode === undefined || (found.mode & 0o777) === mode;
 }
 
 /** Makes a write or a removal of a step, unless the host is as it should be already. */
@@ -155,7 +149,7 @@ function sortStep(
   const record = records.get(path);
   // Where the host reports no modes, a change of the executable bit can only be made blind.
   const needsMode = old?.type === "file" && old.mode === undefined && (oldKind ?? "file") !== file.kind;
-  const isDue = !old || needsMode || !isRight(old, file, mode);
+  const isDue = !old || needsMode || !holds(old, file) || (old.mode !== undefined && (old.mode & 0o777) !== mode);
   if (isDue) plan.writes.push({ path, file, mode, ownership: old?.ownership ?? file.ownership, old });
   else if (record?.hash === file.hash) records.set(path, withTime(record, old.time));
   if (isDue || (listsAll && step.expected[0]?.hash !== file.hash)) {

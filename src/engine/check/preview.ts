@@ -59,9 +59,9 @@ function idOf({ writes, removals, newFolders }: CheckedPlan): string {
 
 /** From what the host holds, edits included, to what it will hold. */
 async function diffsOf(session: Session, plan: CheckedPlan): Promise<Record<string, string>> {
-  const unread = () => outgoing(plan).filter((old) => !session.spool.has(old.hash) && isDiffable(old));
-  await recall(session, plan.before, unread());
-  await download(session, unread(), true);
+  const olds = outgoing(plan).filter(isDiffable);
+  await recall(session, plan.before, olds);
+  await download(session, olds);
   await downloadKept(
     session,
     plan.writes.flatMap(({ kept }) => (kept && isDiffable(kept) ? kept : [])),

@@ -1,6 +1,6 @@
-import { type FileRecord, type Files, isManaged } from "../../plan/files.ts";
+import { type FileRecord, type Files, managedPaths } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
-import { type Found, identify, look } from "./inspect.ts";
+import { type Found, holds, identify, look } from "./inspect.ts";
 import { linkAbove, warnOfHiddenFiles } from "./links.ts";
 
 export interface Drift {
@@ -17,23 +17,19 @@ export interface Drift {
 export async function findDrift(
   session: Session,
   files: Files,
-  options: { deep?: boolean; keep: boolean },
+  { deep, keep }: { deep?: boolean; keep: boolean },
 ): Promise<Drift[]> {
-  const managed = [...files].filter(([, record]) => isManaged(record));
-  const paths = managed.map(([path]) => path);
+  const paths = managedPaths(files);
   const stats = await look(session, paths);
   warnOfHiddenFiles(session, stats, paths);
-  const questions = managed.flatMap(([path, record]) => {
-    const stat = stats.get(path);
-    return stat ? [{ path, stat, known: options.deep ? [] : [record] }] : [];
-  });
-  const contents = await identify(session, questions, {
-    keep: options.keep,
+  const contents = await identify(session, paths, stats, {
+    known: (path) => (deep ? [] : [files.get(path)!]),
+    keep,
     onUnreadLink: (path) => session.warn(`${path} is a link on the host, which does not show where it leads`),
   });
-  return managed.flatMap(([path, record]): Drift[] => {
-    const found = contents.get(path);
-    if (found?.hash === record.hash && (found.type === "link") === (record.kind === "link")) return [];
+  return paths.flatMap((path): Drift[] => {
+    const [record, found] = [files.get(path)!, contents.get(path)];
+    if (found && holds(found, record)) return [];
     const isBehindLink = linkAbove(stats, path) !== undefined;
     return [{ path, record, found, isBehindLink, state: stats.has(path) ? "changed" : "missing" }];
   });

@@ -4,10 +4,11 @@ import { nameToBytes } from "../../content/names.ts";
 import { allFoldersOf, isWithin, parentOf } from "../../content/paths.ts";
 import { type Digest, digestOf } from "../../content/spool.ts";
 import { FEWEST_FILES, FEWEST_HASHED_BYTES, mayBundle } from "../../helper/gate.ts";
-import type { Stamp } from "../../plan/files.ts";
+import type { LiveFile } from "../../helper/jobs.ts";
+import type { NewFile, Stamp } from "../../plan/files.ts";
 import { trackProgress, watched } from "../../session/progress.ts";
 import type { Session } from "../../session/session.ts";
-import { type HostError, isFault, type Outcome } from "../../transport/host-error.ts";
+import { type HostError, isFault } from "../../transport/host-error.ts";
 import type { Access, Stat } from "../../transport/stat.ts";
 import { isFollowed, leadsToFolder, LINKED_FOLDER } from "./links.ts";
 
@@ -50,10 +51,9 @@ export async function look(
     }
   };
   const ask = async (batch: string[]): Promise<void> => {
-    const outcomes: Outcome<Stat | undefined>[] =
-      batch.length > 0
-        ? await session.transport.stat(batch.map(session.livePath), { isLikely: (path) => expected.has(path) })
-        : [];
+    const outcomes = await session.transport.stat(batch.map(session.livePath), {
+      isLikely: (path) => expected.has(path),
+    });
     for (const [path, outcome] of zip(batch, outcomes)) {
       if (!isReachable(path)) continue;
       if (!outcome.ok) {
@@ -77,7 +77,7 @@ export async function look(
   let left = new Set([...folders, ...paths]);
   for (let round = 0; left.size > 0; round++) {
     const batch = new Set([...left].filter((path) => isReachable(path) || isWorthGuessing(path, round)));
-    await ask([...batch]);
+    if (batch.size > 0) await ask([...batch]);
     const later = new Set<string>();
     for (const path of left) if (!batch.has(path) && (isReachable(path) || later.has(parentOf(path)))) later.add(path);
     left = later;
@@ -86,45 +86,47 @@ export async function look(
   return stats;
 }
 
+export function holds(found: Found, file: NewFile): boolean {
+  return found.hash === file.hash && (found.type === "link") === (file.kind === "link");
+}
+
 export function matchesStamp(stat: Stat, stamp: Stamp): boolean {
   return stat.type === "file" && stat.size === stamp.size && stat.time === stamp.time;
 }
 
-export interface Question {
-  path: string;
-  stat: Stat;
+interface IdentifyOptions {
   /** A file whose size and time fit one of these is taken to hold its content. */
-  known: readonly Stamp[];
-}
-
-export interface IdentifyOptions {
+  known?: (path: string) => readonly Stamp[];
   /** Keep what is downloaded in the spool. */
-  keep: boolean;
+  keep?: boolean;
   /** A time that the host's clock has reached. A file of that second or later may change again within it. */
   hostTime?: number;
   /** Takes a link whose text the server does not show, which then gets no entry. Without it, that is an error. */
   onUnreadLink?: (path: string) => void;
 }
 
-/** The content of files and links: by size and time where they prove it, else by download. */
+/** The content of the files and links that were seen at these paths: by size and time where they prove it, else by download. */
 export async function identify(
   session: Session,
-  questions: readonly Question[],
-  { keep, hostTime = -Infinity, onUnreadLink }: IdentifyOptions,
+  paths: Iterable<string>,
+  seen: ReadonlyMap<string, Stat>,
+  { known, keep, hostTime = -Infinity, onUnreadLink }: IdentifyOptions = {},
 ): Promise<Map<string, Found>> {
   const found = new Map<string, Found>();
-  const unknown = [];
-  for (const question of questions) {
-    const { path, stat, known } = question;
-    if (stat.type !== "file") continue;
-    const { mode, ownership } = stat;
-    const [fit, ...others] = known.filter((stamp) => matchesStamp(stat, stamp));
-    if (fit && others.every(({ hash }) => hash === fit.hash)) {
-      found.set(path, { type: "file", hash: fit.hash, size: fit.size, time: fit.time, mode, ownership });
-    } else unknown.push(question);
+  const [unknown, links]: [LiveFile[], string[]] = [[], []];
+  const add = (path: string, { hash, size }: Digest, time: number | null): void => {
+    const { mode, ownership } = seen.get(path)!;
+    found.set(path, { type: "file", hash, size, time, mode, ownership });
+  };
+  for (const path of paths) {
+    const stat = seen.get(path);
+    if (stat?.type === "link") links.push(path);
+    if (stat?.type !== "file") continue;
+    const [fit, ...others] = known?.(path).filter((stamp) => matchesStamp(stat, stamp)) ?? [];
+    if (fit && others.every(({ hash }) => hash === fit.hash)) add(path, fit, fit.time);
+    else unknown.push({ path, size: stat.size });
   }
 
-  const links = questions.filter(({ stat }) => stat.type === "link").map(({ path }) => path);
   const targets = links.length > 0 ? await session.transport.readLinks(links.map(session.livePath)) : [];
   for (const [path, target] of zip(links, targets)) {
     if (!target.ok) {
@@ -136,35 +138,31 @@ export async function identify(
     found.set(path, { type: "link", ...digest, time: null, mode: undefined });
   }
 
-  const files = unknown.map(({ path, stat }) => ({ path, size: stat.size }));
-  const digests = await (keep ? download(session, files, true) : digestsOf(session, files));
-  for (const { path, stat } of unknown) {
-    const digest = digests.get(path);
-    const time = stat.time !== undefined && stat.time < hostTime ? stat.time : null;
-    if (digest) found.set(path, { type: "file", ...digest, time, mode: stat.mode, ownership: stat.ownership });
+  const digests = await (keep ? download(session, unknown) : digestsOf(session, unknown));
+  for (const { path } of unknown) {
+    const { time } = seen.get(path)!;
+    add(path, digests.get(path)!, time !== undefined && time < hostTime ? time : null);
   }
   return found;
 }
 
 /** In bundle mode the host hashes what it can, which spares the download. */
-async function digestsOf(
-  session: Session,
-  files: readonly { path: string; size: number }[],
-): Promise<Map<string, Digest>> {
+async function digestsOf(session: Session, files: readonly LiveFile[]): Promise<Map<string, Digest>> {
   const gains = files.length >= FEWEST_FILES || files.reduce((sum, { size }) => sum + size, 0) >= FEWEST_HASHED_BYTES;
-  if (!gains || !mayBundle(session)) return download(session, files, false);
+  if (!gains || !mayBundle(session)) return download(session, files, digestOf);
   const { hashOnHost } = await import("../../helper/hash.ts");
   const hashed = await hashOnHost(session, files, "downloads");
   const rest = files.filter(({ path }) => !hashed.has(path));
-  return new Map([...hashed, ...(await download(session, rest, false))]);
+  return new Map([...hashed, ...(await download(session, rest, digestOf))]);
 }
 
-/** Downloads live files in parallel and hashes them. With `keep`, their content is in the spool afterwards. */
+/** Downloads live files in parallel, by default into the spool. One whose hash is there already is left out. */
 export async function download(
   session: Session,
-  files: readonly { path: string; size: number }[],
-  keep: boolean,
+  wanted: readonly (LiveFile & { hash?: string })[],
+  consume = (chunks: AsyncIterable<Buffer>): Promise<Digest> => session.spool.add(chunks),
 ): Promise<Map<string, Digest>> {
+  const files = wanted.filter(({ hash }) => hash === undefined || !session.spool.has(hash));
   const digests = new Map<string, Digest>();
   if (files.length === 0) return digests;
   const track = trackProgress(
@@ -179,10 +177,9 @@ export async function download(
     async ({ path, size }) => {
       session.signal?.throwIfAborted();
       const transfer = track(size);
-      const digest = await session.transport.download(session.livePath(path), (chunks) => {
-        const counted = watched(chunks, session.signal, transfer.moved);
-        return keep ? session.spool.add(counted) : digestOf(counted);
-      });
+      const digest = await session.transport.download(session.livePath(path), (chunks) =>
+        consume(watched(chunks, session.signal, transfer.moved)),
+      );
       digests.set(path, digest);
       transfer.done();
     },

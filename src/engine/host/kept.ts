@@ -63,7 +63,7 @@ export async function downloadKept(session: Session, files: readonly KeptFile[])
   const { state, spool } = session;
   const inState = { ...session, livePath: (at: string) => state.pathOf(at) };
   const paths = files.map(({ at, size }) => ({ path: at, size }));
-  const digests = await download(inState, paths, true).catch((error: unknown) => {
+  const digests = await download(inState, paths).catch((error: unknown) => {
     if (!isFault(error, "denied", "missing")) throw error;
     return new Map<string, Digest>();
   });

@@ -34,13 +34,12 @@ export async function underSnapshot(
     differing.map(([path]) => path),
     { unknown: new Map() },
   );
-  const questions = differing.flatMap(([path, old]) => {
+  const alike = differing.flatMap(([path, { size }]) => {
     const stat = stats.get(path);
-    return stat?.type === "file" && stat.size === old.size
-      ? { path, stat, known: [old, files.get(path) ?? []].flat() }
-      : [];
+    return stat?.type === "file" && stat.size === size ? path : [];
   });
-  const found = await identify(session, questions, { keep: false });
+  const known = (path: string) => [older.files.get(path)!, files.get(path) ?? []].flat();
+  const found = await identify(session, alike, stats, { known });
   const back = differing.filter(([path, { hash }]) => found.get(path)?.hash === hash);
   if (back.length === 0) return manifest;
 

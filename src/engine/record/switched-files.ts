@@ -4,7 +4,7 @@ import type { Session } from "../../session/session.ts";
 import { changesIn, type Journal } from "../../state/journal.ts";
 import { type HostError, isFault, outcomeOf } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
-import { type Found, identify, look, type Question } from "../host/inspect.ts";
+import { type Found, identify, look } from "../host/inspect.ts";
 
 export interface SwitchedFiles {
   stats: Map<string, Stat>;
@@ -22,21 +22,18 @@ export async function lookAtSwitched(session: Session, { operations }: Journal):
   const awaited = steps.flatMap(({ path, before }) => (!before && unknown.has(path) ? path : []));
   for (const path of await unlisted(session, awaited)) unknown.delete(path);
 
-  const read = (questions: readonly Question[]): Promise<Map<string, Found>> =>
-    identify(session, questions, { keep: false }).catch(async (error: unknown) => {
+  const stamps = new Map(steps.map(({ path, before, after }) => [path, [before ?? [], after ?? []].flat()]));
+  const read = (paths: readonly string[]): Promise<Map<string, Found>> =>
+    identify(session, paths, stats, { known: (path) => stamps.get(path)! }).catch(async (error: unknown) => {
       if (!isFault(error, "denied", "unsupported")) throw error;
-      if (questions.length === 1) {
-        for (const { path } of questions) unknown.set(path, error);
+      if (paths.length === 1) {
+        unknown.set(paths[0]!, error);
         return new Map<string, Found>();
       }
-      const half = questions.length >> 1;
-      return new Map([...(await read(questions.slice(0, half))), ...(await read(questions.slice(half)))]);
+      const half = paths.length >> 1;
+      return new Map([...(await read(paths.slice(0, half))), ...(await read(paths.slice(half)))]);
     });
-  const questions = steps.flatMap(({ path, before, after }) => {
-    const stat = stats.get(path);
-    return stat ? [{ path, stat, known: [before ?? [], after ?? []].flat() }] : [];
-  });
-  return { stats, found: await read(questions), unknown };
+  return { stats, found: await read([...stamps.keys()]), unknown };
 }
 
 /** A host that forbids a name answers no question about it, but its folder's listing shows that it never arrived. */

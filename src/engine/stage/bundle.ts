@@ -83,8 +83,8 @@ export async function sendInBundle(
 async function refuseHiddenEdits(session: Session, { seen }: CheckedPlan, routes: readonly Route[]): Promise<void> {
   const found = await identify(
     session,
-    routes.map(({ path }) => ({ path, stat: seen.get(path)!, known: [] })),
-    { keep: false },
+    routes.map(({ path }) => path),
+    seen,
   );
   const edited = routes.filter(({ path, write }) => found.get(path)?.hash !== write.old?.hash);
   if (edited.length > 0) throw new HiddenEdits(edited.map(({ path }) => path));

@@ -87,7 +87,7 @@ async function withOtherLineEndings(session: Session, pairs: readonly Pair[]): P
     if (await differsOnlyInLineEndings(session.spool, wanted, live)) converted.set(path, live);
     else if (await couldBeConverted(session, wanted, live)) unclear.push({ path, size: live.size, wanted, live });
   }
-  await download(session, unclear, true);
+  await download(session, unclear);
   for (const { path, wanted, live } of unclear) {
     if (await differsOnlyInLineEndings(session.spool, live, wanted)) converted.set(path, live);
   }

@@ -25,11 +25,7 @@ export class HostFiles {
     );
     if (unknown.length === 0) return;
     const stats = await look(session, unknown);
-    const questions = unknown.flatMap((path) => {
-      const stat = stats.get(path);
-      return stat ? [{ path, stat, known: [] }] : [];
-    });
-    const found = await identify(session, questions, { keep: false, hostTime: this.#hostTime });
+    const found = await identify(session, unknown, stats, { hostTime: this.#hostTime });
     for (const path of unknown)
       this.#known.set(path, stats.has(path) ? (found.get(path) ?? { type: "other" }) : undefined);
   }
@@ -41,7 +37,7 @@ export class HostFiles {
       return live?.type === "file" && live.size <= LARGEST_TEXT ? [{ path, size: live.size }] : [];
     });
     const texts = new Map<string, string>();
-    for (const [path, { hash }] of await download(this.#session, small, true)) {
+    for (const [path, { hash }] of await download(this.#session, small)) {
       const bytes = await collect(this.#session.spool.get(hash).open());
       if (!bytes.includes(0)) texts.set(path, bytes.toString("latin1"));
     }

@@ -111,7 +111,7 @@ async function onHost(session: Session, due: Secrets): Promise<HostSecret[]> {
     const stat = (await look(session, [path]).catch(() => undefined))?.get(path);
     if (stat?.type !== "file") continue;
     const small = stat.size <= LARGEST_COMPARED ? [{ path, size: stat.size }] : [];
-    const digest = (await download(session, small, true).catch(() => undefined))?.get(path);
+    const digest = (await download(session, small).catch(() => undefined))?.get(path);
     const start = digest && spool.start(digest.hash, SNIFFED_BYTES);
     const reason = start ? secretIn(path, start) : (due.get(path) ?? byName(path) ?? "a secret");
     if (reason !== undefined) found.push({ path, reason, start, size: stat.size });

@@ -61,8 +61,7 @@ export async function tellOfEdits(
 /** The same bytes are news again if they come back after a repair, a deploy of that file or its removal. */
 async function describeEdits(session: Session, manifest: Manifest, paths: readonly string[]): Promise<string[]> {
   const [stats, records] = await Promise.all([look(session, paths), manifest.files()]);
-  const present = paths.flatMap((path) => (stats.has(path) ? { path, stat: stats.get(path)!, known: [] } : []));
-  const found = await identify(session, present, { keep: false, onUnreadLink: () => {} });
+  const found = await identify(session, paths, stats, { onUnreadLink: () => {} });
   const mended = manifest.log.findLast(({ operation }) => operation === "repair" || operation === "clean")?.id;
   return paths.map((path) =>
     JSON.stringify([path, found.get(path)?.hash, records.get(path)?.hash ?? stats.get(path)?.time, mended]),

@@ -81,8 +81,8 @@ export async function findEdits(
   );
   const fresh = others.filter(([path]) => !files.has(path) && !isPreserved(path) && !tree.rules.isExcluded(path));
   const taken = allChanges ? fresh : tops.length > 0 ? others : [];
-  const questions = taken.flatMap(([path, stat]) => (isWanted(path, stat.type) ? { path, stat, known: [] } : []));
-  for (const [path, found] of await identify(session, questions, { keep: true })) {
+  const wanted = taken.flatMap(([path, { type }]) => (isWanted(path, type) ? path : []));
+  for (const [path, found] of await identify(session, wanted, inventory.entries, { keep: true })) {
     // As it was deployed, it is no edit, and history may have dropped it on purpose.
     if (found.hash !== files.get(path)?.hash || tops.includes(path)) edited.push({ path, found });
   }
@@ -102,8 +102,10 @@ export async function findEdits(
   }
 
   // The host may have told only their hashes.
-  const unread = edited.flatMap(({ path, found }) => (session.spool.has(found.hash) ? [] : { path, size: found.size }));
-  const read = await download(session, unread, true);
+  const read = await download(
+    session,
+    edited.map(({ path, found }) => ({ path, ...found })),
+  );
   const edits = edited.map(({ path, found }) => ({
     path,
     origin: tree.placeOf(path)!,

@@ -44,6 +44,6 @@ export async function gather(
   const live = [...(await look(session, [...sizes.keys()]))].flatMap(([path, { type, size }]) =>
     type === "file" && size === sizes.get(path) ? { path, size } : [],
   );
-  await download(session, live, true);
+  await download(session, live);
   return lacking().map(({ path }) => path);
 }

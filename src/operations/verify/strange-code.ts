@@ -21,9 +21,9 @@ export async function findStrangeCode(
   others: ReadonlyMap<string, Stat>,
   accept: boolean,
 ): Promise<StrangeCode> {
-  const code = [...others].flatMap(([path, stat]) => (isRunOrObeyed(path) ? { path, stat, known: [] } : []));
-  const found = await identify(session, code, { keep: false, onUnreadLink: () => {} });
-  const today = code.map(({ path }): [string, string | null] => [path, found.get(path)?.hash ?? null]);
+  const code = [...others.keys()].filter(isRunOrObeyed);
+  const found = await identify(session, code, others, { onUnreadLink: () => {} });
+  const today = code.map((path): [string, string | null] => [path, found.get(path)?.hash ?? null]);
   const [note, records] = await Promise.all([readNote(session, KNOWN_FORMAT), host.manifest.files()]);
   const known = new Map(note?.files);
   const strange = today

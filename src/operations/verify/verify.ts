@@ -147,7 +147,7 @@ async function diffsOf(session: Session, manifest: Manifest, drift: readonly Dri
   const unread = changed.flatMap(({ path, found }) =>
     found?.type === "file" && isDiffable(found) ? { path, size: found.size } : [],
   );
-  await download(session, unread, true);
+  await download(session, unread);
   const diffs: [string, string][] = [];
   for (const { path, record, found } of changed)
     diffs.push([path, await shownDiff(session, path, [record], record, found)]);
