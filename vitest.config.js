@@ -41,6 +41,7 @@ export default defineConfig(({ mode }) => ({
     // Otherwise the report's style would be embedded as "".
     css: true,
     maxWorkers: 3,
+    globalSetup: ["tests/support/chg.js"],
     setupFiles: ["tests/support/breathe.js"],
     ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...SWEEPS, ...ONLY_NEWEST] }),
   },

@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
+import { quickHg } from "./chg.js";
 import { snapshot, tempDir, writeFiles } from "./disk.js";
 
 /** Mercurial 7.1's Rust checkout panics on some of the odd names. */
@@ -25,9 +26,19 @@ export function isolatedEnv(home = tempDir()) {
   };
 }
 
+function runTool(kind, args, env, options) {
+  const [program, words, variables] = kind === "hg" ? quickHg(args, env) : [kind, args, env];
+  return execFileSync(program, words, {
+    ...options,
+    env: { ...variables, HGPLAIN: "1" },
+    stdio: "pipe",
+    maxBuffer: Infinity,
+  });
+}
+
 export function createRepository(kind, dir = tempDir()) {
   const repository = repositoryAt(kind, dir);
-  execFileSync(kind, ["init", "--quiet", dir], { env: repository.env });
+  runTool(kind, ["init", "--quiet", dir], repository.env);
   // git before 2.28 has no flag for it.
   if (kind === "git") repository.run("symbolic-ref", "HEAD", "refs/heads/main");
   return repository;
@@ -35,8 +46,7 @@ export function createRepository(kind, dir = tempDir()) {
 
 /** Drives a repository that exists already, such as a clone. `env` is the environment that its commands run in. */
 export function repositoryAt(kind, dir, env = isolatedEnv()) {
-  const execute = (args, input) =>
-    execFileSync(kind, args, { cwd: dir, env: { ...env, HGPLAIN: "1" }, input, stdio: "pipe", maxBuffer: Infinity });
+  const execute = (args, input) => runTool(kind, args, env, { cwd: dir, input });
   const run = (...args) => execute(args).toString().trimEnd();
   const write = (changes) => writeFiles(dir, changes);
 
