@@ -1,7 +1,7 @@
 import { together } from "../../concurrency.ts";
 import { PREVIEW } from "../../config/previews.ts";
 import { allFoldersOf, isSafePath } from "../../content/paths.ts";
-import { HgdeployError } from "../../errors.ts";
+import { HgdeployError, withHint } from "../../errors.ts";
 import { byPath, withChanges, withTime } from "../../plan/files.ts";
 import { modeFor, usualFileMode } from "../../plan/modes.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
@@ -20,9 +20,11 @@ import { findLinksInTheWay } from "./links.ts";
 import { findObstacles, type Obstacles } from "./obstacles.ts";
 import { findSecrets } from "./secrets.ts";
 import { spareUploads, twinsOf } from "./spare-uploads.ts";
-import { isUnrecordedUndo, withoutUnknown } from "./unknown-paths.ts";
 
-/** Holds a plan against the host, looking only at the paths that it touches. Writes nothing. */
+/**
+ * Holds a plan against the host, looking only at the paths that it touches. Writes nothing. A path that the
+ * host refuses to tell of, such as a name that it forbids, is an error unless its step may be skipped.
+ */
 export async function check(
   session: Session,
   draft: Plan,
@@ -47,7 +49,12 @@ export async function check(
     draft.steps.length > 0 ? session.transport.stat([session.transport.root]) : [],
     lookAtKept(session, tree.kept ?? []),
   ]);
-  const knownSteps = withoutUnknown(session, draft.steps, unknown, maySkip);
+  const knownSteps = draft.steps.filter(({ path }) => !unknown.has(path));
+  const skippable = new Set(draft.steps.flatMap((step) => (unknown.has(step.path) && maySkip(step) ? step.path : [])));
+  for (const [path, error] of unknown) {
+    if (skippable.has(path)) session.warn(`${path} is left as it is: ${error.message}`);
+    else throw withHint(error, "The live site is unchanged. Have the host allow that path, or exclude it.");
+  }
   const links = await findLinksInTheWay(session, { ...draft, steps: knownSteps }, after, seen);
   const obstacles = await findObstacles(session, { ...draft, steps: links.steps }, after, seen);
   const { steps, cleared } = obstacles;
@@ -97,6 +104,11 @@ export async function check(
   nestedSites.push(...(await probeNestedSites(session, unprobed)));
   plan.found.nested = await managedByOthers(nestedSites, touched);
   return plan;
+}
+
+/** A rollback's removal of a file that an interrupted switch was to bring, and is not known to have brought. */
+function isUnrecordedUndo({ tree, before }: Plan, { action, path }: Step): boolean {
+  return tree.operation === "rollback" && action === "remove" && !before.files.has(path);
 }
 
 /** The files of a backup that stay out since the host has others there. Those of a revision do so as a matter of course. */

@@ -25,11 +25,8 @@ export async function conflictsOf(
       ? [{ step, file, harmless }]
       : [];
   });
-  await recall(
-    session,
-    before,
-    suspects.flatMap(({ step }) => expectedOf(step)),
-  );
+  const expected = suspects.flatMap(({ step }) => step.expected.map(({ hash }) => ({ path: step.path, hash })));
+  await recall(session, before, expected);
   const edits = [];
   for (const { step, file, harmless } of suspects) {
     let isEdit = true;
@@ -46,8 +43,4 @@ export async function conflictsOf(
       ...(type === "link" && { isLink: true }),
     }))
     .sort(byPath);
-}
-
-function expectedOf({ path, expected }: Step): { path: string; hash: string }[] {
-  return expected.map(({ hash }) => ({ path, hash }));
 }

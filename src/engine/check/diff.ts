@@ -1,4 +1,3 @@
-import { collect } from "../../content/content.ts";
 import type { Digest, Spool } from "../../content/spool.ts";
 import { type FileRecord, SECRET_ID } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
@@ -36,7 +35,7 @@ async function diffOf(spool: Spool, before: Digest | undefined, after: Digest | 
   if ([before, after].some((file) => file && !spool.has(file.hash)))
     return `(the old or the new content is not available: ${sizes})\n`;
   const textOf = async (file: Digest | undefined): Promise<string> =>
-    file ? (await collect(spool.get(file.hash).open())).toString() : "";
+    file ? (await spool.read(file.hash)).toString() : "";
   const [old, now] = [await textOf(before), await textOf(after)];
   if (old.includes("\0") || now.includes("\0")) return `(binary: ${sizes})\n`;
 

@@ -11,7 +11,7 @@ import { recall } from "../host/recall.ts";
 const IRREPLACEABLE = "is a link on the host, which is never removed over FTP as it could not be put back";
 const BY_HAND = "Remove the link on the host yourself, or use SFTP.";
 
-export interface LinksInTheWay {
+interface LinksInTheWay {
   /** The plan's steps, without those that are blocked, and with those that put a folder in each link's place. */
   steps: Step[];
   /** The links that give way to a folder, if the guard lets them. */
@@ -28,7 +28,7 @@ export async function findLinksInTheWay(
 ): Promise<LinksInTheWay> {
   const recorded = plan.steps.flatMap(({ path, expected }) => (expected.length > 0 ? path : []));
   await addUnseenLinks(session, seen, recorded);
-  const result: LinksInTheWay = { steps: [...plan.steps], replaced: [], blocked: [] };
+  const result: LinksInTheWay = { steps: plan.steps, replaced: [], blocked: [] };
   const block = (path: string, problem: string, hint: string): void => {
     result.blocked.push({ kind: "blocked", message: `${path} ${problem}`, items: [], hint });
     result.steps = result.steps.filter((step) => !isWithin(path, step.path));
@@ -63,7 +63,12 @@ export async function findLinksInTheWay(
       const resent = resendingBelow(link, plan, after);
       const obstacle = await whyItStays(session, plan, link, resent);
       if (obstacle) block(link, ...obstacle);
-      else replace(link, resent, plan, after, result);
+      else {
+        result.replaced.push(link);
+        result.steps = [...result.steps, { action: "remove", path: link, expected: [] }, ...resent];
+        // They get a new time, and the backup keeps the records that a plan changes.
+        for (const { path } of resent) plan.records.set(path, withTime(after.get(path)!, null));
+      }
     }
   }
   return result;
@@ -111,15 +116,4 @@ async function whyItStays(
   if (others.every(({ hash }) => session.spool.has(hash))) return undefined;
   const hint = `${cure} Or else: deploy a whole revision that changes a file in it, with --allow conflicts.`;
   return ["is a link on the host, and not all files for a folder in its place are at hand", hint];
-}
-
-function replace(link: string, resent: readonly Resend[], plan: Plan, after: Files, result: LinksInTheWay): void {
-  result.replaced.push(link);
-  result.steps.push({ action: "remove", path: link, expected: [] });
-  for (const step of resent) {
-    result.steps.push(step);
-    // They get a new time, and the backup keeps the records that a plan changes.
-    const record = after.get(step.path);
-    if (record) plan.records.set(step.path, withTime(record, null));
-  }
 }

@@ -127,7 +127,7 @@ export async function identify(
     else unknown.push({ path, size: stat.size });
   }
 
-  const targets = links.length > 0 ? await session.transport.readLinks(links.map(session.livePath)) : [];
+  const targets = await session.transport.readLinks(links.map(session.livePath));
   for (const [path, target] of zip(links, targets)) {
     if (!target.ok) {
       if (!onUnreadLink || !isFault(target.error, "unsupported")) throw target.error;

@@ -10,49 +10,41 @@ import { hashesOf } from "./hashes.ts";
 /** Read back on either side of an offset at which an upload resumed. */
 const SAMPLE_BYTES = 32 * 2 ** 10;
 
-/** An upload of this file of the spool that resumes where it is cut. With `isBegun`, an earlier run has left a part. */
-export function resumingChecked(session: Session, file: Digest, isBegun = false): Transport["upload"] {
-  return resuming(session, {
-    isBegun,
-    async isIntact(path, offsets) {
-      const hashes = await hashesOf(session, [{ path, size: file.size }]);
-      return isIntact(session, path, file, { hash: hashes.get(path), offsets });
-    },
-  });
+interface Pieced {
+  /** On the host. */
+  from: string;
+  /** In the spool. */
+  file: Digest;
+  /** Where its upload is known to have resumed. */
+  offsets?: readonly number[];
 }
 
-/** Judges files of the right size that an earlier run left. It may have resumed a large one, and not confirmed that. */
-export async function areLeftIntact(
-  session: Session,
-  files: readonly { from: string; file: Digest }[],
-): Promise<boolean[]> {
-  const hashes = await hashesOf(
-    session,
-    files.map(({ from, file }) => ({ path: from, size: file.size })),
-  );
+/** An upload of this file of the spool that resumes where it is cut. With `isBegun`, an earlier run has left a part. */
+export function resumingChecked(session: Session, file: Digest, isBegun = false): Transport["upload"] {
+  const isIntact = async (from: string, offsets: readonly number[]): Promise<boolean> =>
+    (await areLeftIntact(session, [{ from, file, offsets }])).every(Boolean);
+  return resuming(session, { isBegun, isIntact });
+}
+
+/** Judges files of the right size: by their hashes where the host tells them, else by samples if they may have resumed. */
+export async function areLeftIntact(session: Session, files: readonly Pieced[]): Promise<boolean[]> {
+  const sized = files.map((one) => ({ ...one, size: one.file.size }));
+  const hashes = await hashesOf(session, sized, ({ from }) => from);
   const verdicts = [];
-  for (const { from, file } of files) {
-    const hash = hashes.get(from);
-    if (hash === undefined && !isResumable(file)) verdicts.push(true);
-    else verdicts.push(await isIntact(session, from, file, { hash, offsets: [] }));
+  for (const one of sized) {
+    const hash = hashes.get(one);
+    verdicts.push(hash ? hash === one.file.hash : !isResumable(one) || (await fitsSamples(session, one)));
   }
   return verdicts;
 }
 
-/** Whether a file that may have come in pieces is right: by its `hash` where the host told that, else by samples. */
-async function isIntact(
-  session: Session,
-  path: string,
-  file: Digest,
-  { hash, offsets }: { hash: string | undefined; offsets: readonly number[] },
-): Promise<boolean> {
-  if (hash !== undefined) return hash === file.hash;
+async function fitsSamples(session: Session, { from, file, offsets = [] }: Pieced): Promise<boolean> {
   const ours = session.spool.seekable(file.hash);
   // A host that takes no notice of the offset spoils the start, and one that adds in the wrong place the end.
   for (const offset of new Set([0, ...offsets, file.size])) {
     const at = Math.max(0, offset - SAMPLE_BYTES);
     const expected = ours.read(at, offset + SAMPLE_BYTES - at);
-    if (!(await readBack(session, path, { at, length: expected.length }))?.equals(expected)) return false;
+    if (!(await readBack(session, from, { at, length: expected.length }))?.equals(expected)) return false;
   }
   return true;
 }

@@ -27,13 +27,8 @@ export function keptIn(backups: readonly Backup[]): KeptFile[] {
 
 /** Gives those that are there. */
 export async function lookAtKept({ transport, state }: Session, files: readonly KeptFile[]): Promise<SeenKept[]> {
-  const outcomes =
-    files.length > 0
-      ? await transport.stat(
-          files.map(({ at }) => state.pathOf(at)),
-          { isLikely: () => true },
-        )
-      : [];
+  const paths = files.map(({ at }) => state.pathOf(at));
+  const outcomes = await transport.stat(paths, { isLikely: () => true });
   return zip(files, outcomes).flatMap(([file, seen]) => (seen.ok && seen.value ? { ...file, stat: seen.value } : []));
 }
 
@@ -50,9 +45,13 @@ export function mayHoldAll({ stat, size }: SeenKept): boolean {
 export async function intactOf(session: Session, files: readonly SeenKept[]): Promise<SeenKept[]> {
   const doubtful = files.filter((file) => isWhole(file) && !matchesStamp(file.stat, file));
   const hashes = await hashKept(session, doubtful);
-  const unhashed = doubtful.filter(({ at }) => !hashes.has(at));
-  for (const [at, { hash }] of await downloadKept(session, unhashed)) hashes.set(at, hash);
-  return files.filter((file) => matchesStamp(file.stat, file) || hashes.get(file.at) === file.hash);
+  const read = await downloadKept(
+    session,
+    doubtful.filter((file) => !hashes.get(file)),
+  );
+  return files.filter(
+    (file) => matchesStamp(file.stat, file) || (hashes.get(file) ?? read.get(file.at)?.hash) === file.hash,
+  );
 }
 
 /**
@@ -74,19 +73,9 @@ export async function downloadKept(session: Session, files: readonly KeptFile[])
   return digests;
 }
 
-/** By `at`, as far as the host can tell them without a download. */
-export async function hashKept(session: Session, files: readonly KeptFile[]): Promise<Map<string, string>> {
-  const { state } = session;
-  const hashes = await hashesOf(
-    session,
-    files.map(({ at, size }) => ({ path: state.pathOf(at), size })),
-  );
-  const byPlace = new Map<string, string>();
-  for (const { at } of files) {
-    const hash = hashes.get(state.pathOf(at));
-    if (hash !== undefined) byPlace.set(at, hash);
-  }
-  return byPlace;
+/** As far as the host can tell them without a download. */
+export function hashKept(session: Session, files: readonly KeptFile[]): Promise<Map<KeptFile, string | undefined>> {
+  return hashesOf(session, files, ({ at }) => session.state.pathOf(at));
 }
 
 /** Says where they lie, but for the random part that keeps a folder private. */

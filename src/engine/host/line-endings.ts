@@ -1,4 +1,3 @@
-import { collect } from "../../content/content.ts";
 import { type Digest, sha256, type Spool } from "../../content/spool.ts";
 
 const LARGEST_TEXT = 32 * 2 ** 20;
@@ -7,7 +6,7 @@ const LARGEST_TEXT = 32 * 2 ** 20;
 export async function differsOnlyInLineEndings(spool: Spool, file: Digest, other: Digest): Promise<boolean> {
   if (!spool.has(file.hash) || Math.max(file.size, other.size) > LARGEST_TEXT) return false;
   const withLf = async ({ hash }: Digest): Promise<string> =>
-    (await collect(spool.get(hash).open())).toString("latin1").replace(/(?<!\r)\r+\n/g, "\n");
+    (await spool.read(hash)).toString("latin1").replace(/(?<!\r)\r+\n/g, "\n");
   const text = await withLf(file);
   if (text.includes("\0")) return false;
   if (spool.has(other.hash)) return text === (await withLf(other));

@@ -37,7 +37,7 @@ export function linkAbove(seen: ReadonlyMap<string, Stat>, path: string): string
 export async function addUnseenLinks(session: Session, seen: Map<string, Stat>, paths: readonly string[]) {
   const firstGone = paths.flatMap((path) => [...foldersOf(path), path].find((part) => !seen.has(part)) ?? []);
   const gone = [...new Set(firstGone)].filter((path) => (seen.get(parentOf(path))?.type ?? "folder") === "folder");
-  const targets = gone.length > 0 ? await session.transport.readLinks(gone.map(session.livePath)) : [];
+  const targets = await session.transport.readLinks(gone.map(session.livePath));
   for (const [path, target] of zip(gone, targets)) if (target.ok) seen.set(path, { type: "link", size: 0 });
 }
 

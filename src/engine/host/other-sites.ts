@@ -15,7 +15,7 @@ const SAMPLE = 20;
 const MOST_SEARCHED = 24;
 
 /** A site with a state folder of its own. */
-export interface OtherSite {
+interface OtherSite {
   /** Its folder, from that of this site. */
   folder: string;
   manifest: Manifest;
@@ -100,7 +100,7 @@ export async function probeNestedSites(session: Session, folders: Iterable<strin
   const { transport, livePath, target } = session;
   const names = new Set([USUAL_STATE_DIR, ...(isSafePath(target.stateDir) ? [target.stateDir] : [])]);
   const paths = [...folders].flatMap((folder) => [...names].map((name) => joinPath(folder, name)));
-  const stats = paths.length > 0 ? await transport.stat(paths.map(livePath), { needsNoProof: true }) : [];
+  const stats = await transport.stat(paths.map(livePath), { needsNoProof: true });
   const states = paths.filter((_, i) => stats[i]?.ok && stats[i].value?.type === "folder");
   return (await together(states.map((path) => siteOfState(session, path)))).filter(isNested);
 }

@@ -1,5 +1,4 @@
 import { zip } from "../../concurrency.ts";
-import { collect } from "../../content/content.ts";
 import { nameFromBytes } from "../../content/names.ts";
 import { rightsLost } from "../../plan/modes.ts";
 import type { Session } from "../../session/session.ts";
@@ -60,8 +59,7 @@ export async function makeLinks(
   wanted: readonly { path: string; hash: string }[],
 ): Promise<void> {
   const links = [];
-  for (const { path, hash } of wanted)
-    links.push({ path, target: nameFromBytes(await collect(spool.get(hash).open())) });
+  for (const { path, hash } of wanted) links.push({ path, target: nameFromBytes(await spool.read(hash)) });
   unwrap(await transport.remove(links.map(({ path }) => path)));
   unwrap(await transport.makeLinks(links));
 }

@@ -1,12 +1,14 @@
+import type { Digest } from "../../content/spool.ts";
+import type { Tree } from "../../content/tree.ts";
+import { isExtraId } from "../../plan/files.ts";
 import type { Before } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
 import { cachedBuildOf } from "../../source/build/index.ts";
-import { isExtraId } from "../../plan/files.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 
 /**
- * Brings into the spool those of the host's files that history or a cached build has, which spares a download. It looks in the revision
- * that the host runs, and then in the `earlier` ones. Never rejects: there may be no repository here at all.
+ * Brings into the spool those of the host's files that history or a cached build has, which spares a download. It looks
+ * in the revision that the host runs, and then in the `earlier` ones. Never rejects: there may be no repository here.
  */
 export async function recall(
   session: Session,
@@ -14,7 +16,7 @@ export async function recall(
   files: readonly { path: string; hash: string }[],
   earlier: readonly (string | null)[] = [],
 ): Promise<void> {
-  const { source, spool, target, signal } = session;
+  const { source, spool, target } = session;
   for (const revision of new Set([release.revision, ...earlier])) {
     const ids = new Set<string>();
     for (const { path, hash } of files) {
@@ -22,20 +24,25 @@ export async function recall(
       if (record?.hash === hash && record.id !== "" && !isExtraId(record.id) && !spool.has(hash)) ids.add(record.id);
     }
     if (ids.size === 0) return;
-    for (const open of [
-      () => cachedBuildOf(session, revision, release.build?.key),
-      () => revisionTree(source, revision, target),
-    ]) {
-      try {
-        // By id, so that it doesn't matter which `root` or rules put a file at its path.
-        const tree = ids.size > 0 ? await open() : undefined;
-        if (!tree) continue;
-        const paths = [];
-        for (const [path, { id }] of tree.entries) if (ids.delete(id)) paths.push(path);
-        await source.load(tree, paths, signal);
-      } catch {
-        // What history can't give is downloaded.
-      }
-    }
+    // By id, so that it doesn't matter which `root` or rules put a file at its path.
+    const pathsIn = ({ entries }: Tree): string[] =>
+      [...entries.keys()].filter((path) => ids.delete(entries.get(path)!.id));
+    await tryToLoad(session, cachedBuildOf(session, revision, release.build?.key), pathsIn);
+    if (ids.size > 0) await tryToLoad(session, revisionTree(source, revision, target), pathsIn);
   }
+}
+
+/** An old revision may need a subrepository or a large file that is gone. The caller then has to do without. */
+export async function tryToLoad(
+  { source, signal }: Session,
+  opening: Promise<Tree | undefined>,
+  pathsIn: (tree: Tree) => readonly string[],
+): Promise<Map<string, Digest>> {
+  const load = (tree: Tree) =>
+    source.load(
+      tree,
+      pathsIn(tree).filter((path) => tree.entries.has(path)),
+      signal,
+    );
+  return (await opening.then((tree) => tree && load(tree)).catch(() => undefined)) ?? new Map();
 }

@@ -48,13 +48,10 @@ export async function walk(
         if (/^hgdeploy-[0-9a-f]{32}\.(?:php|calls)$/.test(name) || isTempName(name) || isLeftOut?.(path)) continue;
         if (!isSafePath(path)) throw new HostError("protocol", `the host lists a name that leads elsewhere: ${path}`);
         if (path.length > LONGEST_PATH || found.size >= MAX_ENTRIES) {
-          throw new HostError(
-            "protocol",
-            `the site has over ${MAX_ENTRIES} entries or a path of over ${LONGEST_PATH} characters, at ${path.slice(0, 200)}`,
-            {
-              hint: "If the host shows links as folders, look for a link to a folder above it.",
-            },
-          );
+          const excess = `over ${MAX_ENTRIES} entries or a path of over ${LONGEST_PATH} characters`;
+          throw new HostError("protocol", `the site has ${excess}, at ${path.slice(0, 200)}`, {
+            hint: "If the host shows links as folders, look for a link to a folder above it.",
+          });
         }
         const isEntered = type === "link" && isFollowed(session, path) && (await leadsToFolder(session, path));
         found.set(path, isEntered ? LINKED_FOLDER : { type, size, time, mode, ownership });

@@ -160,7 +160,7 @@ async function whole(
 /** The check judged a backup's files by size and time. Here they are hashed, where the host can. */
 async function withoutDamaged(session: Session, routes: Route[]): Promise<{ intact: Route[]; facts: Fact[] }> {
   const hashes = await hashKept(session, keptOf(routes));
-  const damaged = routes.filter(({ write: { kept } }) => kept && (hashes.get(kept.at) ?? kept.hash) !== kept.hash);
+  const damaged = routes.filter(({ write: { kept } }) => kept && (hashes.get(kept) ?? kept.hash) !== kept.hash);
   warnOfChanged(session, keptOf(damaged));
   const facts = [...factsAbout("no backup", damaged), ...factsAbout("no copy", damaged)];
   return { intact: routes.filter((route) => !damaged.includes(route)), facts };

@@ -19,16 +19,16 @@ import { shortId, some } from "../../wording.ts";
 import { refuseOnHold } from "../hold.ts";
 import { releaseOf, rulesFingerprint } from "../trees/from-revision.ts";
 import { fateOf, lineageOf, versionAt } from "../trees/lineage.ts";
-import { agreeing, chooseRevision, type Chosen } from "./choose.ts";
-import { compare, type Comparison } from "./compare.ts";
-import { HostFiles } from "./host-files.ts";
+import { agreeing, chooseRevision, type Choice } from "./choose.ts";
+import { compare, type ComparedFiles, type Comparison } from "./compare.ts";
+import { hostFilesOf } from "./host-files.ts";
 
 export interface AdoptOptions extends Omit<ChangeOptions, "diff" | "allow" | "expectPlan"> {
   /** The revision that the host holds. Default: found from what other tools left, or from the files. */
   rev?: string;
 }
 
-export interface AdoptResult {
+export interface AdoptResult extends Omit<Choice, "revision">, ComparedFiles {
   target: string;
   url: string;
   dryRun: boolean;
@@ -36,16 +36,6 @@ export interface AdoptResult {
   id: number | null;
   revision: string;
   summary: string;
-  /** How the revision was chosen, and that as a clause for people. */
-  method: Chosen["method"];
-  reason: string;
-  matching: string[];
-  /** Equal but for their line endings. The next deploy replaces them. */
-  lineEndings: string[];
-  /** They count as edits made on the host. */
-  differing: string[];
-  /** The next deploy sends them. */
-  missing: string[];
 }
 
 const CHECK_PLACE =
@@ -67,15 +57,14 @@ export function adopt(options: AdoptOptions): Promise<AdoptResult> {
     return withLock(session, options, async (state) => {
       refuseOnHold(session, state.hold);
       if (!options.force) await refuseManaged(session, state);
-      const host = new HostFiles(session, state.lock?.hostTime());
-      const chosen: Chosen | undefined = given
-        ? { comparison: await compare(session, host, given, extra), method: "given", reason: "it was named" }
+      const host = hostFilesOf(session, state.lock?.hostTime());
+      const chosen = given
+        ? { ...(await compare(session, host, given, extra)), method: "given" as const, reason: "it was named" }
         : await chooseRevision(session, host, extra);
-      if (!chosen || (agreeing(chosen.comparison) === 0 && !options.force)) throw nothingMatches(session, chosen);
+      if (!chosen || (agreeing(chosen) === 0 && !options.force)) throw nothingMatches(session, chosen?.revision);
 
-      const { comparison, method, reason } = chosen;
-      const { revision, matching, lineEndings, differing, missing } = comparison;
-      for (const [path, text] of await host.texts(differing.filter(isNamedLikeSettings))) {
+      const { revision, method, reason, files } = chosen;
+      for (const [path, text] of await host.texts(files.differing.filter(isNamedLikeSettings))) {
         if (holdsPassword(text))
           session.warn(
             `${path} on the host looks like settings with a password: don't pull it. ${preserveAdvice(path)}`,
@@ -85,15 +74,12 @@ export function adopt(options: AdoptOptions): Promise<AdoptResult> {
         target: session.target.name,
         url: session.target.url,
         dryRun: !state.lock,
-        id: state.lock ? await writeManifest(session, state, comparison, extra) : null,
+        id: state.lock ? await writeManifest(session, state, chosen, extra) : null,
         revision: revision.id,
         summary: revision.summary,
         method,
         reason,
-        matching,
-        lineEndings,
-        differing,
-        missing,
+        ...files,
       };
     });
   });
@@ -130,8 +116,8 @@ async function refuseManaged({ target }: Session, { manifest, otherState }: Host
   );
 }
 
-function nothingMatches({ transport }: Session, chosen: Chosen | undefined): HgdeployError {
-  const which = chosen ? `revision ${shortId(chosen.comparison.revision.id)}` : "any revision";
+function nothingMatches({ transport }: Session, revision: Revision | undefined): HgdeployError {
+  const which = revision ? `revision ${shortId(revision.id)}` : "any revision";
   return new HgdeployError("refused", `no file in ${transport.root} on the host matches ${which}`, {
     hint: `Nothing was written. ${CHECK_PLACE} To adopt it all the same, name a revision and use --force.`,
   });

@@ -5,18 +5,16 @@ import type { Revision } from "../../history/history.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { count, shortId, some } from "../../wording.ts";
 import { findBestFit } from "./best-fit.ts";
+import { closestOf } from "./closest.ts";
 import { compare, type Comparison } from "./compare.ts";
 import type { HostFiles } from "./host-files.ts";
 import { readLeftovers } from "./leftovers.ts";
 
-export interface Chosen {
-  comparison: Comparison;
+export interface Choice {
+  revision: Revision;
+  /** How the revision was chosen, and that as a clause for people. */
   method: "given" | "leftover" | "tag" | "best-fit";
   reason: string;
-}
-
-interface Hint extends Omit<Chosen, "comparison"> {
-  revision: Revision;
 }
 
 /** Finds the revision that the host holds. Another tool's word stands unless a revision fits the files better. */
@@ -24,57 +22,44 @@ export async function chooseRevision(
   session: Session,
   host: HostFiles,
   extra: Tree | undefined,
-): Promise<Chosen | undefined> {
-  const hint = (await hintFromHost(session)) ?? (await hintFromTag(session));
-  const hinted = hint && {
-    method: hint.method,
-    reason: hint.reason,
-    comparison: await compare(session, host, hint.revision, extra),
-  };
-  if (hinted && hinted.comparison.differing.length + hinted.comparison.missing.length === 0) return hinted;
+): Promise<(Choice & Comparison) | undefined> {
+  const hint = (await hintFromHost(session)) ?? (await hintFromTag(session)) ?? (await currentBuild(session));
+  const hinted = hint && { ...hint, ...(await compare(session, host, hint.revision, extra)) };
+  if (session.target.build || (hinted && hinted.files.differing.length + hinted.files.missing.length === 0))
+    return hinted;
 
-  if (session.target.build) return hinted ?? currentBuild(session, host, extra);
-
-  const { revision, examined, rivals } = await findBestFit(session, {
-    algorithm: "sha256",
-    load: (paths) => host.load(paths),
-    texts: (paths) => host.texts(paths),
-    hashOf(path) {
-      const live = host.get(path);
-      return live?.type === "other" ? "none" : live?.hash;
-    },
-  });
+  const { tied, examined } = await findBestFit(session, "sha256", host.at);
+  const revision = await closestOf(session, host, tied);
   if (!revision || revision.id === hint?.revision.id) return hinted;
   const comparison = await compare(session, host, revision, extra);
-  if (hinted && agreeing(comparison) <= agreeing(hinted.comparison)) return hinted;
+  if (hinted && agreeing(comparison) <= agreeing(hinted)) return hinted;
   const overruled = hint ? `, and better than ${shortId(hint.revision.id)}, although ${hint.reason}` : "";
   const reason =
     examined === 1
       ? "it is the only revision"
       : `it fits the host's files best of the newest ${count(examined, "revision")}${overruled}`;
-  if (rivals.length > 0) {
-    const others = rivals.map(({ id }) => shortId(id));
+  const others = tied.flatMap((fit) => (fit.revision === revision ? [] : shortId(fit.revision.id)));
+  if (others.length > 0) {
     session.warn(
       `it is a tie: as many files match ${some(others, 5)}. ${shortId(revision.id)} is the closest in the files that ` +
         'differ, or else the oldest. If the host holds another, name it: "hgdeploy adopt REV --force"',
     );
   }
-  return { comparison, method: "best-fit", reason };
+  return { ...comparison, method: "best-fit", reason };
 }
 
 /** Sources don't tell which revision a built site came from, and building all of history is out of the question. */
-async function currentBuild(session: Session, host: HostFiles, extra: Tree | undefined): Promise<Chosen | undefined> {
-  const revision = await resolveRevision(await session.source.history(), session.target, undefined);
-  if (!revision) return undefined;
+async function currentBuild({ source, target }: Session): Promise<Choice | undefined> {
+  const revision = target.build && (await resolveRevision(await source.history(), target, undefined));
   const reason = "it is the one that a deploy would build; no other was tried";
-  return { comparison: await compare(session, host, revision, extra), method: "best-fit", reason };
+  return revision ? { revision, method: "best-fit", reason } : undefined;
 }
 
-export function agreeing({ matching, lineEndings }: Comparison): number {
-  return matching.length + lineEndings.length;
+export function agreeing({ files }: Comparison): number {
+  return files.matching.length + files.lineEndings.length;
 }
 
-async function hintFromHost(session: Session): Promise<Hint | undefined> {
+async function hintFromHost(session: Session): Promise<Choice | undefined> {
   const history = await session.source.history();
   for (const { tool, file, claim } of await readLeftovers(session)) {
     if (claim.type === "revision") {
@@ -82,12 +67,9 @@ async function hintFromHost(session: Session): Promise<Hint | undefined> {
       if (revision) return { revision, method: "leftover", reason: `${file}, left by ${tool}, names it` };
       session.notice(`${file} on the host names ${shortId(claim.id)}, which is not in this repository`);
     } else if (!session.target.build) {
-      const { algorithm, hashes } = claim;
-      const { revision } = await findBestFit(session, {
-        algorithm,
-        load: async () => {},
-        hashOf: (path) => hashes.get(path),
-      });
+      const { tied } = await findBestFit(session, claim.algorithm, async () => claim.files);
+      // A list has no texts to tell which is the closest.
+      const revision = tied.at(-1)?.revision;
       if (revision) return { revision, method: "leftover", reason: `it fits the hashes in ${file}, left by ${tool}` };
       session.notice(`${file} on the host lists no file of this repository`);
     }
@@ -95,7 +77,7 @@ async function hintFromHost(session: Session): Promise<Hint | undefined> {
   return undefined;
 }
 
-async function hintFromTag({ source, target: { host } }: Session): Promise<Hint | undefined> {
+async function hintFromTag({ source, target: { host } }: Session): Promise<Choice | undefined> {
   const history = await source.history();
   if (history.kind !== "hg" || host.protocol === "file") return undefined;
   const tag = `uploaded@${host.host}`;

@@ -1,45 +1,48 @@
-import { collect } from "../../content/content.ts";
-import { lineChanges } from "../../content/line-changes.ts";
-import type { Tree } from "../../content/tree.ts";
 import type { Revision } from "../../history/history.ts";
-
-export interface Tied {
-  revision: Revision;
-  /** By path in the repository, the id of each version that is not what the host has. */
-  differing: Map<string, string>;
-}
+import { layoutOf } from "../../plan/layout.ts";
+import type { Session } from "../../session/session.ts";
+import type { Fit } from "./best-fit.ts";
+import type { HostFiles } from "./host-files.ts";
 
 /**
  * Of revisions that match as many files, newest first, the one with the fewest lines that differ from the host's, else
  * the oldest. With too new a one, "pull" would take the work committed since for something that the host has undone.
  */
 export async function closestOf(
-  tied: readonly Tied[],
-  treeOf: (revision: Revision) => Promise<Tree>,
-  readHost: (origins: string[]) => Promise<(origin: string) => string | undefined>,
+  session: Session,
+  host: HostFiles,
+  tied: readonly Fit[],
 ): Promise<Revision | undefined> {
   if (tied.length < 2) return tied[0]?.revision;
+  const { toSite } = layoutOf(session.target);
   const disputed = [...new Set(tied.flatMap(({ differing }) => [...differing.keys()]))].filter((origin) =>
     tied.some(({ differing }) => differing.get(origin) !== tied[0]?.differing.get(origin)),
   );
-  const liveText = await readHost(disputed);
-  const texts = disputed.filter((origin) => liveText(origin) !== undefined);
-  const distanceOf = (origin: string, text: string): number =>
-    lineChanges(text, liveText(origin) ?? "").reduce((sum, [, before, after]) => sum + Math.abs(before - after), 0);
+  const live = await host.texts(disputed.map((origin) => toSite(origin)!));
+  const texts = disputed.filter((origin) => live.has(toSite(origin)!));
 
-  const known = new Map<string, number>();
   let best: { revision: Revision; distance: number } | undefined;
-  for (const { revision } of tied) {
+  for (const { revision, treeOf } of tied) {
     const tree = await treeOf(revision);
-    const versionOf = (origin: string): string => `${tree.entries.get(origin)?.id} ${origin}`;
-    const unread = texts.filter((origin) => tree.entries.has(origin) && !known.has(versionOf(origin)));
-    if (unread.length > 0) {
-      await tree.read(unread, async (origin, chunks) => {
-        known.set(versionOf(origin), distanceOf(origin, (await collect(chunks)).toString("latin1")));
-      });
+    const versions = await session.source.load(
+      tree,
+      texts.filter((origin) => tree.entries.has(origin)),
+    );
+    let distance = 0;
+    for (const origin of texts) {
+      const version = versions.get(origin);
+      const text = version ? (await session.spool.read(version.hash)).toString("latin1") : "";
+      distance += linesApart(text, live.get(toSite(origin)!)!);
     }
-    const distance = texts.reduce((sum, origin) => sum + (known.get(versionOf(origin)) ?? distanceOf(origin, "")), 0);
     if (!best || distance <= best.distance) best = { revision, distance };
   }
   return best?.revision;
+}
+
+/** How many lines only one of two texts has, whatever their order. Spaces and brackets come and go with any change. */
+function linesApart(one: string, other: string): number {
+  const surplus = new Map<string, number>();
+  for (const line of one.split(/\r?\n/)) surplus.set(line, (surplus.get(line) ?? 0) + 1);
+  for (const line of other.split(/\r?\n/)) surplus.set(line, (surplus.get(line) ?? 0) - 1);
+  return [...surplus].reduce((sum, [line, times]) => (/^[\s{}()[\];,]*$/.test(line) ? sum : sum + Math.abs(times)), 0);
 }

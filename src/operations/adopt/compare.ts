@@ -1,22 +1,29 @@
 import type { Digest } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
-import { download, type Found } from "../../engine/host/inspect.ts";
+import { download, type Found, holds } from "../../engine/host/inspect.ts";
 import { differsOnlyInLineEndings } from "../../engine/host/line-endings.ts";
 import type { Revision } from "../../history/history.ts";
 import { disputed, type FileRecord, recordOf, withTime, SECRET_ID } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
 import { requireRoot, type SiteTree } from "../../source/site-tree.ts";
 import { assumedRecords, treeFor } from "../trees/from-revision.ts";
-import type { HostFiles, Live } from "./host-files.ts";
+import type { HostFiles } from "./host-files.ts";
+
+export interface ComparedFiles {
+  matching: string[];
+  /** Equal but for their line endings. The next deploy replaces them. */
+  lineEndings: string[];
+  /** They count as edits made on the host. */
+  differing: string[];
+  /** The next deploy sends them. */
+  missing: string[];
+}
 
 /** A revision held against the host. Preserved paths are not compared. */
 export interface Comparison {
   revision: Revision;
   tree: SiteTree;
-  matching: string[];
-  lineEndings: string[];
-  differing: string[];
-  missing: string[];
+  files: ComparedFiles;
   /** The manifest that says so. */
   records: Map<string, FileRecord>;
   /** Whether a deploy of the revision has nothing left to look at. */
@@ -29,69 +36,39 @@ export async function compare(
   revision: Revision,
   extra?: Tree,
 ): Promise<Comparison> {
+  const { spool } = session;
   const tree = await treeFor(session, revision.id, extra);
   requireRoot(tree, session.target.root, revision.id);
   const comparable = [...tree.entries.keys()].filter((path) => !tree.rules.isPreserved(path)).sort();
-  const [records] = await Promise.all([assumedRecords(session, tree), host.load(comparable)]);
-  const paths = comparable.filter((path) => records.has(path));
+  const [records, live] = await Promise.all([assumedRecords(session, tree), host.at(comparable)]);
   const total = records.size;
 
-  const result: Comparison = {
-    revision,
-    tree,
-    matching: [],
-    lineEndings: [],
-    differing: [],
-    missing: [],
-    records,
-    isSettled: false,
+  const files: ComparedFiles = { matching: [], lineEndings: [], differing: [], missing: [] };
+  const note = (list: string[], path: string, record: FileRecord | undefined): void => {
+    list.push(path);
+    if (record) records.set(path, record);
+    else records.delete(path);
   };
-  const unequal: Pair[] = [];
-  for (const path of paths) {
-    const [wanted, live] = [records.get(path), host.get(path)];
-    if (!wanted || !live) {
-      result.missing.push(path);
-      records.delete(path);
-    } else if (
-      live.type !== "other" &&
-      live.hash === wanted.hash &&
-      (live.type === "link") === (wanted.kind === "link")
-    ) {
-      result.matching.push(path);
-      records.set(path, withTime(wanted, live.time));
-    } else unequal.push({ path, wanted, live });
-  }
-
-  const converted = await withOtherLineEndings(session, unequal);
-  for (const { path, wanted } of unequal) {
-    const found = converted.get(path);
-    (found ? result.lineEndings : result.differing).push(path);
-    records.set(path, found ? asFound(wanted, found) : disputed(wanted));
-  }
-  result.isSettled = result.matching.length === total;
-  return result;
-}
-
-interface Pair {
-  path: string;
-  wanted: FileRecord;
-  live: Live;
-}
-
-/** The usual conversions show in the hash. Only a file with mixed line endings has to be fetched again. */
-async function withOtherLineEndings(session: Session, pairs: readonly Pair[]): Promise<Map<string, Found>> {
-  const converted = new Map<string, Found>();
   const unclear = [];
-  for (const { path, wanted, live } of pairs) {
-    if (live.type !== "file" || wanted.kind === "link") continue;
-    if (await differsOnlyInLineEndings(session.spool, wanted, live)) converted.set(path, live);
-    else if (await couldBeConverted(session, wanted, live)) unclear.push({ path, size: live.size, wanted, live });
+  for (const path of comparable) {
+    const [wanted, found] = [records.get(path), live.get(path)];
+    if (!wanted) continue;
+    if (found === undefined) note(files.missing, path, undefined);
+    else if (found && holds(found, wanted)) note(files.matching, path, withTime(wanted, found.time));
+    else if (found?.type !== "file" || wanted.kind === "link") note(files.differing, path, disputed(wanted));
+    else if (await differsOnlyInLineEndings(spool, wanted, found))
+      note(files.lineEndings, path, asFound(wanted, found));
+    else if (await couldBeConverted(session, wanted, found)) unclear.push({ path, wanted, ...found });
+    else note(files.differing, path, disputed(wanted));
   }
+  // The usual conversions show in the hash. Only a file with mixed line endings has to be fetched again.
   await download(session, unclear);
-  for (const { path, wanted, live } of unclear) {
-    if (await differsOnlyInLineEndings(session.spool, live, wanted)) converted.set(path, live);
+  for (const { path, wanted, ...found } of unclear) {
+    if (await differsOnlyInLineEndings(spool, found, wanted)) note(files.lineEndings, path, asFound(wanted, found));
+    else note(files.differing, path, disputed(wanted));
   }
-  return converted;
+  for (const list of [files.lineEndings, files.differing]) list.sort();
+  return { revision, tree, files, records, isSettled: files.matching.length === total };
 }
 
 async function couldBeConverted({ spool }: Session, wanted: Digest, live: Digest): Promise<boolean> {

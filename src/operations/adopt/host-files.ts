@@ -1,51 +1,38 @@
-import { collect } from "../../content/content.ts";
 import { download, type Found, identify, look } from "../../engine/host/inspect.ts";
 import type { Session } from "../../session/session.ts";
-
-/** "other" is a folder or a device where a file was looked for. */
-export type Live = Found | { type: "other" };
 
 const LARGEST_TEXT = 2 ** 20;
 
 /** The live files by content. Each is hashed once, however many revisions are held against it. */
-export class HostFiles {
-  readonly #session: Session;
-  readonly #hostTime: number | undefined;
-  readonly #known = new Map<string, Live | undefined>();
+export interface HostFiles {
+  /** These paths, among others. An absent one is undefined, and a folder or a device null. */
+  at(this: void, paths: readonly string[]): Promise<ReadonlyMap<string, Found | null | undefined>>;
+  /** Those of the files that `at` has found, and that are small texts. */
+  texts(paths: readonly string[]): Promise<Map<string, string>>;
+}
 
-  constructor(session: Session, hostTime: number | undefined) {
-    this.#session = session;
-    this.#hostTime = hostTime;
-  }
-
-  async load(paths: readonly string[]): Promise<void> {
-    const session = this.#session;
-    const unknown = paths.filter(
-      (path) => !this.#known.has(path) && !session.transport.nameProblem(session.livePath(path)),
-    );
-    if (unknown.length === 0) return;
-    const stats = await look(session, unknown);
-    const found = await identify(session, unknown, stats, { hostTime: this.#hostTime });
-    for (const path of unknown)
-      this.#known.set(path, stats.has(path) ? (found.get(path) ?? { type: "other" }) : undefined);
-  }
-
-  /** Those of the loaded files that are small texts. */
-  async texts(paths: readonly string[]): Promise<Map<string, string>> {
-    const small = paths.flatMap((path) => {
-      const live = this.#known.get(path);
-      return live?.type === "file" && live.size <= LARGEST_TEXT ? [{ path, size: live.size }] : [];
-    });
-    const texts = new Map<string, string>();
-    for (const [path, { hash }] of await download(this.#session, small)) {
-      const bytes = await collect(this.#session.spool.get(hash).open());
-      if (!bytes.includes(0)) texts.set(path, bytes.toString("latin1"));
-    }
-    return texts;
-  }
-
-  /** Undefined for a path that is absent. */
-  get(path: string): Live | undefined {
-    return this.#known.get(path);
-  }
+export function hostFilesOf(session: Session, hostTime: number | undefined): HostFiles {
+  const { transport, livePath, spool } = session;
+  const known = new Map<string, Found | null | undefined>();
+  return {
+    async at(paths) {
+      const unknown = paths.filter((path) => !known.has(path) && !transport.nameProblem(livePath(path)));
+      const stats = await look(session, unknown);
+      const found = await identify(session, unknown, stats, { hostTime });
+      for (const path of unknown) known.set(path, stats.has(path) ? (found.get(path) ?? null) : undefined);
+      return known;
+    },
+    async texts(paths) {
+      const small = paths.flatMap((path) => {
+        const live = known.get(path);
+        return live?.type === "file" && live.size <= LARGEST_TEXT ? { path, size: live.size } : [];
+      });
+      const texts = new Map<string, string>();
+      for (const [path, { hash }] of await download(session, small)) {
+        const bytes = await spool.read(hash);
+        if (!bytes.includes(0)) texts.set(path, bytes.toString("latin1"));
+      }
+      return texts;
+    },
+  };
 }

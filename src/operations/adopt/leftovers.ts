@@ -1,5 +1,6 @@
 import { gunzipSync, inflateRawSync } from "node:zlib";
 import * as z from "zod/mini";
+import { collect, startOf } from "../../content/content.ts";
 import { look } from "../../engine/host/inspect.ts";
 import type { Session } from "../../session/session.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
@@ -7,11 +8,11 @@ import { isFault } from "../../transport/host-error.ts";
 import { byteSize } from "../../wording.ts";
 
 /** What another tool says that it deployed. Anyone who can write to the host may have written it. */
-export type Claim =
+type Claim =
   | { type: "revision"; id: string }
-  | { type: "hashes"; algorithm: "sha256" | "md5"; hashes: ReadonlyMap<string, string> };
+  | { type: "hashes"; algorithm: "sha256" | "md5"; files: ReadonlyMap<string, { hash: string }> };
 
-export interface Leftover {
+interface Leftover {
   tool: string;
   file: string;
   claim: Claim;
@@ -41,30 +42,15 @@ export async function readLeftovers(session: Session): Promise<Leftover[]> {
     const stat = stats?.get(file);
     if (stat?.type !== "file") continue;
     try {
-      if (stat.size > limit) throw tooLarge(limit);
-      leftovers.push({ tool, file, claim: parse(await fetchFile(session, file, limit)) });
+      if (stat.size > limit) throw new HgdeployError("failed", `it holds more than ${byteSize(limit)}`);
+      const bytes = await session.transport.download(session.livePath(file), (all) => collect(startOf(all, limit)));
+      leftovers.push({ tool, file, claim: parse(bytes) });
     } catch (error) {
       if (isFault(error, "connection")) throw error;
       session.notice(`${file} on the host is passed over: ${messageOf(error)}`);
     }
   }
   return leftovers;
-}
-
-function tooLarge(limit: number): HgdeployError {
-  return new HgdeployError("failed", `it holds more than ${byteSize(limit)}`);
-}
-
-function fetchFile({ transport, livePath }: Session, file: string, limit: number): Promise<Buffer> {
-  return transport.download(livePath(file), async (chunks) => {
-    const all = [];
-    let size = 0;
-    for await (const chunk of chunks) {
-      if ((size += chunk.length) > limit) throw tooLarge(limit);
-      all.push(chunk);
-    }
-    return Buffer.concat(all);
-  });
 }
 
 function parseRevision(bytes: Buffer): Claim {
@@ -82,8 +68,8 @@ function parseSyncState(bytes: Buffer): Claim {
   } catch {
     throw new HgdeployError("failed", "it is not a list of files in JSON");
   }
-  const hashes = new Map(entries.flatMap(({ name, hash }) => (hash === undefined ? [] : [[name, hash]])));
-  return { type: "hashes", algorithm: "sha256", hashes };
+  const files = new Map(entries.flatMap(({ name, hash }) => (hash === undefined ? [] : [[name, { hash }]])));
+  return { type: "hashes", algorithm: "sha256", files };
 }
 
 function parseHtdeployment(bytes: Buffer): Claim {
@@ -96,9 +82,6 @@ function parseHtdeployment(bytes: Buffer): Claim {
     throw new HgdeployError("failed", `it is damaged, or unpacks to more than ${byteSize(MAX_LIST_BYTES)}`);
   }
   const lines = text.matchAll(/^([0-9a-f]{32})=\/(.+)$/gm);
-  return {
-    type: "hashes",
-    algorithm: "md5",
-    hashes: new Map(Array.from(lines, ([, hash = "", path = ""]) => [path, hash])),
-  };
+  const files = new Map(Array.from(lines, ([, hash = "", path = ""]) => [path, { hash }]));
+  return { type: "hashes", algorithm: "md5", files };
 }

@@ -1,5 +1,6 @@
 // An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
 import { type Digest, sha256 } from "../../content/spool.ts";
+import { tryToLoad } from "../../engine/host/recall.ts";
 import { readNote } from "../../engine/record/notes.ts";
 import { layoutOf } from "../../plan/layout.ts";
 import type { Release } from "../../plan/release.ts";
@@ -46,7 +47,7 @@ export async function takenIn(
     : [];
 
   for (const revision of new Set([id, ...since])) {
-    const versions = await versionsAt(session, revision, paths);
+    const versions = await tryToLoad(session, revisionTree(session.source, revision, session.target), () => paths);
     for (const { path, origin, found } of copies) if (versions.get(origin)?.hash === found.hash) taken.add(path);
     for (const merge of merges) {
       const version = versions.get(merge.into);
@@ -54,16 +55,6 @@ export async function takenIn(
     }
   }
   return taken;
-}
-
-/** An old revision may need a subrepository or a large file that is gone. It then vouches for nothing. */
-async function versionsAt({ source, target, signal }: Session, id: string, paths: readonly string[]) {
-  const load = async (): Promise<Map<string, Digest>> => {
-    const tree = await revisionTree(source, id, target);
-    const present = paths.filter((path) => tree.entries.has(path));
-    return source.load(tree, present, signal);
-  };
-  return load().catch(() => new Map<string, Digest>());
 }
 
 /** Whether a version makes each change that the merge made, the same lines at the same place, and perhaps others too. */

@@ -1,7 +1,7 @@
 import type { Tree } from "../../content/tree.ts";
 import { carryOut } from "../../engine/carry-out.ts";
 import type { Drift } from "../../engine/host/drift.ts";
-import { recall } from "../../engine/host/recall.ts";
+import { recall, tryToLoad } from "../../engine/host/recall.ts";
 import type { PlanOptions } from "../../engine/plan-and-check.ts";
 import type { HostState } from "../../engine/record/host-state.ts";
 import { HgdeployError } from "../../errors.ts";
@@ -69,17 +69,6 @@ export async function recallDeployed(
   const rebuilt = async () => (mayBuild && build ? treeFor(session, revision) : undefined);
   for (const open of [() => extraOf(target), atRevision("."), atRevision(undefined), rebuilt]) {
     const lacking = drift.flatMap(({ path, record }) => (spool.has(record.hash) ? [] : path));
-    if (lacking.length === 0) return;
-    try {
-      const tree = await open();
-      if (tree)
-        await source.load(
-          tree,
-          lacking.filter((path) => tree.entries.has(path)),
-          session.signal,
-        );
-    } catch {
-      // What no tree has is reported by name.
-    }
+    if (lacking.length > 0) await tryToLoad(session, open(), () => lacking);
   }
 }
