@@ -63,6 +63,13 @@ export function isFault(error: unknown, ...faults: HostFault[]): error is HostEr
   return error instanceof HostError && faults.includes(error.fault);
 }
 
+/** For `catch`: these faults give undefined, and any other error is thrown on. */
+export function ignoring(...faults: HostFault[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!isFault(error, ...faults)) throw error;
+  };
+}
+
 /** The host was reached and has room, but won't do it. */
 export function isRefusal(error: unknown): boolean {
   return error instanceof HostError && !isFault(error, "connection", "quota");

@@ -2,7 +2,7 @@ import { wayBetween } from "../../content/paths.ts";
 import { probeBundle } from "../../helper/probe.ts";
 import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
-import { type Finding, type Note, ok, skipped, warning } from "./finding.ts";
+import { type Note, ok, skipped, warning } from "./finding.ts";
 import { checkOpcodeCache } from "./opcode-cache.ts";
 import type { StateScratch } from "./scratch.ts";
 
@@ -26,20 +26,11 @@ export async function checkBundle(
   const isStandIn = place.guarded !== session.state.path;
   const state = isStandIn ? new StateFolder(transport, wayBetween(transport.root, place.guarded)) : session.state;
   const probing = { ...session, state, warn: session.notice };
-  note(await checkUnpacking(probing));
+  const { works, way, reason } = await probeBundle(probing);
+  const unused = target.bundle ? "" : '; "bundle": true turns it on';
+  const cure =
+    'That needs a shell over sftp://, or PHP at "siteUrl" that runs as the account. Any PHP can reset its cache.';
+  if (works) note(ok("bundle", `the host can unpack one, with ${way === "ssh" ? "its shell" : "PHP"}${unused}`));
+  else note(warning("bundle", `the host can't unpack one, so files are sent one by one: ${reason}`, cure));
   note(await checkOpcodeCache(probing));
-}
-
-async function checkUnpacking(session: Session): Promise<Finding> {
-  const { target } = session;
-  const { works, way, reason } = await probeBundle(session);
-  if (works) {
-    const unused = target.bundle ? "" : '; "bundle": true turns it on';
-    return ok("bundle", `the host can unpack one, with ${way === "ssh" ? "its shell" : "PHP"}${unused}`);
-  }
-  return warning(
-    "bundle",
-    `the host can't unpack one, so files are sent one by one: ${reason}`,
-    'That needs a shell over sftp://, or PHP at "siteUrl" that runs as the account. Any PHP can reset its cache.',
-  );
 }

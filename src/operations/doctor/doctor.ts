@@ -1,23 +1,18 @@
 import { joinPath } from "../../content/paths.ts";
-import {
-  maskFor,
-  type OfflineSession,
-  type RunOptions,
-  type Session,
-  withOfflineSession,
-} from "../../session/session.ts";
+import { maskFor, type RunOptions, type Session, withOfflineSession, withSession } from "../../session/session.ts";
 import { isFault } from "../../transport/host-error.ts";
 import { checkBundle } from "./bundle.ts";
-import { failureFrom, type Finding, type Note, ok, skipped, warning } from "./finding.ts";
+import { type Check, failureFrom, type Finding, type Note, ok, skipped, warning } from "./finding.ts";
 import { checkEncryption, checkFolder, checkSpeed } from "./link.ts";
 import { checkRepository, checkSelection } from "./local.ts";
-import { checkNames } from "./names.ts";
-import { checkRights } from "./rights.ts";
+import { checkNames, checkRights } from "./rights.ts";
 import { Scratch } from "./scratch.ts";
 import { checkSecrets } from "./secrets.ts";
-import { checkStandardClient } from "./standard-client.ts";
 import { checkState } from "./state.ts";
 import { checkWeb } from "./web.ts";
+
+/** The checks that a client can fail through a fault of its own. */
+const ON_THE_WIRE: Check[] = ["login", "encryption", "folder", "passive", "write"];
 
 export interface DoctorOptions extends RunOptions {
   /** Try bundle mode, which runs code on the host, even if the target has it off. */
@@ -47,44 +42,37 @@ export function doctor(options: DoctorOptions): Promise<DoctorResult> {
 
     const repository = await checkRepository(source);
     note(repository);
-    const selection = repository.status === "ok" ? await checkSelection(source, target) : undefined;
-    note(selection ?? ok("config", "valid"));
-    const { session, isRefused } = await logIn(offline, note);
-    if (session) await checkHost(session, options, note);
+    const { finding, tree } = repository.status === "ok" ? await checkSelection(source, target) : {};
+    note(finding ?? ok("config", "valid"));
+
+    let isRefused = false;
+    const session = await offline.connect().catch((error: unknown) => {
+      const cure = 'Check the host, port and user in "url", and the password. -v shows the protocol.';
+      note(failureFrom(isFault(error, "untrusted", "unsupported") ? "encryption" : "login", error, cure));
+      isRefused = isFault(error, "login", "untrusted", "busy");
+      return undefined;
+    });
+    if (session && target.host.protocol !== "file") {
+      note(ok("login", `logged in to ${target.url}`));
+      note(checkEncryption(target.host));
+    }
+    if (session) await checkHost(session, note, options);
     // No client helps against a refusal, and a second wrong password may get the address banned.
-    if (!isRefused) await checkStandardClient(options, findings, note);
-    if (selection && selection.status !== "failure") {
+    if (!isRefused && findings.some(({ check, status }) => status === "failure" && ON_THE_WIRE.includes(check)))
+      await checkStandardClient(options, note);
+    if (tree) {
       const isReached = findings.some(({ check, status }) => check === "web" && status === "ok");
       const failed = (error: unknown): Finding => failureFrom("secrets", error, "Run this again.");
-      note(await checkSecrets(offline, session, isReached).catch(failed));
+      note(await checkSecrets(offline, tree, session, isReached).catch(failed));
     }
     offline.signal?.throwIfAborted();
-    return {
-      target: target.name,
-      url: target.url,
-      healthy: findings.every(({ status }) => status !== "failure"),
-      findings,
-    };
+    const healthy = findings.every(({ status }) => status !== "failure");
+    return { target: target.name, url: target.url, healthy, findings };
   });
 }
 
-async function logIn(
-  { connect, target }: OfflineSession,
-  note: Note,
-): Promise<{ session?: Session; isRefused?: boolean }> {
-  try {
-    const session = await connect();
-    if (target.host.protocol !== "file") note(ok("login", `logged in to ${target.url}`));
-    checkEncryption(target.host).forEach(note);
-    return { session };
-  } catch (error) {
-    const check = isFault(error, "untrusted", "unsupported") ? "encryption" : "login";
-    note(failureFrom(check, error, 'Check the host, port and user in "url", and the password. -v shows the protocol.'));
-    return { isRefused: isFault(error, "login", "untrusted", "busy") };
-  }
-}
-
-async function checkHost(session: Session, options: DoctorOptions, note: Note): Promise<void> {
+/** With `onlyWire` it ends after the checks that depend on the client. */
+async function checkHost(session: Session, note: Note, scope: { bundle?: boolean; onlyWire?: boolean }): Promise<void> {
   const { target, transport, state, signal } = session;
   const folder = await checkFolder(session, note);
   if (folder === undefined) return;
@@ -94,7 +82,8 @@ async function checkHost(session: Session, options: DoctorOptions, note: Note): 
     // If it can't be listed, the check of the rights says why, and so does the second listing.
     await state.list().catch(() => {});
     const places = await checkRights(session, scratch, folder, note);
-    if (places) (await checkNames(session, places.live)).forEach(note);
+    if (scope.onlyWire) return;
+    if (places) await checkNames(session, places.live, note);
     signal?.throwIfAborted();
 
     const [fresh] = places ? await transport.stat([joinPath(places.live, "old.txt")]) : [];
@@ -104,25 +93,37 @@ async function checkHost(session: Session, options: DoctorOptions, note: Note): 
     );
     signal?.throwIfAborted();
 
-    const isReady = places !== undefined && folder === transport.root;
+    const inSite = folder === transport.root ? places : undefined;
     if (target.siteUrl === undefined) {
       const cure = 'Set "siteUrl" to have it checked.';
-      note(
-        state.sitePath === undefined
-          ? skipped("web", "the site's address is not known", cure)
-          : warning("privacy", "it is not known whether visitors can download the backups", cure),
-      );
-    } else if (isReady) await checkWeb(session, target.siteUrl, scratch, places, note);
-    else
-      note(
-        skipped("web", "no test file can be put in the site's folder", "Run this again once it is there and writable."),
-      );
+      if (state.sitePath === undefined) note(skipped("web", "the site's address is not known", cure));
+      else note(warning("privacy", "it is not known whether visitors can download the backups", cure));
+    } else if (inSite) await checkWeb(session, target.siteUrl, scratch, inSite, note);
+    else {
+      const cure = "Run this again once it is there and writable.";
+      note(skipped("web", "no test file can be put in the site's folder", cure));
+    }
     signal?.throwIfAborted();
 
-    await checkBundle(session, options.bundle === true, isReady ? places.state : undefined, note);
+    await checkBundle(session, scope.bundle === true, inSite?.state, note);
   } catch (error) {
     note(failureFrom("login", error, "The host failed during the checks. Run this again; -v shows the protocol."));
   } finally {
-    (await scratch.remove()).forEach(note);
+    await scratch.remove(note);
   }
+}
+
+/** Where our own client has failed, goes through the same steps with the standard one. */
+async function checkStandardClient(options: RunOptions, note: Note): Promise<void> {
+  const { target } = options;
+  if (target.host.protocol === "file" || target.host.client === "standard") return;
+  const host = { ...target.host, client: "standard" as const, retries: 0 };
+  const onEvent: RunOptions["onEvent"] = (event) => event.type === "trace" && options.onEvent?.(event);
+  const own: Finding[] = [];
+  await withSession({ ...options, target: { ...target, host }, onEvent }, (session) =>
+    checkHost(session, (finding) => own.push(finding), { onlyWire: true }),
+  ).catch((error: unknown) => own.push(failureFrom("login", error, "")));
+  const failed = own.find(({ status }) => status === "failure");
+  if (failed) note(skipped("client", `the standard client fails too: ${failed.message}`, "See to the failure above."));
+  else note(warning("client", "the standard client works where the fast one failed", 'Set "client": "standard".'));
 }

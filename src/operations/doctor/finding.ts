@@ -40,17 +40,13 @@ export function ok(check: Check, message: string): Finding {
   return { check, status: "ok", message, cure: null };
 }
 
-export function skipped(check: Check, message: string, cure: string): Finding {
-  return { check, status: "skipped", message, cure };
+function withCure(status: Finding["status"]) {
+  return (check: Check, message: string, cure: string): Finding => ({ check, status, message, cure });
 }
 
-export function warning(check: Check, message: string, cure: string): Finding {
-  return { check, status: "warning", message, cure };
-}
-
-export function failure(check: Check, message: string, cure: string): Finding {
-  return { check, status: "failure", message, cure };
-}
+export const skipped = withCure("skipped");
+export const warning = withCure("warning");
+export const failure = withCure("failure");
 
 /** An expected error as a finding; `cure` serves if it names none itself. Any other error is thrown on. */
 export function failureFrom(check: Check, error: unknown, cure: string): Finding {

@@ -8,7 +8,7 @@ import { folderModeFor } from "../../plan/modes.ts";
 import { uploadConfirmed } from "../../state/confirmed-upload.ts";
 import { removeOwnFolder, StateFolder } from "../../state/folder.ts";
 import { unwrap } from "../../transport/host-error.ts";
-import { failure, type Finding } from "./finding.ts";
+import { failure, type Note } from "./finding.ts";
 import { nearestFolder } from "./link.ts";
 
 /** Where state files would lie. */
@@ -56,24 +56,17 @@ export class Scratch {
     ]);
   }
 
-  async remove(): Promise<Finding[]> {
-    const findings = [];
+  async remove(note: Note): Promise<void> {
     for (const path of this.#made.splice(0)) {
       try {
         // By name, since listings may hide it.
         await this.#session.transport.remove([joinPath(path, ".htaccess")]);
         await removeOwnFolder(this.#session.transport, path);
       } catch (error) {
-        findings.push(
-          failure(
-            "cleanup",
-            `cannot delete: ${messageOf(error)}`,
-            `Remove ${path} by hand. If the host forbids deletes, deploys rename files away instead.`,
-          ),
-        );
+        const cure = `Remove ${path} by hand. If the host forbids deletes, deploys rename files away instead.`;
+        note(failure("cleanup", `cannot delete: ${messageOf(error)}`, cure));
       }
     }
-    return findings;
   }
 
   async #make(path: string): Promise<string> {

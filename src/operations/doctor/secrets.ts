@@ -3,13 +3,9 @@ import { download, look } from "../../engine/host/inspect.ts";
 import { compilePatterns } from "../../plan/patterns.ts";
 import { isConfiguration, secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import type { OfflineSession, Session } from "../../session/session.ts";
-import { cachedBuildOf } from "../../source/build/index.ts";
-import { extraOf } from "../../source/extra.ts";
-import { resolveRevision } from "../../source/revision.ts";
-import { siteTree } from "../../source/site-tree.ts";
+import type { SiteTree } from "../../source/site-tree.ts";
 import { readManifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";
-import { treeOptionsOf } from "../trees/from-revision.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
 import { Scratch } from "./scratch.ts";
 import { visitorOf } from "./visitor.ts";
@@ -31,26 +27,24 @@ interface HostSecret {
 /** Names the files that look like secrets, in the revision and on the host. `isReached`: "siteUrl" serves the site. */
 export async function checkSecrets(
   offline: OfflineSession,
+  tree: SiteTree,
   session: Session | undefined,
   isReached: boolean,
 ): Promise<Finding> {
   const { mode } = offline.target.secrets;
   if (mode === "allow") return skipped("secrets", '"policy.secrets" allows them', 'Set it to "warn" for this check.');
-  const due = await inRevision(offline);
+  const due = await inRevision(offline, tree);
   const live = session ? await onHost(session, due) : [];
   // Where the site can't be reached, the check "web" has said so.
   const asking = session ? servedAmong(session, live) : Promise.resolve([]);
   const served = await (isReached ? asking : asking.catch(() => []));
-  const names = (secrets: readonly { path: string; reason: string }[]): string =>
+  const all = new Map([...due, ...live.map(({ path, reason }) => [path, reason] as const)]);
+  const names = (paths: string[]): string =>
     some(
-      secrets.map(({ path, reason }) => `${path} (${reason})`),
+      paths.map((path) => `${path} (${all.get(path)})`),
       50,
     );
-
-  const all = new Map([...due, ...live.map(({ path, reason }) => [path, reason] as const)]);
-  const others = [...all]
-    .map(([path, reason]) => ({ path, reason }))
-    .filter((a) => !served.some((b) => a.path === b.path));
+  const others = [...all.keys()].filter((path) => !served.includes(path));
   if (served.length > 0) {
     return failure(
       "secrets",
@@ -71,17 +65,9 @@ export async function checkSecrets(
   return warning("secrets", `these look like secrets: ${names(others)}; ${reach}`, cures.filter(Boolean).join(" "));
 }
 
-async function inRevision({ source, spool, target, signal }: OfflineSession): Promise<Secrets> {
-  const revision = await resolveRevision(await source.history(), target, undefined);
-  // Hooks may be what builds it.
-  const extra = await extraOf(target).catch(() => undefined);
-  const id = revision?.id ?? null;
-  const built = await cachedBuildOf({ source, target }, id);
-  const tree = await siteTree(source, id, { ...treeOptionsOf(target, undefined), extra, built });
+async function inRevision({ source, spool, target, signal }: OfflineSession, tree: SiteTree): Promise<Secrets> {
   const isExcepted = compilePatterns(target.secrets.except);
-  const paths = [...tree.entries]
-    .filter(([path, { kind }]) => kind !== "link" && !isExcepted(path))
-    .map(([path]) => path);
+  const paths = [...tree.entries.keys()].filter((path) => tree.entries.get(path)?.kind !== "link" && !isExcepted(path));
   const secrets: Secrets = new Map();
   for (const [path, { hash }] of await source.load(tree, paths.sort(), signal)) {
     const start = spool.start(hash, SNIFFED_BYTES);
@@ -120,18 +106,17 @@ async function onHost(session: Session, due: Secrets): Promise<HostSecret[]> {
 }
 
 /** By the content, since many sites answer any address with their home page. */
-async function servedAmong(session: Session, secrets: readonly HostSecret[]): Promise<HostSecret[]> {
+async function servedAmong(session: Session, secrets: readonly HostSecret[]): Promise<string[]> {
   const { target, livePath } = session;
   if (target.siteUrl === undefined) return [];
   const visitor = visitorOf(session, target.siteUrl, new Scratch(session));
   const served = [];
-  for (const secret of secrets.filter(({ path }) => isWithin(target.publicDir, path))) {
-    const { status, body } = await visitor.ask(livePath(target.publicDir), livePath(secret.path));
-    const { start, size } = secret;
+  for (const { path, start, size } of secrets.filter(({ path }) => isWithin(target.publicDir, path))) {
+    const { status, body } = await visitor.ask(livePath(target.publicDir), livePath(path));
     const isIt = start
       ? body.startsWith(start.toString("latin1"))
       : body.length === size || body.length > LARGEST_COMPARED;
-    if (status === 200 && isIt) served.push(secret);
+    if (status === 200 && isIt) served.push(path);
   }
   return served;
 }
