@@ -15,7 +15,15 @@ export interface Address {
   hasFolder: boolean;
 }
 
-export function parseAddress(written: string, what: string, cwd: string): Address {
+/** The one of --url, or else one that is asked for. */
+export async function chooseAddress(dialogue: Dialogue, url: string | undefined, cwd: string): Promise<Address> {
+  const address = url === undefined ? await askAddress(dialogue, cwd) : parseAddress(url, "--url", cwd);
+  if (address.password !== undefined)
+    dialogue.say("The password in the URL serves for this login only, and is not written.");
+  return address;
+}
+
+function parseAddress(written: string, what: string, cwd: string): Address {
   const url = parseUrl(written, new Place(() => what));
   if (url.scheme === "file") {
     const path = url.path.startsWith("~") ? `file:///${url.path}` : pathToFileURL(resolve(cwd, url.path)).href;
@@ -65,22 +73,30 @@ export function movedTo(settings: TargetConfig, url: string): TargetConfig {
   return to?.scheme === "sftp" ? { ...rest, privateKey } : rest;
 }
 
-function remoteOf(written: string | undefined): RemoteUrl | undefined {
-  const url = written === undefined ? undefined : parseUrl(written, new Place(() => "the address"));
+function remoteOf(written: string | undefined, what = "the address"): RemoteUrl | undefined {
+  const url = written === undefined ? undefined : parseUrl(written, new Place(() => what));
   return url?.scheme === "file" ? undefined : url;
 }
 
-/** `folder` is absolute, or starts with "~". */
-export function withFolder(written: string, folder: string): string {
-  const place = new Place(() => "the folder");
-  const url = parseUrl(written, place);
-  if (url.scheme === "file") return written;
-  const path = /^(?:\/|~(?:\/|$))/.test(folder) ? folder : `~/${folder}`;
-  const checked = parseUrl(formatUrl({ ...url, path }), place);
-  return checked.scheme === "file" ? written : formatUrl(checked);
+/** `path` is absolute, or starts with "~". */
+export function withFolder(written: string, path: string): string {
+  const url = remoteOf(written);
+  const checked = url && remoteOf(formatUrl({ ...url, path }), "the folder");
+  return checked ? formatUrl(checked) : written;
+}
+
+export function checkSiteUrl(written: string): string | undefined {
+  if (written === "") return undefined;
+  const whole = written.includes("://") ? written : `https://${written}`;
+  const url = URL.canParse(whole) ? new URL(whole) : undefined;
+  if (url && /^https?:$/.test(url.protocol) && !/[?#]/.test(url.href) && !url.username && !url.password)
+    return withPlaceholder(url.href);
+  throw new HgdeployError("usage", "that is not the address of a site", {
+    hint: 'Write it like "https://example.com/", with no login in it.',
+  });
 }
 
 /** A URL's parser escapes the braces of the previews' {{name}}. */
-export function withPlaceholder(url: string): string {
+function withPlaceholder(url: string): string {
   return url.replaceAll("%7B%7Bname%7D%7D", "{{name}}");
 }

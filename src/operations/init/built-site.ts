@@ -2,10 +2,10 @@ import { posix } from "node:path";
 import type { TargetConfig } from "../../config/file/schema.ts";
 import { Place } from "../../config/file/place.ts";
 import { innerPath } from "../../config/scope.ts";
+import { collect } from "../../content/content.ts";
 import { isSafePath, isWithin, joinPath, parentOf } from "../../content/paths.ts";
-import type { Tree } from "../../content/tree.ts";
+import type { FileSink, Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";
-import { textsOf } from "./committed.ts";
 import { askFor, type Dialogue } from "./dialogue.ts";
 import { isSettings, LOCK_FILES, type Recipe, recipeOf } from "./generators.ts";
 import { isIndex } from "./web-root.ts";
@@ -25,6 +25,8 @@ const NOT_BUILT = "If the files are to be uploaded as they are committed, use --
 /** No browser and no PHP reads these. */
 const SOURCE_ENDINGS = ["scss", "sass", "less", "styl", "ts", "tsx", "jsx", "vue", "svelte"];
 const TOOL_SETTINGS = /^(?:package\.json|(?:vite|webpack|rollup|postcss|tailwind)\.(?:config|mix)\.\w+|gulpfile\.\w+)$/;
+/** These may run any task, so they show neither that there is a build nor where it writes. */
+const TASK_FILE = /^(?:(?:gnu)?makefile|(?:gulp|grunt)file\.[\w.]+)$/i;
 
 /** The settings for a site that has to be built; undefined for any other. */
 export async function chooseBuild(dialogue: Dialogue, tree: Tree, given: BuildChoice): Promise<Built | undefined> {
@@ -32,8 +34,15 @@ export async function chooseBuild(dialogue: Dialogue, tree: Tree, given: BuildCh
   const paths = [...tree.entries.keys()];
   const named = given.root === undefined ? undefined : innerPath(given.root, new Place(() => "--root"));
   const found = await findRecipe(tree, paths, named);
-  const suggested = given.build ?? (found && commandOf(found));
-  if (suggested === undefined) return undefined;
+  const suggested = given.build ?? (found && (found.folder ? `cd ./${found.folder} && ${found.run}` : found.run));
+  if (suggested === undefined) {
+    const runner = paths.find((path) => TASK_FILE.test(path));
+    if (runner)
+      dialogue.say(
+        `No build is set up, so the files are uploaded as they are committed. If ${runner} builds the site, put its command in "build", and the folder that it writes in "root".`,
+      );
+    return undefined;
+  }
   if (found) dialogue.say(`This site is built with ${found.tool}. A deploy builds it in a clean copy of the revision.`);
 
   const question = 'The command that builds it, or "none"';
@@ -55,7 +64,9 @@ export async function chooseBuild(dialogue: Dialogue, tree: Tree, given: BuildCh
 async function findRecipe(tree: Tree, paths: string[], root: string | undefined): Promise<Found | undefined> {
   const near = paths.filter((path) => /^(?:[\w.-]+(?:\/[\w.-]+)?)?$/.test(projectOf(path)));
   const settings = near.filter((path) => isSettings(posix.basename(path)) && !path.includes("node_modules/"));
-  const texts = await textsOf(tree, settings);
+  const texts = new Map<string, string>();
+  const keep: FileSink = async (path, chunks) => void texts.set(path, new TextDecoder().decode(await collect(chunks)));
+  if (settings.length > 0) await tree.read(settings, keep);
   const recipeIn = (folder: string): Found[] => {
     const recipe = recipeOf({
       has: (path) => tree.entries.has(joinPath(folder, path)),
@@ -83,10 +94,6 @@ function projectOf(path: string): string {
   return parentOf(path).replace(/(?:^|\/)config\/_default$/, "");
 }
 
-function commandOf({ folder, run }: Found): string {
-  return folder === "" ? run : `cd ./${folder} && ${run}`;
-}
-
 /** From the top of the repository; "" if it is not known. */
 function outputOf(found: Found | undefined): string {
   if (found?.output === undefined || found.output.startsWith("/")) return "";
@@ -97,26 +104,19 @@ function outputOf(found: Found | undefined): string {
 /** The output needn't exist yet, so the only mistake that shows is a folder of sources. */
 function checkOutput(written: string, found: Found | undefined, paths: readonly string[]): string {
   if (written === "") {
-    throw new HgdeployError(
-      "usage",
-      'the project doesn\'t tell which folder its build writes, which "root" must name',
-      {
-        hint: `Name it, as in --root dist, or use --root . if the build adds its files to the project. ${NOT_BUILT}`,
-      },
-    );
+    const hint = `Name it, as in --root dist, or use --root . if the build adds its files to the project. ${NOT_BUILT}`;
+    throw new HgdeployError("usage", `the project doesn't tell which folder its build writes, which "root" must name`, {
+      hint,
+    });
   }
   const root = innerPath(written, new Place(() => "--root"));
   if (!found?.isGenerator) return root;
   const output = outputOf(found);
   const isOtherFolder = output !== "" && !isWithin(output, root) && paths.some((path) => isWithin(root, path));
   if (!isWithin(root, found.folder) && !isOtherFolder) return root;
-  throw new HgdeployError(
-    "usage",
-    `"${root || "."}" holds the sources of the ${found.tool} site, and can't be "root"`,
-    {
-      hint: `Name the folder that the build writes${output && `: --root ${output}`}. ${NOT_BUILT}`,
-    },
-  );
+  const message = `"${root || "."}" holds the sources of the ${found.tool} site, and can't be "root"`;
+  const hint = `Name the folder that the build writes${output && `: --root ${output}`}. ${NOT_BUILT}`;
+  throw new HgdeployError("usage", message, { hint });
 }
 
 /** Patterns for what a build needs or leaves behind in a project that is uploaded whole. */

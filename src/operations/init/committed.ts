@@ -1,8 +1,13 @@
-import { collect } from "../../content/content.ts";
-import type { FileSink, Tree } from "../../content/tree.ts";
+import { posix } from "node:path";
+import { Place } from "../../config/file/place.ts";
+import { innerPath } from "../../config/scope.ts";
+import { isWithin, parentOf } from "../../content/paths.ts";
+import type { Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";
-import { secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import type { Source } from "../../source/source.ts";
+import { FRAMEWORKS } from "./applications.ts";
+import { askFor, type Dialogue } from "./dialogue.ts";
+import { isIndex, WEB_FOLDERS } from "./web-root.ts";
 
 /** The checked-out revision's files, else the newest one's; none if nothing is committed yet. */
 export async function committedTree(source: Source): Promise<Tree> {
@@ -11,28 +16,22 @@ export async function committedTree(source: Source): Promise<Tree> {
   return history.tree(id).catch(() => history.tree(id, () => false));
 }
 
-/** What kind of secret each of the files is, for those that are one. */
-export async function secretsAmong(tree: Tree, paths: readonly string[]): Promise<Map<string, string>> {
-  const secrets = new Map<string, string>();
-  const files = paths.filter((path) => tree.entries.get(path)?.kind !== "link");
-  if (files.length === 0) return secrets;
-  await tree
-    .read(files, async (path, chunks) => {
-      let start = Buffer.alloc(0);
-      for await (const chunk of chunks) if (start.length < SNIFFED_BYTES) start = Buffer.concat([start, chunk]);
-      const kind = secretIn(path, start.subarray(0, SNIFFED_BYTES));
-      if (kind) secrets.set(path, kind);
-    })
-    .catch((error: unknown) => {
-      // A large file may be out of reach. The deploy looks again, and refuses what is missed here.
-      if (!(error instanceof HgdeployError)) throw error;
-    });
-  return secrets;
+export function checkRoot(written: string, { entries }: Tree, what: string): string {
+  const root = innerPath(written, new Place(() => what));
+  if (entries.size === 0 || [...entries.keys()].some((path) => path !== root && isWithin(root, path))) return root;
+  throw new HgdeployError("usage", `the repository has no files in the folder "${root}"`, {
+    hint: 'Name a folder that is committed, or "." for all of the repository.',
+  });
 }
 
-export async function textsOf(tree: Tree, paths: readonly string[]): Promise<Map<string, string>> {
-  const texts = new Map<string, string>();
-  const keep: FileSink = async (path, chunks) => void texts.set(path, new TextDecoder().decode(await collect(chunks)));
-  if (paths.length > 0) await tree.read(paths, keep);
-  return texts;
+/** Suggests the folder of the repository that looks like the site; "" is all of it. */
+export function chooseRoot(dialogue: Dialogue, tree: Tree): Promise<string> {
+  // A framework keeps code beside its public folder, and needs all of it on the host.
+  const isFramework = Object.values(FRAMEWORKS).some((path) => tree.entries.has(path));
+  const withIndex = new Set([...tree.entries.keys()].filter((path) => isIndex(posix.basename(path))).map(parentOf));
+  const root = !isFramework && ["", ...WEB_FOLDERS, "site", "_site", "dist"].find((folder) => withIndex.has(folder));
+  if (root && !dialogue.ask)
+    dialogue.say(`Only the folder "${root}" will be uploaded, as it has the index page. For everything, use --root .`);
+  const question = 'Which folder of your repository should be uploaded? "." is all of it';
+  return askFor(dialogue, question, root || ".", (answer) => checkRoot(answer, tree, "the folder"));
 }

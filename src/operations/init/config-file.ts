@@ -16,8 +16,9 @@ export interface Addition {
   name: string;
 }
 
-interface Choice {
+export interface FileChoice {
   dialogue: Dialogue;
+  /** The target's name. */
   name?: string;
   force?: boolean;
   dryRun?: boolean;
@@ -28,7 +29,7 @@ const SECRET_KEYS = ["password", "passphrase"];
 const LOGIN_KEYS = ["user", "passwordCommand", "privateKey", "agent", "knownHosts", "hostKey", "sshCommand", "tls", "legacyAlgorithms", "active", "proxy", "client", "encoding", "pipelining", "connections"];
 
 /** What becomes of the file. */
-export async function chooseUse(file: string, choice: Choice): Promise<"create" | "replace" | Addition> {
+export async function chooseUse(file: string, choice: FileChoice): Promise<"create" | "replace" | Addition> {
   const { dialogue, name, force, dryRun } = choice;
   if (!existsSync(file)) return "create";
   if (force) return "replace";
@@ -90,7 +91,7 @@ export function sameLoginAs({ config }: Addition, url: string): TargetConfig {
 }
 
 /** The file with one more target. Its comments and layout stay. */
-export function withTarget({ config, bytes, name }: Addition, settings: TargetConfig): string {
+function withTarget({ config, bytes, name }: Addition, settings: TargetConfig): string {
   const twin = configuredAs(config, { url: settings.url ?? "", env: process.env })?.name;
   if (twin !== undefined) {
     throw new HgdeployError("usage", `the target "${twin}" has the URL ${settings.url} already`, {
@@ -112,7 +113,13 @@ export function withTarget({ config, bytes, name }: Addition, settings: TargetCo
 }
 
 /** Read back as any configuration is, so that a file which is written is one that loads. */
-export function checked(text: string, file: string, name: string): string {
+export function textOf(
+  config: { targets: Record<string, TargetConfig> },
+  file: string,
+  name: string,
+  addition: Addition | undefined,
+): string {
+  const text = addition ? withTarget(addition, config.targets[name] ?? {}) : `${JSON.stringify(config, null, 2)}\n`;
   describeTarget(parseConfig(Buffer.from(text), file, "the new configuration"), name);
   return text;
 }

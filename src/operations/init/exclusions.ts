@@ -1,9 +1,10 @@
 import type { TargetConfig } from "../../config/resolve.ts";
 import { hasRawBytes } from "../../content/names.ts";
 import type { Tree } from "../../content/tree.ts";
+import { HgdeployError } from "../../errors.ts";
 import { layoutOf } from "../../plan/layout.ts";
 import { makeRules } from "../../plan/rules.ts";
-import { secretsAmong } from "./committed.ts";
+import { secretIn, SNIFFED_BYTES } from "../../plan/secrets.ts";
 import { confirm, type Dialogue } from "./dialogue.ts";
 import { isIndex } from "./web-root.ts";
 
@@ -39,10 +40,8 @@ export async function chooseExcluded(dialogue: Dialogue, tree: Tree, settings: T
     if (await leaveOut(dialogue)) chosen.push(...forDevelopers);
   }
 
-  const secrets = await secretsAmong(
-    tree,
-    origins.filter((origin) => !chosen.includes(topOf(inSite(origin)))),
-  );
+  const rest = origins.filter((origin) => !chosen.includes(topOf(inSite(origin))));
+  const secrets = await secretsAmong(tree, rest);
   if (secrets.size > 0) {
     const found = [...secrets.keys()].sort();
     dialogue.say("These look like secrets:");
@@ -66,4 +65,23 @@ function isForDevelopers(name: string, paths: readonly string[]): boolean {
   const inside = () => paths.filter((path) => path.startsWith(`${name}/`)).map((path) => path.slice(name.length + 1));
   // A folder with an index page is part of the site, whatever its name.
   return (TEST_FOLDER.test(name) || FOR_DEVELOPERS.test(name)) && !inside().some(isIndex);
+}
+
+/** What kind of secret each of the files is, for those that are one. */
+async function secretsAmong(tree: Tree, paths: readonly string[]): Promise<Map<string, string>> {
+  const secrets = new Map<string, string>();
+  const files = paths.filter((path) => tree.entries.get(path)?.kind !== "link");
+  if (files.length === 0) return secrets;
+  await tree
+    .read(files, async (path, chunks) => {
+      let start = Buffer.alloc(0);
+      for await (const chunk of chunks) if (start.length < SNIFFED_BYTES) start = Buffer.concat([start, chunk]);
+      const kind = secretIn(path, start.subarray(0, SNIFFED_BYTES));
+      if (kind) secrets.set(path, kind);
+    })
+    .catch((error: unknown) => {
+      // A large file may be out of reach. The deploy looks again, and refuses what is missed here.
+      if (!(error instanceof HgdeployError)) throw error;
+    });
+  return secrets;
 }

@@ -123,16 +123,11 @@ function npmOf({ has, text }: Project) {
   // Nuxt's "build" makes a server.
   const name = packages.includes("nuxt") ? "generate" : "build";
   const command = json?.scripts?.[name];
-  const all = Object.entries(json?.scripts ?? {}).filter(([key]) => key.startsWith(name));
-  return {
-    install,
-    runner,
-    packages,
-    script:
-      typeof command === "string"
-        ? { run: `${runner} run ${name}`, text: all.map(([, value]) => String(value)).join("\n") }
-        : undefined,
-  };
+  const all = Object.entries(json?.scripts ?? {}).flatMap(([key, value]) =>
+    key.startsWith(name) ? String(value) : [],
+  );
+  const script = typeof command === "string" ? { run: `${runner} run ${name}`, text: all.join("\n") } : undefined;
+  return { install, runner, packages, script };
 }
 
 function generatedBy(project: Project, npm: Npm): Recipe | undefined {

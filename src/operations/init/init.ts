@@ -1,34 +1,27 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import type { TargetContext } from "../../config/build-target.ts";
 import { CONFIG_NAME } from "../../config/file/load.ts";
-import type { TargetConfig } from "../../config/file/schema.ts";
-import { createTarget } from "../../config/resolve.ts";
+import { NAME, PREVIEW } from "../../config/previews.ts";
+import { createTarget, type TargetConfig } from "../../config/resolve.ts";
 import type { Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";
 import { findRepository } from "../../history/location.ts";
+import { compilePatterns } from "../../plan/patterns.ts";
 import { withSource } from "../../source/source.ts";
-import { type Address, askAddress, parseAddress } from "./address.ts";
+import { type Address, checkSiteUrl, chooseAddress } from "./address.ts";
 import { type BuildChoice, type Built, chooseBuild } from "./built-site.ts";
-import { chooseBundle } from "./bundle.ts";
-import { committedTree } from "./committed.ts";
-import { complete, type HostContents } from "./complete.ts";
-import { type Addition, checked, chooseUse, sameFilesAs, sameLoginAs, save, withTarget } from "./config-file.ts";
-import type { Dialogue } from "./dialogue.ts";
+import { checkRoot, committedTree } from "./committed.ts";
+import { complete } from "./complete.ts";
+import { type Addition, chooseUse, type FileChoice, sameFilesAs, sameLoginAs, save, textOf } from "./config-file.ts";
 import { chooseExcluded } from "./exclusions.ts";
-import { chooseImport, rulesOf } from "./imports.ts";
-import { withPin } from "./login.ts";
-import { checkPatterns, checkRoot, checkSiteUrl } from "./questions.ts";
+import { chooseImport } from "./import/index.ts";
+import { chooseBundle, type Login, logIn, type LoginOptions, withPin } from "./login.ts";
+import type { HostContents } from "./web-root.ts";
 
-export interface InitOptions extends BuildChoice {
-  dialogue: Dialogue;
-  context: TargetContext;
-  trace?: (line: string) => void;
+export interface InitOptions extends BuildChoice, FileChoice, Omit<LoginOptions, "defaults"> {
   repository?: string;
   /** The file to write. */
   config?: string;
-  /** The target's name. */
-  name?: string;
   url?: string;
   fingerprint?: string;
   privateKey?: string;
@@ -39,8 +32,6 @@ export interface InitOptions extends BuildChoice {
   /** True tries bundle mode without asking, and false doesn't offer it. */
   bundle?: boolean;
   login: boolean;
-  force?: boolean;
-  dryRun?: boolean;
 }
 
 export interface InitResult {
@@ -77,46 +68,44 @@ export async function init(options: InitOptions): Promise<InitResult> {
 }
 
 async function writeConfig(root: string, tree: Tree, options: InitOptions): Promise<InitResult> {
-  const { dialogue, context } = options;
+  const { dialogue, context, dryRun = false } = options;
   const file = resolve(context.cwd, options.config ?? join(root, CONFIG_NAME));
   const use = await chooseUse(file, options);
   const addition = typeof use === "string" ? undefined : use;
   const start = await (addition ? startAnother(addition, tree, options) : startFirst(root, tree, options));
-  const { name, address } = start;
+  const { name, address, imported = null } = start;
+  if (name !== PREVIEW && address?.url.match(NAME)) {
+    throw new HgdeployError("usage", `the URL has {{name}}, which is filled in only for the target "${PREVIEW}"`, {
+      hint: `Nothing was written. Use --target ${PREVIEW}, or name the site's own folder.`,
+    });
+  }
   const defaults = addition?.config.defaults;
   const configOf = (settings: TargetConfig): InitResult["config"] => ({
     ...(!addition && { defaultTarget: name }),
     targets: refusingSecrets({ ...start.others, [name]: settings }, defaults),
   });
-  const textOf = (settings: TargetConfig): string => {
-    const config = configOf(settings);
-    const text = addition ? withTarget(addition, config.targets[name] ?? {}) : `${JSON.stringify(config, null, 2)}\n`;
-    return checked(text, file, name);
-  };
   const given = withFlags(start.settings, options);
-  textOf(given);
+  // What is wrong with it already is said before any question.
+  textOf(configOf(given), file, name, addition);
 
   const local = { ...options, repository: root, defaults, context: { ...context, cwd: dirname(file) } };
   if (!options.login && address) await createTarget({ ...given, build: undefined }, local.context);
-  const paths = new Set(tree.entries.keys());
-  const { settings, host, toAdd, usedPassword, password } = await complete(given, address, paths, local);
+  const untried: Login = { settings: given, address, password: address?.password };
+  const login = options.login ? await logIn(untried, local) : untried;
+  const { settings, host, toAdd } = await complete(login, tree, local, !address).finally(() =>
+    login.transport?.close(),
+  );
   const excluded = addition ? [] : await chooseExcluded(dialogue, tree, settings);
   if (excluded.length > 0) settings.exclude = [...(settings.exclude ?? []), ...excluded];
-  if (options.login ? await chooseBundle(settings, password, local) : options.bundle) settings.bundle = true;
-  const text = textOf(settings);
-  if (!options.dryRun) await save(file, text, use === "create");
-  const stored = { ...defaults, ...settings };
-  return {
-    target: name,
-    file,
-    dryRun: options.dryRun === true,
-    added: addition !== undefined,
-    config: configOf(settings),
-    imported: start.imported ?? null,
-    host,
-    toAdd,
-    needsPassword: usedPassword && (stored.password ?? stored.passwordCommand) === undefined,
-  };
+  if (options.login ? await chooseBundle(settings, login.password, local) : options.bundle) settings.bundle = true;
+
+  const config = configOf(settings);
+  const text = textOf(config, file, name, addition);
+  if (!dryRun) await save(file, text, use === "create");
+  const { password, passwordCommand, url = "" } = { ...defaults, ...settings };
+  const usesPassword = options.login ? login.password !== undefined : url.startsWith("ftp");
+  const needsPassword = usesPassword && (password ?? passwordCommand) === undefined;
+  return { target: name, file, dryRun, added: addition !== undefined, config, imported, host, toAdd, needsPassword };
 }
 
 async function startFirst(root: string, tree: Tree, options: InitOptions): Promise<Start> {
@@ -132,7 +121,7 @@ async function startFirst(root: string, tree: Tree, options: InitOptions): Promi
   if (!taken && known.size > 0)
     dialogue.say("This is another host, so only the lists of files to send and to leave out are imported.");
 
-  const address = taken ? undefined : await addressOf(options);
+  const address = taken ? undefined : await chooseAddress(dialogue, options.url, options.context.cwd);
   const own = taken ?? { url: address?.url, ...rulesOf(known.get(name) ?? known.get(usual), found?.exclude) };
   // A tool that sent build output from the working copy has its own way, which goes on working.
   const build = options.build ?? (own.extra ? false : undefined);
@@ -145,29 +134,24 @@ async function startFirst(root: string, tree: Tree, options: InitOptions): Promi
   return { name, address, imported, settings, others: Object.fromEntries(others) };
 }
 
-async function startAnother(addition: Addition, tree: Tree, options: InitOptions): Promise<Start> {
-  const { name, config } = addition;
-  const address = await addressOf(options);
-  const own = { url: address.url, ...sameLoginAs(addition, address.url), ...sameFilesAs(addition, options.dialogue) };
-  const { build, root = "" } = { ...config.defaults, ...own };
-  const isChanged = options.build !== undefined || options.root !== undefined;
-  if (!isChanged) return { name, address, settings: { ...own, root } };
-  const run = options.build ?? (typeof build === "object" ? build.run : (build ?? false));
-  const built = await chooseBuild(options.dialogue, tree, { build: run, root: options.root ?? root });
-  if (!built)
-    return {
-      name,
-      address,
-      settings: withRoot({ ...own, build: config.defaults.build ? false : undefined }, tree, options),
-    };
-  return { name, address, settings: withBuild(own, { ...built, build: options.build || own.build }) };
+/** What holds for any host. Logins and hooks must not follow to a host that they were not meant for. */
+function rulesOf({ root, include, exclude = [], preserve }: TargetConfig = {}, loose: string[] = []): TargetConfig {
+  const excluded = [...new Set([...exclude, ...loose])];
+  return { root, include, exclude: excluded.length > 0 ? excluded : undefined, preserve };
 }
 
-async function addressOf({ url, dialogue, context }: InitOptions): Promise<Address> {
-  const address = url === undefined ? await askAddress(dialogue, context.cwd) : parseAddress(url, "--url", context.cwd);
-  if (address.password !== undefined)
-    dialogue.say("The password in the URL serves for this login only, and is not written.");
-  return address;
+async function startAnother(addition: Addition, tree: Tree, options: InitOptions): Promise<Start> {
+  const { name, config } = addition;
+  const address = await chooseAddress(options.dialogue, options.url, options.context.cwd);
+  const own = { url: address.url, ...sameLoginAs(addition, address.url), ...sameFilesAs(addition, options.dialogue) };
+  const { build = false, root = "" } = { ...config.defaults, ...own };
+  if (options.build === undefined && options.root === undefined) return { name, address, settings: { ...own, root } };
+  const run = options.build ?? (typeof build === "object" ? build.run : build);
+  const built = await chooseBuild(options.dialogue, tree, { build: run, root: options.root ?? root });
+  const settings = built
+    ? withBuild(own, { ...built, build: options.build || own.build })
+    : withRoot({ ...own, build: config.defaults.build ? false : undefined }, tree, options);
+  return { name, address, settings };
 }
 
 function withBuild(settings: TargetConfig, { build, root, exclude }: Built): TargetConfig {
@@ -176,7 +160,7 @@ function withBuild(settings: TargetConfig, { build, root, exclude }: Built): Tar
 }
 
 function withRoot(settings: TargetConfig, tree: Tree, { root }: InitOptions): TargetConfig {
-  return root === undefined ? settings : { ...settings, root: checkRoot(root, new Set(tree.entries.keys()), "--root") };
+  return root === undefined ? settings : { ...settings, root: checkRoot(root, tree, "--root") };
 }
 
 function refusingSecrets(targets: Record<string, TargetConfig>, defaults?: TargetConfig): Record<string, TargetConfig> {
@@ -199,7 +183,8 @@ function withFlags(start: TargetConfig, options: InitOptions): TargetConfig {
     }
     settings.privateKey = path;
   }
-  if (preserve !== undefined) settings.preserve = [...(start.preserve ?? []), ...checkPatterns(preserve)];
+  compilePatterns(preserve ?? []);
+  if (preserve !== undefined) settings.preserve = [...(start.preserve ?? []), ...preserve];
   if (siteUrl !== undefined) settings.siteUrl = checkSiteUrl(siteUrl);
   return settings;
 }

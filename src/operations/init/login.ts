@@ -1,24 +1,27 @@
 import { mergeDefaults } from "../../config/file/merge.ts";
 import { Place } from "../../config/file/place.ts";
+import { NAME } from "../../config/previews.ts";
 import { createTarget, type TargetConfig, type TargetContext } from "../../config/resolve.ts";
 import type { Target } from "../../config/target.ts";
 import { lookUp, VARIABLE } from "../../config/variables.ts";
-import { maskFor } from "../../session/session.ts";
 import { HgdeployError } from "../../errors.ts";
-import { HostError, isFault, type ServerIdentity } from "../../transport/host-error.ts";
+import { maskFor } from "../../session/session.ts";
+import { HostError, isFault } from "../../transport/host-error.ts";
 import { openTransport } from "../../transport/open.ts";
 import type { Transport } from "../../transport/transport.ts";
+import { doctor } from "../doctor/doctor.ts";
 import { type Address, askAddress, movedTo } from "./address.ts";
 import { confirm, type Dialogue } from "./dialogue.ts";
 
+/** One to try, or the one that worked. */
 export interface Login {
-  transport: Transport;
-  /** With the server's identity, if the user had it pinned, and the address that worked. */
+  /** With the server's identity, if the user had it pinned. */
   settings: TargetConfig;
   /** Undefined if it is the imported one. */
   address: Address | undefined;
-  /** The one that worked, if one was needed. */
   password: string | undefined;
+  /** Once it has worked. */
+  transport?: Transport;
 }
 
 export interface LoginOptions {
@@ -29,11 +32,6 @@ export interface LoginOptions {
   defaults?: TargetConfig;
 }
 
-/** An error's words, with secrets masked. */
-type Words = Pick<HgdeployError, "kind" | "message" | "items" | "hint">;
-
-type Attempt = Pick<Login, "transport" | "password"> | { error: HgdeployError; words: Words; usedPassword: boolean };
-
 export function withPin(settings: TargetConfig, fingerprint: string): TargetConfig {
   if (/^sftp:/i.test(settings.url ?? "")) return { ...settings, hostKey: fingerprint };
   return { ...settings, tls: { ...settings.tls, fingerprint } };
@@ -43,58 +41,71 @@ export function withPin(settings: TargetConfig, fingerprint: string): TargetConf
  * Tries until the login works or the user stops. The caller closes the transport. Nothing secret is sent to a server
  * that is neither known nor confirmed.
  */
-export async function logIn(start: TargetConfig, first: Address | undefined, options: LoginOptions): Promise<Login> {
-  const { dialogue, context } = options;
-  let [settings, address, password] = [start, first, first?.password];
-  for (;;) {
-    const attempt = await tryLogin(settings, password, options);
-    if ("transport" in attempt) return { ...attempt, settings, address };
-    const { error, words, usedPassword } = attempt;
-    if (isFault(error, "untrusted") && error.identity) {
-      await confirmIdentity(error.identity, words, settings, dialogue);
-      settings = withPin(settings, error.identity.fingerprint);
-      continue;
-    }
-    if (!dialogue.ask || !(error instanceof HostError)) throw giveUp(words, cureOf(error, words, settings, context));
-
-    tell(dialogue, words);
-    if (usedPassword && isFault(error, "login")) {
-      password = await context.prompt?.("Password again, or just Enter to change the host or user: ");
-      if (password) continue;
-    } else if (words.hint) dialogue.say(words.hint);
-    dialogue.say("Enter keeps an answer. Ctrl-C stops; --no-login writes a configuration without trying it.");
-    address = await askAddress(dialogue, context.cwd, settings.url);
-    [settings, password] = [movedTo(settings, address.url), address.password];
+export async function logIn(login: Login, options: LoginOptions): Promise<Login> {
+  const { dialogue, trace } = options;
+  const target = await trialTarget(login.settings, login.password, options);
+  const { host } = target;
+  let asked: Promise<string | undefined> | undefined;
+  const watched = host.protocol === "file" ? host : { ...host, password: () => (asked = host.password()) };
+  try {
+    const transport = await openTransport(watched, {
+      trace: trace && ((line) => trace(maskFor(target, line))),
+      notice: (line) => dialogue.say(maskFor(target, line)),
+    });
+    return { ...login, transport, password: await asked?.catch(() => undefined) };
+  } catch (error) {
+    if (!(error instanceof HgdeployError)) throw error;
+    return logIn(await corrected(login, error, target, asked !== undefined, options), options);
   }
 }
 
-async function tryLogin(settings: TargetConfig, password: string | undefined, options: LoginOptions): Promise<Attempt> {
-  const { dialogue, trace } = options;
-  const target = await trialTarget(settings, password, options);
-  const { host } = target;
-  const mask = (text: string): string => maskFor(target, text);
-  let usedPassword = false;
-  let given: string | undefined;
-  const watched =
-    host.protocol === "file"
-      ? host
-      : { ...host, password: async () => ((usedPassword = true), (given = await host.password())) };
-  try {
-    const transport = await openTransport(watched, {
-      trace: trace && ((line) => trace(mask(line))),
-      notice: (line) => dialogue.say(mask(line)),
-    });
-    return { transport, password: given };
-  } catch (error) {
-    if (!(error instanceof HgdeployError)) throw error;
-    const { kind, message, items, hint } = error;
-    const words = { kind, message: mask(message), items: items.map(mask), hint: hint && mask(hint) };
-    return { error, words, usedPassword };
+/** What to try after a failure. It throws where there is nothing more to try. */
+async function corrected(
+  login: Login,
+  error: HgdeployError,
+  target: Target,
+  usedPassword: boolean,
+  { dialogue, context }: LoginOptions,
+): Promise<Login> {
+  const { settings } = login;
+  const [message = "", hint = "", ...items] = [error.message, error.hint ?? "", ...error.items].map((text) =>
+    maskFor(target, text),
+  );
+  const tell = (): void => [message, ...items.map((item) => `  ${item}`)].forEach((line) => dialogue.say(line));
+  const giveUp = (cure: string): HgdeployError =>
+    new HgdeployError(error.kind, message, { items, hint: `Nothing was written. ${cure}`.trim() });
+
+  if (isFault(error, "untrusted") && error.identity) {
+    const { setting, fingerprint } = error.identity;
+    // A key that contradicts what is on record is no matter for a quick yes.
+    if ((settings.hostKey ?? settings.tls?.fingerprint) !== undefined)
+      throw giveUp("It is not the fingerprint that was given. Check it with your provider.");
+    if (setting === "hostKey" && !message.includes("is not known")) throw giveUp(hint);
+    if (dialogue.ask) tell();
+    if (await confirm(dialogue, "Is that the fingerprint that your provider gives? Trust it from now on?"))
+      return { ...login, settings: withPin(settings, fingerprint) };
+    throw giveUp(
+      `Compare the fingerprint with your provider's. If it is the same, run this again with --fingerprint ${fingerprint}`,
+    );
   }
+  if (!dialogue.ask || !(error instanceof HostError)) {
+    const variable = isFault(error, "login") && unsetVariable(settings.password, context);
+    const cure = variable ? `Set ${variable} to the password.` : hint;
+    throw giveUp(`${cure} To write the configuration without a login, use --no-login.`.trim());
+  }
+
+  tell();
+  if (usedPassword && isFault(error, "login")) {
+    const password = await context.prompt?.("Password again, or just Enter to change the host or user: ");
+    if (password) return { ...login, password };
+  } else if (hint) dialogue.say(hint);
+  dialogue.say("Enter keeps an answer. Ctrl-C stops; --no-login writes a configuration without trying it.");
+  const address = await askAddress(dialogue, context.cwd, settings.url);
+  return { settings: movedTo(settings, address.url), address, password: address.password };
 }
 
 /** Without what a login doesn't need. A secret whose variable is not set yet comes from the other sources, or the prompt. */
-export function trialTarget(settings: TargetConfig, typed: string | undefined, options: LoginOptions): Promise<Target> {
+function trialTarget(settings: TargetConfig, typed: string | undefined, options: LoginOptions): Promise<Target> {
   const { context, defaults = {} } = options;
   const place = new Place(() => "the new target");
   const merged = mergeDefaults({ settings: defaults, place }, { settings, place }).settings;
@@ -112,36 +123,27 @@ function unsetVariable(text: string | undefined, { env }: TargetContext): string
   return [...(text ?? "").matchAll(VARIABLE)].map(([, , name = ""]) => name).find((name) => !lookUp(env, name));
 }
 
-async function confirmIdentity(
-  { setting, fingerprint }: ServerIdentity,
-  words: Words,
+/** Whether to turn bundle mode on. Trying it runs code on the host, which takes a yes or --bundle. */
+export async function chooseBundle(
   settings: TargetConfig,
-  dialogue: Dialogue,
-): Promise<void> {
-  // A key that contradicts what is on record is no matter for a quick yes.
-  if ((settings.hostKey ?? settings.tls?.fingerprint) !== undefined) {
-    throw giveUp(words, "It is not the fingerprint that was given. Check it with your provider.");
+  password: string | undefined,
+  options: LoginOptions & { bundle?: boolean; repository?: string; dryRun?: boolean },
+): Promise<boolean> {
+  const { dialogue, bundle, repository, defaults } = options;
+  const { url = "", siteUrl = defaults?.siteUrl } = settings;
+  // The folder of a preview is not there yet to try it in.
+  if (bundle === false || url.match(NAME) || options.dryRun || defaults?.bundle !== undefined) return bundle === true;
+  if (bundle === undefined) {
+    if (url.startsWith("file:") || !(url.startsWith("sftp:") || siteUrl)) return false;
+    dialogue.say("Bundle mode makes deploys faster: the host unpacks one archive, with its shell or with PHP.");
+    if (!dialogue.ask) dialogue.say('To see whether this host can do that, run "hgdeploy doctor --bundle".');
+    if (!dialogue.ask || !(await confirm(dialogue, "Try it with a test file, and use it if it works?", true)))
+      return false;
   }
-  if (setting === "hostKey" && !words.message.includes("is not known")) throw giveUp(words, words.hint);
-
-  if (dialogue.ask) tell(dialogue, words);
-  if (await confirm(dialogue, "Is that the fingerprint that your provider gives? Trust it from now on?")) return;
-  throw giveUp(
-    words,
-    `Compare the fingerprint with your provider's. If it is the same, run this again with --fingerprint ${fingerprint}`,
-  );
-}
-
-function cureOf(error: HgdeployError, { hint = "" }: Words, settings: TargetConfig, context: TargetContext): string {
-  const variable = isFault(error, "login") && unsetVariable(settings.password, context);
-  const cure = variable ? `Set ${variable} to the password.` : hint;
-  return `${cure} To write the configuration without a login, use --no-login.`.trim();
-}
-
-function tell({ say }: Dialogue, { message, items }: Words): void {
-  for (const line of [message, ...items.map((item) => `  ${item}`)]) say(line);
-}
-
-function giveUp({ kind, message, items }: Words, cure = ""): HgdeployError {
-  return new HgdeployError(kind, message, { items, hint: `Nothing was written. ${cure}`.trim() });
+  const target = await trialTarget({ ...settings, siteUrl }, password, options);
+  const { findings } = await doctor({ target, repository, bundle: true });
+  const { status, message } =
+    findings.find(({ check }) => check === "bundle") ?? findings.find(({ status }) => status === "failure") ?? {};
+  dialogue.say(status === "ok" ? "The host can do it, so bundle mode is on." : `Bundle mode stays off: ${message}.`);
+  return status === "ok";
 }

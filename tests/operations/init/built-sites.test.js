@@ -139,3 +139,16 @@ test("without a terminal, the hints of a stop lead to a configuration", async ()
   await init("--url", /--url (\S+)/.exec(stderr)[1]);
   expect(written()).toMatchObject({ build: `${COMPOSER} && ${NPM}`, map: { public: "public_html" } });
 });
+
+test.each(["Makefile", "gulpfile.babel.js"])(
+  "init says that it takes a project with a %s as committed",
+  async (file) => {
+    const repo = createRepository("git");
+    repo.commit({ [file]: "", "index.html": "" });
+    const init = (...args) =>
+      hgdeploy(["init", "-n", "--url", `file:${tempDir()}`, ...args], { cwd: repo.dir, env: repo.env });
+    const { code, stderr } = await init();
+    expect([code, stderr]).toEqual([0, expect.stringContaining(`If ${file} builds the site`)]);
+    expect((await init("--no-build")).stderr).not.toContain("builds the site");
+  },
+);

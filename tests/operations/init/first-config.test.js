@@ -267,6 +267,18 @@ test("a second target gets the same files, and the first stays the default", asy
   expect(snapshot(preview)).toEqual({ "index.html": "home" });
 });
 
+test("{{name}} makes a target for previews, and is taken for no folder", async () => {
+  const [p, site] = [newProject(), tempDir()];
+  await p.exits(0, "init", "--url", `file:${site}/www`);
+  const url = `file:${site}/previews/{{name}}`;
+  expect((await p.exits(2, "init", "-t", "staging", "--url", url)).stderr).toContain("--target preview");
+  const { stderr } = await p.exits(0, "init", "-t", "preview", "--url", url);
+  expect(stderr).toContain(`such as ${site}/previews/new-menu`);
+  expect(stderr).not.toContain("{{name}}");
+  await p.exits(0, "preview", ".", "--name", "one");
+  expect(snapshot(join(site, "previews/one"))).toEqual({ "index.html": "home" });
+});
+
 test.each([
   ["sftp://web@127.0.0.1:9/b", "${PW}", { hostKey: "pin", password: "${PW}" }],
   ["sftp://web@127.0.0.1:9/b", "hunter22", { hostKey: "pin" }],

@@ -1,9 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { isAbsolute, posix, relative } from "node:path";
-import type { HookConfig, TargetConfig } from "../../../config/file/schema.ts";
-import { parseAddress, writeAddress } from "./address.ts";
+import type { HookConfig } from "../../../config/file/schema.ts";
 import { escapeGlob, tidyPath } from "./globs.ts";
-import type { Draft, Findings } from "./imported.ts";
+import type { Draft, Imported, ImportedTarget } from "./imported.ts";
 import { type IniSection, isOn, parsePhpIni } from "./php-ini.ts";
 
 const CONFIG = /^\.?deployment(?:[._-][\w.-]+)?\.(?:ini|php)$/i;
@@ -16,33 +15,33 @@ const JOBS = ["purge", "before", "afterupload", "after"];
 const OUTPUT = ["log", "tempdir", "colors", "progress"];
 const CARRIED = [...LOGIN, ...FILES, ...JOBS, ...OUTPUT];
 
-export async function importFtpDeployment(findings: Findings): Promise<void> {
-  const files = (await readdir(findings.root)).filter((file) => CONFIG.test(file) && !EXAMPLE.test(file)).sort();
+export async function importFtpDeployment(found: Imported): Promise<void> {
+  const files = (await readdir(found.root)).filter((file) => CONFIG.test(file) && !EXAMPLE.test(file)).sort();
   for (const file of files) {
-    const text = (await findings.read(file)) ?? "";
+    const text = (await found.read(file)) ?? "";
     if (/\.php$/i.test(file)) {
       // A site may have a script of this name for its jobs to call.
       if (/['"]remote['"]\s*=>/.test(text))
-        findings.notes.add(`${file} is a program, and was not run; copy its settings by hand`);
-      else findings.files.pop();
+        found.note(`${file} is a program, and was not run; copy its settings by hand`);
+      else found.files.pop();
       continue;
     }
     const sites = [...parsePhpIni(text, file)].filter(([, settings]) => settings.has("remote"));
-    if (sites.length === 0) findings.notes.add(`${file} has no "remote"`);
+    if (sites.length === 0) found.note(`${file} has no "remote"`);
     for (const [section, settings] of sites) {
       const name = section || file.replace(/^\.?deployment|\.ini$/gi, "");
-      findings.add(name, (draft) => toTarget(settings, files, findings.root, draft));
+      found.add(name, false, (draft) => toTarget(settings, files, found.root, draft));
     }
   }
 }
 
-function toTarget(settings: IniSection, ownFiles: string[], repository: string, draft: Draft): TargetConfig {
+function toTarget(settings: IniSection, ownFiles: string[], repository: string, draft: Draft): ImportedTarget {
   const one = (key: string) => settings.get(key)?.at(-1) || undefined;
   const split = (key: string, separator: RegExp) =>
     (settings.get(key) ?? []).flatMap((value) => value.trim().split(separator)).filter(Boolean);
   const lines = (key: string) => split(key, /\s*\n\s*/);
 
-  const url = parseAddress((one("remote") ?? "").replace(/^phpsec:/i, "sftp:"), draft);
+  const url = draft.url((one("remote") ?? "").replace(/^phpsec:/i, "sftp:"));
   const sftp = url.scheme === "sftp";
   const local = one("local") ?? "";
   const root = posix.normalize(tidyPath(isAbsolute(local) ? relative(repository, local) : local)).replace(/^\.$/, "");
@@ -67,7 +66,7 @@ function toTarget(settings: IniSection, ownFiles: string[], repository: string, 
   if (settings.has("passivemode") && !isOn(one("passivemode")) && !sftp) draft.note("FTP is always passive");
   draft.skipped(settings.keys(), CARRIED);
   return {
-    url: writeAddress({ ...url, user: one("user") ?? url.user }, draft),
+    url: { ...url, user: one("user") ?? url.user },
     password,
     privateKey: sftp ? one("privatekey") : undefined,
     passphrase: sftp ? draft.secret(one("passphrase"), "PASSPHRASE", "the key's passphrase") : undefined,

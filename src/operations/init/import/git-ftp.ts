@@ -7,9 +7,8 @@ import { isWithin } from "../../../content/paths.ts";
 import { requireUnicode } from "../../../content/text.ts";
 import { HgdeployError } from "../../../errors.ts";
 import { findProgram } from "../../../programs.ts";
-import { hostFolder, parseAddress, writeAddress } from "./address.ts";
-import { fromWholePathGlob, tidyPath } from "./globs.ts";
-import { Draft, type Findings, UNNAMED } from "./imported.ts";
+import { fromWholePathGlob, hostFolder, tidyPath } from "./globs.ts";
+import { Draft, type Imported, type ImportedTarget, UNNAMED } from "./imported.ts";
 
 const CONFIG = ".git-ftp-config";
 const CARRIED = ["url", "user", "password", "syncroot", "remote-root", "branch", "cacert", "key", "pubkey"];
@@ -17,52 +16,42 @@ const CARRIED = ["url", "user", "password", "syncroot", "remote-root", "branch",
 /** By scope, with "" for the keys that have none. */
 type Scopes = Map<string, Map<string, string>>;
 
-interface Lists {
-  ignore: string[];
-  include: string[];
-}
-
-export async function importGitFtp(findings: Findings): Promise<void> {
-  const { root } = findings;
+export async function importGitFtp(found: Imported): Promise<void> {
+  const { root } = found;
   const inGit: Scopes = existsSync(join(root, ".git")) ? gitConfig(root, ".git/config") : new Map();
-  if (inGit.size > 0) findings.files.push(".git/config");
-  const text = await findings.read(CONFIG);
+  if (inGit.size > 0) found.files.push(".git/config");
+  const text = await found.read(CONFIG);
   const inFile: Scopes = text === undefined ? new Map() : gitConfig(root, CONFIG, text);
-  const lists = {
-    ignore: await readList(".git-ftp-ignore", findings),
-    include: await readList(".git-ftp-include", findings),
-  };
+  const ignore = await readList(".git-ftp-ignore", found);
+  const include = await readList(".git-ftp-include", found);
 
-  for (const glob of lists.ignore) {
+  for (const glob of ignore) {
     const idle = `the rule "${glob}" matched nothing in git-ftp`;
-    if (glob.startsWith("/")) findings.notes.add(`${idle}, and was left out`);
-    else if (existsSync(`${join(root, glob)}/.`)) findings.notes.add(`${idle}, and now covers that whole folder`);
+    if (glob.startsWith("/")) found.note(`${idle}, and was left out`);
+    else if (existsSync(`${join(root, glob)}/.`)) found.note(`${idle}, and now covers that whole folder`);
   }
   for (const scope of new Set(["", ...inGit.keys(), ...inFile.keys()])) {
     // The last one wins, which is git-ftp's order.
     const layers = [inGit.get(""), inGit.get(scope), inFile.get(""), inFile.get(scope)];
     const settings = new Map(layers.flatMap((layer) => [...(layer ?? [])]));
     if (!settings.get("url")) continue;
-    const name = findings.add(scope || (inGit.has(UNNAMED) || inFile.has(UNNAMED) ? "default" : UNNAMED), (draft) =>
-      toTarget(settings, lists, draft),
-    );
-    if (scope === "") findings.defaultTarget = name;
+    const name = scope || (inGit.has(UNNAMED) || inFile.has(UNNAMED) ? "default" : UNNAMED);
+    found.add(name, scope === "", (draft) => toTarget(settings, ignore, include, draft));
   }
-  if (findings.targets.size === 0 && findings.files.length > 0) {
-    findings.exclude.push(...excludes(lists.ignore, "", new Draft("git-ftp", findings.notes)));
-    if (lists.include.length > 0)
-      findings.notes.add('.git-ftp-include was not carried over; list its files in "extra"');
+  if (!found.hasTargets && found.files.length > 0) {
+    found.exclude.push(...excludes(ignore, "", new Draft("git-ftp", found)));
+    if (include.length > 0) found.note('.git-ftp-include was not carried over; list its files in "extra"');
   }
   for (const hook of ["pre-ftp-push", "post-ftp-push"]) {
-    if (existsSync(join(root, ".git", "hooks", hook))) findings.notes.add(`the hook ${hook} was not carried over`);
+    if (existsSync(join(root, ".git", "hooks", hook))) found.note(`the hook ${hook} was not carried over`);
   }
 }
 
-function toTarget(settings: Map<string, string>, lists: Lists, draft: Draft): TargetConfig {
+function toTarget(settings: Map<string, string>, ignore: string[], include: string[], draft: Draft): ImportedTarget {
   for (const key of ["syncroot", "branch", "cacert", "key"]) {
     requireUnicode(settings.get(key) ?? "", draft.place.at(key).describe());
   }
-  const url = parseAddress(settings.get("url")?.trim() ?? "", draft);
+  const url = draft.url(settings.get("url")?.trim() ?? "");
   const sftp = url.scheme === "sftp";
   const implicit = url.scheme === "ftps" || undefined;
   // To curl, the path of an FTP URL starts at the login folder.
@@ -75,14 +64,14 @@ function toTarget(settings: Map<string, string>, lists: Lists, draft: Draft): Ta
   if (settings.has("keychain")) draft.note('to read the password from the keychain, use "passwordCommand"');
   draft.skipped(settings.keys(), [...CARRIED, "insecure", "keychain"]);
   return {
-    url: writeAddress({ ...url, user: settings.get("user") || url.user, path }, draft),
+    url: { ...url, user: settings.get("user") || url.user, path },
     password: draft.secret(settings.get("password") || url.password, "PASSWORD", "the password"),
     privateKey: sftp ? settings.get("key")?.replace(/^\$HOME\b/, "~") : undefined,
     tls: sftp || url.scheme === "ftp" ? undefined : { implicit, ca: settings.get("cacert") },
     rev: settings.get("branch"),
     root,
-    exclude: excludes(lists.ignore, root, draft),
-    extra: extras(lists.include, root, draft),
+    exclude: excludes(ignore, root, draft),
+    extra: extras(include, root, draft),
   };
 }
 
@@ -101,8 +90,8 @@ function extras(lines: string[], root: string, draft: Draft): TargetConfig["extr
   });
 }
 
-async function readList(file: string, findings: Findings): Promise<string[]> {
-  const lines = (await findings.read(file))?.split("\n") ?? [];
+async function readList(file: string, found: Imported): Promise<string[]> {
+  const lines = (await found.read(file))?.split("\n") ?? [];
   return lines.flatMap((written, index) => {
     const line = written.replace(/(?:^|\s)#.*/s, "").trim();
     requireUnicode(line, `${file}:${index + 1}`);

@@ -52,3 +52,11 @@ export function escapeGlob(text: string): string {
 export function tidyPath(written: string): string {
   return written.split(/[/\\]/).reduce((path, name) => (name === "." ? path : joinPath(path, name)), "");
 }
+
+/** A folder on the host as HostSettings has it. One that is not absolute starts at the login folder. */
+export function hostFolder(path: string): string {
+  const names = path.split(/[/\\]/).filter((name) => name !== "" && name !== ".");
+  return /^[/\\]/.test(path) && names[0] !== "~"
+    ? `/${names.join("/")}`
+    : ["~", ...names.slice(Number(names[0] === "~"))].join("/");
+}

@@ -1,21 +1,17 @@
-import { parseAddress, writeAddress } from "./address.ts";
-import { type Findings, UNNAMED } from "./imported.ts";
+import { type Imported, UNNAMED } from "./imported.ts";
 
 const HGRC = ".hg/hgrc";
 
 /** hgftp uploads to any entry of [paths] that is an FTP URL, and by default to the one named "ftp". */
-export async function importHgftp(findings: Findings): Promise<void> {
-  const text = (await findings.read(HGRC)) ?? "";
-  const paths = [...readSection(text, "paths")].filter(
-    ([name, url]) => /^ftps?:\/\//i.test(url) && !name.includes(":"),
-  );
-  for (const [path, written] of paths) {
-    const name = findings.add(path === "ftp" ? UNNAMED : path, (draft) => {
-      const url = parseAddress(written, draft);
+export async function importHgftp(found: Imported): Promise<void> {
+  const text = (await found.read(HGRC)) ?? "";
+  for (const [path, written] of readSection(text, "paths")) {
+    if (!/^ftps?:\/\//i.test(written) || path.includes(":")) continue;
+    found.add(path === "ftp" ? UNNAMED : path, path === "ftp", (draft) => {
+      const url = draft.url(written);
       draft.skipped(readSection(text, "ftp").keys(), ["global_tags", "prefix_tags"]);
-      return { url: writeAddress(url, draft), password: draft.secret(url.password, "PASSWORD", "the password") };
+      return { url, password: draft.secret(url.password, "PASSWORD", "the password") };
     });
-    if (path === "ftp") findings.defaultTarget = name;
   }
 }
 

@@ -1,65 +1,78 @@
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { validate } from "../../../config/file/fields.ts";
 import { formatKeyPath, Place } from "../../../config/file/place.ts";
 import { type TargetConfig, targetSchema } from "../../../config/file/schema.ts";
 import { readIfPresent } from "../../../config/scope.ts";
-import { decodeText } from "../../../content/text.ts";
+import { formatUrl, parseUrl, type RemoteUrl } from "../../../config/url.ts";
+import { printable } from "../../../content/names.ts";
+import { decodeText, requireUnicode } from "../../../content/text.ts";
 import { HgdeployError } from "../../../errors.ts";
 import { checkPattern } from "../../../plan/patterns.ts";
-
-export interface Imported {
-  tool: "git-ftp" | "PHPloy" | "dg/ftp-deployment" | "hgftp";
-  /** The files that were read, relative to the repository's root. */
-  files: string[];
-  /** Ready for "targets" in a configuration at the repository's root. Ignore rules are in each one's "exclude". */
-  targets: Record<string, TargetConfig>;
-  defaultTarget: string | undefined;
-  /** Ignore rules that belong to no target, because the tool was given its host on the command line. */
-  exclude: string[];
-  /** What could not be carried over, and what the user has to do. */
-  notes: string[];
-}
 
 /** The name of a target that had none. */
 export const UNNAMED = "production";
 
-/** What one importer has found so far. */
-export class Findings {
-  readonly root: string;
-  readonly files: string[] = [];
-  readonly targets = new Map<string, TargetConfig>();
-  readonly exclude: string[] = [];
-  readonly notes = new Set<string>();
-  defaultTarget: string | undefined;
+/** A target whose URL is still in parts. */
+export type ImportedTarget = Omit<TargetConfig, "url"> & { url: RemoteUrl };
 
-  constructor(root: string) {
+/** What is found of one tool in a repository. */
+export class Imported {
+  readonly tool: string;
+  /** Its name in --from. */
+  readonly flag: string;
+  readonly root: string;
+  /** The files that were read, relative to the repository's root. */
+  readonly files: string[] = [];
+  /** Ready for "targets" in a configuration at the repository's root. Ignore rules are in each one's "exclude". */
+  targets: Record<string, TargetConfig> = {};
+  defaultTarget: string | undefined;
+  /** Ignore rules that belong to no target, because the tool was given its host on the command line. */
+  readonly exclude: string[] = [];
+  /** What could not be carried over, and what the user has to do. */
+  readonly notes: string[] = [];
+
+  constructor(tool: string, flag: string, root: string) {
+    this.tool = tool;
+    this.flag = flag;
     this.root = root;
+  }
+
+  get hasTargets(): boolean {
+    return Object.keys(this.targets).length > 0;
   }
 
   async read(file: string): Promise<string | undefined> {
     const bytes = await readIfPresent(join(this.root, file));
-    if (!bytes) return undefined;
-    this.files.push(file);
-    return decodeText(bytes, file);
+    if (bytes) this.files.push(file);
+    return bytes && decodeText(bytes, file);
   }
 
-  noteError({ message, hint }: HgdeployError): void {
-    this.notes.add(hint ? `${message}. ${hint}` : message);
+  note(text: string): void {
+    if (!this.notes.includes(printable(text))) this.notes.push(printable(text));
   }
 
-  /** Gives the target's name here; undefined if it could not be built, which is noted. */
-  add(written: string, build: (draft: Draft) => TargetConfig): string | undefined {
+  /** One that is not expected is thrown on. */
+  noteError(error: unknown): void {
+    if (!(error instanceof HgdeployError)) throw error;
+    this.note(error.hint ? `${error.message}. ${error.hint}` : error.message);
+  }
+
+  /** A target that can't be built is noted instead. Its URL is written without the password. */
+  add(written: string, isDefault: boolean, build: (draft: Draft) => ImportedTarget): void {
     const base = written.replace(/[^\p{L}\p{N}_.]+/gu, "-").replace(/^[.-]+|-+$/g, "") || UNNAMED;
     let name = base;
-    for (let count = 2; this.targets.has(name); count++) name = `${base}-${count}`;
+    for (let count = 2; Object.hasOwn(this.targets, name); count++) name = `${base}-${count}`;
     try {
-      const draft = new Draft(name, this.notes);
-      this.targets.set(name, validate(targetSchema, withoutEmpty(build(draft)), draft.place));
-      return name;
+      const draft = new Draft(name, this);
+      const settings = build(draft);
+      const url = formatUrl(settings.url);
+      requireUnicode(url, draft.place.at("url").describe());
+      const target = validate(targetSchema, withoutEmpty({ ...settings, url }), draft.place);
+      this.targets = { ...this.targets, [name]: target };
+      if (isDefault) this.defaultTarget = name;
     } catch (error) {
-      if (!(error instanceof HgdeployError)) throw error;
       this.noteError(error);
-      return undefined;
     }
   }
 }
@@ -68,18 +81,26 @@ export class Findings {
 export class Draft {
   readonly place: Place;
   readonly #name: string;
-  readonly #notes: Set<string>;
+  readonly #found: Imported;
   readonly #secrets: string[] = [];
   readonly #variables = new Set<string>();
 
-  constructor(name: string, notes: Set<string>) {
+  constructor(name: string, found: Imported) {
     this.#name = name;
-    this.#notes = notes;
+    this.#found = found;
     this.place = new Place((path) => formatKeyPath([name, ...path]));
   }
 
   note(text: string): void {
-    this.#notes.add(`${this.#name}: ${text}`);
+    this.#found.note(`${this.#name}: ${text}`);
+  }
+
+  /** The other tool's URL, taken apart. FTP is every tool's default. */
+  url(written: string): RemoteUrl {
+    const place = this.place.at("url");
+    const url = parseUrl(/^\w+:\/\//.test(written) ? written : `ftp://${written}`, place);
+    if (url.scheme !== "file") return url;
+    throw place.error("is a local folder", `Add a target with "${pathToFileURL(url.path).href}".`);
   }
 
   /** The variable that takes a secret's place. */

@@ -1,10 +1,9 @@
 import { posix } from "node:path";
-import type { HookConfig, TargetConfig } from "../../../config/file/schema.ts";
+import type { HookConfig } from "../../../config/file/schema.ts";
 import type { RemoteUrl } from "../../../config/url.ts";
 import { isWithin } from "../../../content/paths.ts";
-import { hostFolder, parseAddress, writeAddress } from "./address.ts";
-import { fromWholePathGlob, tidyPath } from "./globs.ts";
-import type { Draft, Findings } from "./imported.ts";
+import { fromWholePathGlob, hostFolder, tidyPath } from "./globs.ts";
+import type { Draft, Imported, ImportedTarget } from "./imported.ts";
 import { type IniSection, isOn, parsePhpIni } from "./php-ini.ts";
 
 const CONFIG = "phploy.ini";
@@ -15,27 +14,24 @@ const LISTS = ["exclude", "skip", "include", "purge", "purge-before", ...COMMAND
 const ADDRESS = ["quickmode", "scheme", "host", "port", "path", "ssl", "passive", "timeout"];
 const CARRIED = ["user", "pass", "password", "privkey", "keypass", "branch", "base", ...ADDRESS, ...LISTS];
 
-export async function importPhploy(findings: Findings): Promise<void> {
-  const text = await findings.read(CONFIG);
+export async function importPhploy(found: Imported): Promise<void> {
+  const text = await found.read(CONFIG);
   if (text === undefined) return;
   const sections = parsePhpIni(text, CONFIG);
-  const passwords = parsePhpIni((await findings.read(PASSWORDS)) ?? "", PASSWORDS);
+  const passwords = parsePhpIni((await found.read(PASSWORDS)) ?? "", PASSWORDS);
   const servers = [...sections].filter(([server]) => server !== "" && server !== "*");
-  if (servers.length === 0) findings.notes.add(`${CONFIG} has no [section] for a server`);
+  if (servers.length === 0) found.note(`${CONFIG} has no [section] for a server`);
   for (const [server, own] of servers) {
     const settings: IniSection = new Map();
-    for (const [key, values] of [passwords.get(server), sections.get("*"), own].flatMap((layer) => [
-      ...(layer ?? []),
-    ])) {
+    for (const [key, values] of [...(passwords.get(server) ?? []), ...(sections.get("*") ?? []), ...own]) {
       if (LISTS.includes(key)) settings.set(key, [...(settings.get(key) ?? []), ...values.filter(Boolean)]);
       else if (values.at(-1) || !["user", "pass"].includes(key)) settings.set(key, values);
     }
-    const name = findings.add(server, (draft) => toTarget(settings, draft));
-    if (server === "default") findings.defaultTarget = name;
+    found.add(server, server === "default", (draft) => toTarget(settings, draft));
   }
 }
 
-function toTarget(settings: IniSection, draft: Draft): TargetConfig {
+function toTarget(settings: IniSection, draft: Draft): ImportedTarget {
   const one = (key: string) => settings.get(key)?.at(-1) || undefined;
   const all = (key: string) => settings.get(key) ?? [];
   const url = addressOf(one, draft);
@@ -58,7 +54,7 @@ function toTarget(settings: IniSection, draft: Draft): TargetConfig {
   if (settings.has("passive") && !isOn(one("passive")) && !sftp) draft.note("FTP is always passive");
   draft.skipped(settings.keys(), CARRIED);
   return {
-    url: writeAddress(url, draft),
+    url,
     password: key ? undefined : draft.secret(pass, "PASSWORD", "the password"),
     privateKey: key && /-----BEGIN|\n|^[\w+/=]{100,}$/.test(key) ? draft.secret(key, "KEY", "the private key") : key,
     passphrase: key && draft.secret(one("keypass") ?? pass, "PASSPHRASE", "the key's passphrase"),
@@ -88,7 +84,7 @@ function addressOf(one: (key: string) => string | undefined, draft: Draft): Remo
   const quick = one("quickmode");
   const scheme = one("scheme") ?? "ftp";
   if (!/^(?:ftps?|sftp)$/i.test(scheme)) throw draft.place.at("scheme").error("is not ftp, ftps or sftp");
-  const url = parseAddress(quick ?? `${scheme}://host${one("port") ? `:${one("port")}` : ""}`, draft);
+  const url = draft.url(quick ?? `${scheme}://host${one("port") ? `:${one("port")}` : ""}`);
   const host = quick ? url.host : (one("host") ?? "${PHPLOY_HOST}");
   if (/[@/]/.test(host)) throw draft.place.at("host").error("is more than a host's name", "Add this target by hand.");
   return {
