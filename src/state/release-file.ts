@@ -120,6 +120,18 @@ async function* gzipped(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
   yield Buffer.from(deflate.result);
 }
 
+/** By its first member's name alone, so one that is damaged further on, or of a newer format, counts too. */
+export async function isReleaseFile(chunks: AsyncIterable<Buffer>): Promise<boolean> {
+  const gunzip = createGunzip();
+  void inBackground(pipeline(chunks, gunzip));
+  try {
+    for await (const start of gunzip) return String(start).startsWith(`${INDEX_NAME}\0`);
+  } catch {
+    // It is not gzip, or can't be read.
+  }
+  return false;
+}
+
 export function damagedRelease(where: string, reason: string): HgdeployError {
   return new HgdeployError("failed", printable(`cannot deploy ${where}: ${reason}`), {
     hint: 'Nothing was changed. Fetch the file again, or make a new one with "hgdeploy build --output FILE".',

@@ -238,3 +238,21 @@ test("the library builds without a login, and deploys the file", async () => {
   await deploy({ target: await resolveTarget(config, "live", { env: p.env, cwd: "/" }), from: output });
   expect(p.live()).toEqual({ "index.html": "PAGE" });
 });
+
+test("--output replaces a release file or an empty one, and nothing else", async () => {
+  const p = builtProject(SHOUT);
+  p.repo.commit({ "src/page.txt": "page" });
+  const dir = tempDir();
+  const others = { "notes.txt": "mine", "dump.tar.gz": gzipSync("a database"), "folder/a": "a" };
+  writeFiles(dir, { ...others, empty: "" });
+  for (const name of ["notes.txt", "dump.tar.gz", "folder"])
+    expect((await p.exits(3, "build", "-o", join(dir, name))).stderr).toContain("is no release file");
+  for (const [name, content] of Object.entries(others))
+    expect(fs.readFileSync(join(dir, name))).toEqual(Buffer.from(content));
+
+  await p.ok("build", "-o", join(dir, "empty"));
+  p.repo.commit({ "src/page.txt": "next" });
+  await p.ok("build", "-o", join(dir, "empty"));
+  await p.ok("deploy", "--from", join(dir, "empty"));
+  expect(p.live()).toEqual({ "index.html": "NEXT" });
+});

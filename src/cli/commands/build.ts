@@ -32,8 +32,7 @@ export const buildCommand = defineCommand({
   ],
   async run(invocation) {
     const { flags, operands, terminal, signal } = invocation;
-    const { build } = await import("../../operations/build/build.ts");
-    const { WHOLE_REPOSITORY } = await import("../../operations/build/settings.ts");
+    const { build, WHOLE_REPOSITORY } = await import("../../operations/build/build.ts");
     for (const flag of ["include", "exclude"] as const)
       for (const pattern of flags[flag] ?? []) checkPattern(pattern, `--${flag}`);
     const config = await (flags.target === undefined ? configOf(flags) : requireConfig(flags));

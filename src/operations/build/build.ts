@@ -1,8 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { createReadStream, createWriteStream } from "node:fs";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { mkdir, rename, rm, stat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { Place } from "../../config/file/place.ts";
+import { resolveSelection } from "../../config/selection.ts";
 import { printable } from "../../content/names.ts";
 import { type Digest, digestOf } from "../../content/spool.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
@@ -12,10 +14,11 @@ import { buildOf } from "../../source/build/index.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { requireRoot, siteTree } from "../../source/site-tree.ts";
 import { type SourceOptions, withSource } from "../../source/source.ts";
-import { packRelease } from "../../state/release-file.ts";
+import { isReleaseFile, packRelease } from "../../state/release-file.ts";
 import { shortId } from "../../wording.ts";
-import { indexOf } from "./release-index.ts";
-import { type ReleaseSettings, WHOLE_REPOSITORY } from "./settings.ts";
+import { indexOf, type ReleaseSettings } from "./release-index.ts";
+
+export const WHOLE_REPOSITORY: ReleaseSettings = { name: "hgdeploy", ...resolveSelection({}, new Place(() => "")) };
 
 export interface BuildOptions extends SourceOptions, Overrides {
   /** A target, or what `describeTarget` gives, which needs no login. Default: the whole repository, unbuilt. */
@@ -44,6 +47,8 @@ export interface BuildResult {
 export function build(options: BuildOptions = {}): Promise<BuildResult> {
   return withSource(options, async (source) => {
     const { target = WHOLE_REPOSITORY, signal, onEvent: emit = () => {} } = options;
+    const file = options.output === undefined ? null : resolve(options.output);
+    if (file) await requireReplaceable(file);
     const history = await source.history();
     const revision = await resolveRevision(history, target, options.rev);
     const id = revision?.id ?? null;
@@ -57,12 +62,10 @@ export function build(options: BuildOptions = {}): Promise<BuildResult> {
     const built = await buildOf({ source, target, signal, emit }, id, options.rebuild);
     const site = await siteTree(source, id, { selection: target, configFile: target.configFile, links: true, built });
     requireRoot(site, target.root, id);
-    if (options.output === undefined)
-      return { to: id, files: site.entries.size, file: null, bytes: null, sha256: null };
+    if (!file) return { to: id, files: site.entries.size, file, bytes: null, sha256: null };
 
     const warn = (message: string): void => emit({ type: "warning", message });
     const index = await indexOf({ source, target, signal, warn }, revision, site, violations);
-    const file = resolve(options.output);
     const { hash, size } = await writeWhole(file, packRelease(index, source.spool), signal);
     return { to: id, files: index.files.length, file, bytes: size, sha256: hash };
   }).catch((error: unknown) => {
@@ -70,12 +73,17 @@ export function build(options: BuildOptions = {}): Promise<BuildResult> {
   });
 }
 
+/** An empty file is what mktemp leaves. */
+async function requireReplaceable(file: string): Promise<void> {
+  const found = await stat(file).catch(() => undefined);
+  if (!found || (found.isFile() && (found.size === 0 || (await isReleaseFile(createReadStream(file)))))) return;
+  throw new HgdeployError("refused", printable(`${file} exists, and is no release file`), {
+    hint: "It is unchanged. Name another file with --output.",
+  });
+}
+
 /** The file appears only when it is whole. */
-async function writeWhole(
-  file: string,
-  chunks: AsyncIterable<Buffer>,
-  signal: AbortSignal | undefined,
-): Promise<Digest> {
+async function writeWhole(file: string, chunks: AsyncIterable<Buffer>, signal?: AbortSignal): Promise<Digest> {
   const draft = `${file}.${randomBytes(4).toString("hex")}.part`;
   try {
     await mkdir(dirname(file), { recursive: true });

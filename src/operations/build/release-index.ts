@@ -1,4 +1,5 @@
 // What a release file says of itself. Nothing of this machine may go in: no path, time, name of a target or `extra`.
+import type { Target } from "../../config/target.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { History, Policy, Revision } from "../../history/history.ts";
 import { isConfiguration, SNIFFED_BYTES } from "../../plan/secrets.ts";
@@ -8,7 +9,13 @@ import type { SiteTree } from "../../source/site-tree.ts";
 import type { Source } from "../../source/source.ts";
 import type { ReleaseIndex } from "../../state/release-file.ts";
 import { some } from "../../wording.ts";
-import type { ReleaseSettings } from "./settings.ts";
+
+/** All of a target that shapes a release. None of it is a login. */
+export type ReleaseSettings = Pick<
+  Target,
+  "name" | "rev" | "build" | "root" | "map" | "repositoryEncoding" | "include" | "exclude" | "preserve" | "policy"
+> &
+  Partial<Pick<Target, "lasting" | "configFile" | "env" | "mask">>;
 
 interface Context {
   source: Source;
