@@ -1,5 +1,4 @@
 import { Allowance } from "../allowance.ts";
-import { inBackground } from "../concurrency.ts";
 import { HgdeployError } from "../errors.ts";
 
 export type Settled<T> = { ok: true; result: T } | { ok: false; error: unknown };
@@ -21,76 +20,45 @@ export async function forEachTarget<Item, T>(
   work: (item: Item, gate: () => Promise<void>) => Promise<T>,
 ): Promise<Settled<T>[]> {
   const slots = new Allowance(parallel);
-  const barrier = new Barrier(items.length);
-  // A target that waits at the gate gives up its slot, or the rest could never get there.
+  const waiting: ((mayGoOn: boolean) => void)[] = [];
+  let working = items.length;
+  let hasFailed = false;
+  // The gate opens each time that all who are still at work have arrived.
+  const open = (): void => {
+    if (hasFailed || waiting.length === working) for (const go of waiting.splice(0)) go(!hasFailed);
+  };
   const gate = async (): Promise<void> => {
     if (!atomic) return;
-    const passed = inBackground(barrier.arrive());
+    const opening = new Promise<boolean>((go) => waiting.push(go));
+    open();
+    // A target that waits at the gate gives up its slot, or the rest could never get there.
     slots.give(1);
+    const mayGoOn = await opening;
+    await slots.take(1);
+    if (!mayGoOn) throw new HeldBack();
+  };
+  const settle = async (item: Item): Promise<Settled<T>> => {
     try {
-      await passed;
+      if (atomic && hasFailed) throw new HeldBack();
+      return { ok: true, result: await work(item, gate) };
+    } catch (error) {
+      hasFailed = true;
+      return { ok: false, error };
     } finally {
-      await slots.take(1);
+      working--;
+      open();
     }
   };
-  return Promise.all(
-    items.map(async (item): Promise<Settled<T>> => {
-      await slots.take(1);
-      try {
-        if (atomic) barrier.throwIfBroken();
-        const result = await work(item, gate);
-        barrier.leave();
-        return { ok: true, result };
-      } catch (error) {
-        barrier.break();
-        return { ok: false, error };
-      } finally {
-        slots.give(1);
-      }
-    }),
-  );
+  return Promise.all(items.map((item) => slots.withOne(() => settle(item))));
 }
 
-class HeldBack extends HgdeployError {}
+class HeldBack extends HgdeployError {
+  constructor() {
+    super("failed", "not made live, because another target failed");
+  }
+}
 
 /** Whether a target failed only because another did. */
 export function wasHeldBack(error: unknown): boolean {
   return error instanceof HeldBack || (error instanceof Error && wasHeldBack(error.cause));
-}
-
-/** Opens each time that all who are still at work have arrived. */
-class Barrier {
-  #working: number;
-  #isBroken = false;
-  readonly #waiting: (() => void)[] = [];
-
-  constructor(count: number) {
-    this.#working = count;
-  }
-
-  async arrive(): Promise<void> {
-    const isOpen = await new Promise<boolean>((resolve) => {
-      this.#waiting.push(() => resolve(!this.#isBroken));
-      this.#open();
-    });
-    if (!isOpen) this.throwIfBroken();
-  }
-
-  leave(): void {
-    this.#working--;
-    this.#open();
-  }
-
-  break(): void {
-    this.#isBroken = true;
-    this.#open();
-  }
-
-  throwIfBroken(): void {
-    if (this.#isBroken) throw new HeldBack("failed", "not made live, because another target failed");
-  }
-
-  #open(): void {
-    if (this.#isBroken || this.#waiting.length === this.#working) for (const go of this.#waiting.splice(0)) go();
-  }
 }

@@ -30,11 +30,15 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
   const { target, name, dryRun = false } = options;
   const all = HOOK_PHASES.flatMap((phase) => target.hooks[phase].map((hook) => ({ phase, hook })));
   const { phase, hook } = all.find((one) => one.hook.name === name) ?? {};
-  if (!phase || !hook)
-    throw unknownHook(
-      options,
-      all.flatMap((one) => one.hook.name ?? []),
-    );
+  if (!phase || !hook) {
+    const names = all.flatMap((one) => one.hook.name ?? []);
+    const meant = suggest(name, names);
+    const known =
+      names.length > 0 ? `The names are: ${names.join(", ")}.` : 'Give the hook a "name" in the configuration.';
+    throw new HgdeployError("usage", `${target.name} has no hook with the name "${name}"`, {
+      hint: meant ? `Did you mean "${meant}"?` : known,
+    });
+  }
 
   await withSession(options, (session) =>
     withLock(session, options, async ({ manifest }) => {
@@ -47,22 +51,11 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
         await runOneHook(session, phase, hook, { from: revision, to: revision, summary, plan: undefined }, manifest);
         // A migration that a deploy left owing must not run a second time.
         for (const note of await readOwedHooks(session, manifest)) {
-          const skipped = all.flatMap((one) =>
-            one.hook !== hook && note.skipped.includes(one.hook.key) ? one.hook : [],
-          );
+          const skipped = all.map((one) => one.hook).filter((one) => one !== hook && note.skipped.includes(one.key));
           await noteProgress(session, manifest, [note], { done: [hook], skipped });
         }
       });
     }),
   );
   return { target: target.name, dryRun, name, phase, label: hook.label };
-}
-
-function unknownHook({ target, name }: RunHookOptions, names: string[]): HgdeployError {
-  const meant = suggest(name, names);
-  const known =
-    names.length > 0 ? `The names are: ${names.join(", ")}.` : 'Give the hook a "name" in the configuration.';
-  return new HgdeployError("usage", `${target.name} has no hook with the name "${name}"`, {
-    hint: meant ? `Did you mean "${meant}"?` : known,
-  });
 }

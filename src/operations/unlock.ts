@@ -22,13 +22,9 @@ export function unlock(options: UnlockOptions): Promise<UnlockResult> {
     const tickets = (await state.list()).flatMap(({ name }) => parseTicket(name) ?? []);
     const alive = options.force ? undefined : tickets.find((ticket) => isRunning(ticket));
     if (alive) {
-      throw new HgdeployError(
-        "locked",
-        `the lock's holder is still running on this machine: ${describeHolder(alive)}`,
-        {
-          hint: "Wait for it or stop it. --force removes its lock all the same.",
-        },
-      );
+      const hint = "Wait for it or stop it. --force removes its lock all the same.";
+      const message = `the lock's holder is still running on this machine: ${describeHolder(alive)}`;
+      throw new HgdeployError("locked", message, { hint });
     }
     if (!options.dryRun) for (const { name } of tickets) await removeOwnFolder(transport, state.pathOf(name));
     return { target: target.name, dryRun: options.dryRun === true, holders: tickets.map(describeHolder) };

@@ -17,13 +17,8 @@ export function withNotifyingSession(
   return withOfflineSession({ ...options, onEvent }, async (session) => {
     const { tellOfFailure, tellOfSuccess } = await import("./outcome.ts");
     const result = await work(session).catch(async (error: unknown) => {
-      await tellOfFailure(
-        session,
-        typeof options.from === "string" ? "deploy of a release file" : what,
-        options.spec,
-        plans,
-        error,
-      );
+      const named = typeof options.from === "string" ? "deploy of a release file" : what;
+      await tellOfFailure(session, named, options.spec, plans, error);
       throw error;
     });
     if (result.id !== null) await tellOfSuccess(session, result);

@@ -8,7 +8,7 @@ import { orNothing } from "../../engine/host/other-sites.ts";
 import { type RunOptions, type Session, withSession } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
 import { type Manifest, readManifest } from "../../state/manifest.ts";
-import { isFault } from "../../transport/host-error.ts";
+import { ignoring } from "../../transport/host-error.ts";
 import { secondsSince } from "../../wording.ts";
 
 export interface PreviewsOptions extends RunOptions {
@@ -60,10 +60,7 @@ export function withSurvey<T>(
     const [above = "", below = ""] = session.transport.root.split(ANY_NAME);
     const folder = posix.dirname(`${above}x`);
     const [start, end] = [above.replace(/.*\//s, ""), below.replace(/\/.*/s, "")];
-    const entries = await session.transport.list(folder).catch((error: unknown) => {
-      if (isFault(error, "missing")) return [];
-      throw error;
-    });
+    const entries = (await session.transport.list(folder).catch(ignoring("missing"))) ?? [];
     const read = entries.map(async ({ name: entry, type }): Promise<ListedPreview | string> => {
       const name = entry.slice(start.length, entry.length - end.length);
       if (type !== "folder" || entry !== start + name + end || !isPreviewName(name)) return entry;
@@ -71,18 +68,11 @@ export function withSurvey<T>(
       const manifest = await orNothing(state.list().then(() => readManifest(state)));
       const last = manifest?.log.at(-1);
       if (!manifest || !last || !isPreview(manifest, sibling(name))) return entry;
-      const ageSeconds = secondsSince(last.time);
+      const { time, who } = last;
+      const ageSeconds = secondsSince(time);
       const { revision } = manifest.release;
       const lapsed = ageSeconds >= lapseSeconds && !state.all("hold").length;
-      return {
-        name,
-        siteUrl: siteAddress(sibling(name)),
-        revision,
-        time: last.time,
-        who: last.who,
-        ageSeconds,
-        lapsed,
-      };
+      return { name, siteUrl: siteAddress(sibling(name)), revision, time, who, ageSeconds, lapsed };
     });
     const found = await together(read);
     const previews = found.filter((one) => typeof one !== "string").sort((a, b) => b.time.localeCompare(a.time));

@@ -4,8 +4,8 @@ import { previewNameOf } from "../../config/previews.ts";
 import type { ChangeOptions } from "../../engine/carry-out.ts";
 import { HgdeployError } from "../../errors.ts";
 import { emptySite } from "../../hooks/purge.ts";
-import { type Session, withSession } from "../../session/session.ts";
-import { isFault } from "../../transport/host-error.ts";
+import { withSession } from "../../session/session.ts";
+import { ignoring } from "../../transport/host-error.ts";
 import { some } from "../../wording.ts";
 import { forgetState } from "../forget.ts";
 import { isPreview, type PreviewsOptions, withSurvey } from "./list.ts";
@@ -54,15 +54,11 @@ export function removeSite(options: Omit<RemovePreviewOptions, "name">, name: st
     if (state.sitePath !== undefined) await emptySite(session);
     // From the site's folder up to the one that bears the name.
     const levels = sibling(ANY_NAME).url.split(ANY_NAME)[1]!.replace(/\/$/, "").split("/");
-    for (const up of levels.keys()) await removeIfEmpty(session, posix.join(transport.root, "../".repeat(up)));
+    for (const up of levels.keys()) {
+      const folder = posix.join(transport.root, "../".repeat(up));
+      // Some hosts would remove a folder that is not empty.
+      const entries = await transport.list(folder).catch(ignoring("missing", "incomplete"));
+      if (entries?.length === 0) await transport.removeFolders([folder.replace(/\/$/, "")]);
+    }
   });
-}
-
-/** Some hosts would remove a folder that is not. */
-async function removeIfEmpty({ transport }: Session, folder: string): Promise<void> {
-  const entries = await transport.list(folder).catch((error: unknown) => {
-    if (isFault(error, "missing", "incomplete")) return undefined;
-    throw error;
-  });
-  if (entries?.length === 0) await transport.removeFolders([folder.replace(/\/$/, "")]);
 }
