@@ -1,5 +1,4 @@
 import { posix } from "node:path";
-import type { TargetConfig } from "../../config/resolve.ts";
 import { joinPath } from "../../content/paths.ts";
 import type { Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";

@@ -19,7 +19,8 @@ async function imported(files, dir = tempDir()) {
     get: (_, name) => (name in fixed ? fixed[name] : name.includes("URL") ? "http://x/" : "x"),
   });
   for (const target of Object.values(results[0].targets)) await createTarget(target, { env, cwd: dir });
-  return { ...results[0], notes: results[0].notes.join("\n") };
+  const [{ tool, files: read, targets, defaultTarget, exclude, notes }] = results;
+  return { tool, files: read, targets, defaultTarget, exclude, notes: notes.join("\n") };
 }
 
 test("a repository that no tool has touched gives nothing", async () => {
