@@ -25,7 +25,10 @@ const ON_OTHER_VERSIONS = [
 ];
 /** They cut a run at each of its steps in turn. */
 const SWEEPS = ["tests/engine/sweeps/*.test.js"];
+const ALL = { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...ONLY_NEWEST] };
 const MODES = {
+  // tests/support/sample.js reads the variable.
+  sample: { ...ALL, exclude: [...ALL.exclude, ...SWEEPS], env: { TEST_SAMPLE: "1" } },
   // On a busy machine, Wine's own server may die in the middle of a test.
   windows: { include: IN_WINE, retry: 1, testTimeout: 400_000 },
   versions: { include: ON_OTHER_VERSIONS },
@@ -43,6 +46,6 @@ export default defineConfig(({ mode }) => ({
     maxWorkers: 3,
     globalSetup: ["tests/support/chg.js"],
     setupFiles: ["tests/support/breathe.js"],
-    ...(MODES[mode] ?? { include: ["tests/**/*.test.js"], exclude: [...IN_WINE, ...SWEEPS, ...ONLY_NEWEST] }),
+    ...(MODES[mode] ?? ALL),
   },
 }));

@@ -4,6 +4,7 @@ import fs from "node:fs";
 import { describe, expect, test } from "vitest";
 import { BIN, project, useServer } from "../support/cli.js";
 import { tempDir } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 
 /** In a user namespace it has an id that no account has, and no capabilities. */
 function runAsNobody(p, home, ...args) {
@@ -27,10 +28,12 @@ function closedFolder() {
   return folder;
 }
 
-describe.each([
-  ["openssh", "hg"],
-  ["proftpd", "git"],
-])("on %s, from %s", (name, kind) => {
+describe.each(
+  sample(/^openssh/, [
+    ["openssh", "hg"],
+    ["proftpd", "git"],
+  ]),
+)("on %s, from %s", (name, kind) => {
   const server = useServer(name);
 
   test.each([

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { beforeEach, describe, expect, test } from "vitest";
 import { project, useServer } from "../support/cli.js";
 import { tempDir } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { startScriptedFtp } from "../support/scripted-ftp.js";
 
 const OLD = { "index.php": "one", "lib/a.php": "a", "old/b.php": "b" };
@@ -252,7 +253,7 @@ describe("a Pure-FTPd that cuts listings short", () => {
   });
 });
 
-describe.each(["vsftpd", "openssh"])("%s with a folder that the account may not write", (name) => {
+describe.each(sample(/^vsftpd/, ["vsftpd", "openssh"]))("%s with a folder that the account may not write", (name) => {
   const server = useServer(name);
   test("is found out before the switch", async () => {
     const p = await deployed(server);

@@ -5,6 +5,7 @@ import { basename, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../support/cli.js";
 import { snapshot, writeFiles } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 
 const LIB = { "a.txt": "a", "b.txt": "b", "sub/c.txt": "c" };
 const inLib = (files) => Object.fromEntries(Object.entries(files).map(([path, text]) => [`lib/${path}`, text]));
@@ -19,7 +20,7 @@ async function withMovedLib(server, settings) {
   return { p, moved, linked: { "index.php": "1", lib: `-> ${link}` }, behind: () => snapshot(moved), outside };
 }
 
-describe.each(["local", "mod_sftp", "vsftpd", "proftpd", "pure-ftpd"])(
+describe.each(sample(/^(mod_sftp|vsftpd)/, ["local", "mod_sftp", "vsftpd", "proftpd", "pure-ftpd"]))(
   'on %s, a link that "followLinks" names',
   (name) => {
     const server = useServer(name);

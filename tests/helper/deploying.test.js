@@ -4,15 +4,18 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { tempDir } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { expectExactAndTidy, manyFiles, ownPhp, useHosting } from "./hosting.js";
 
-describe.each([
-  ["proftpd", "php", {}],
-  ["vsftpd-tls", "php", {}],
-  ["pure-ftpd", "php", {}],
-  ["openssh", "ssh", {}],
-  ["openssh", "php", { extraConfig: "ForceCommand internal-sftp" }],
-])("on %s, by %s", (name, way, options) => {
+describe.each(
+  sample(/^(vsftpd-tls|openssh ssh)/, [
+    ["proftpd", "php", {}],
+    ["vsftpd-tls", "php", {}],
+    ["pure-ftpd", "php", {}],
+    ["openssh", "ssh", {}],
+    ["openssh", "php", { extraConfig: "ForceCommand internal-sftp" }],
+  ]),
+)("on %s, by %s", (name, way, options) => {
   const hosting = useHosting(name, options);
 
   test("a bundled release is exact, keeps modes, records times, and leaves nothing", async () => {

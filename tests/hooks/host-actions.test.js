@@ -3,10 +3,11 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { until } from "../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { busyBoxOnly, startServer } from "../support/servers.js";
 import { FROM, run, TO } from "./running.js";
 
-describe.each(["local", "vsftpd", "proftpd", "pure-ftpd", "openssh"])("on %s", (name) => {
+describe.each(sample(/^(proftpd|openssh)/, ["local", "vsftpd", "proftpd", "pure-ftpd", "openssh"]))("on %s", (name) => {
   let server;
   beforeAll(async () => {
     server = await startServer(name);

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { intercept } from "../helper/hosting.js";
 import { useServer } from "../support/cli.js";
 import { tempDir } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { TIMESTAMPS_OFF, useWeb } from "../support/served-sites.js";
 import { WEB_SERVERS } from "../support/servers.js";
 
@@ -24,7 +25,7 @@ function counted() {
   return { files: migration(`file_put_contents('${file}', 'x', FILE_APPEND);`), runs: () => fs.statSync(file).size };
 }
 
-describe.each(WEB_SERVERS)("on %s", (name) => {
+describe.each(sample(/^apache-fpm/, WEB_SERVERS))("on %s", (name) => {
   const web = useWeb(name, server, { ini: { ...TIMESTAMPS_OFF, memory_limit: "16M" } });
 
   test("a file outside the served folder runs with the new code, and its output is shown", async () => {

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { project, useServer } from "../support/cli.js";
 import { snapshot, tempDir } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 
 const server = useServer("proftpd");
 const fresh = (settings) => project(server.newSite(), { kind: "git", ...settings });
@@ -84,22 +85,25 @@ test("verify finds what differs, shows it, and mends it", async () => {
   expect(p.live()).toEqual(damaged);
 });
 
-test.each(["hg", "git"])("pull copies edits into a %s working copy, but never over uncommitted work", async (kind) => {
-  const p = fresh({ kind, root: "site" });
-  await p.release({ "site/a.php": "a", "site/b.php": "b", "site/c.php": "c" });
-  p.edit({ "a.php": "hot fix", "b.php": "another", "c.php": null, "new.php": "new" });
-  p.repo.write({ "site/b.php": "my work" });
-  const local = () => snapshot(join(p.repo.dir, "site"));
+test.each(sample(/^hg/, ["hg", "git"]))(
+  "pull copies edits into a %s working copy, but never over uncommitted work",
+  async (kind) => {
+    const p = fresh({ kind, root: "site" });
+    await p.release({ "site/a.php": "a", "site/b.php": "b", "site/c.php": "c" });
+    p.edit({ "a.php": "hot fix", "b.php": "another", "c.php": null, "new.php": "new" });
+    p.repo.write({ "site/b.php": "my work" });
+    const local = () => snapshot(join(p.repo.dir, "site"));
 
-  expect((await p.exits(3, "pull", "--force")).stderr).toContain("site/b.php: has uncommitted changes");
-  expect(local()).toEqual({ "a.php": "a", "b.php": "my work", "c.php": "c" });
-  p.repo.write({ "site/b.php": "b" });
-  expect(await p.json("pull")).toMatchObject({ pulled: ["site/a.php", "site/b.php"], missing: ["c.php"] });
-  await p.ok("pull", "new.php");
-  expect(local()).toEqual({ "a.php": "hot fix", "b.php": "another", "c.php": "c", "new.php": "new" });
-  expect((await p.release({ "site/c.php": null })).uploaded.files).toBe(0);
-  await p.ok("verify");
-});
+    expect((await p.exits(3, "pull", "--force")).stderr).toContain("site/b.php: has uncommitted changes");
+    expect(local()).toEqual({ "a.php": "a", "b.php": "my work", "c.php": "c" });
+    p.repo.write({ "site/b.php": "b" });
+    expect(await p.json("pull")).toMatchObject({ pulled: ["site/a.php", "site/b.php"], missing: ["c.php"] });
+    await p.ok("pull", "new.php");
+    expect(local()).toEqual({ "a.php": "hot fix", "b.php": "another", "c.php": "c", "new.php": "new" });
+    expect((await p.release({ "site/c.php": null })).uploaded.files).toBe(0);
+    await p.ok("verify");
+  },
+);
 
 test("pull writes through no link of the working copy, and takes no path that leaves the site", async () => {
   const [p, outside] = [fresh(), tempDir()];

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { hgdeploy, project, useServer } from "../support/cli.js";
 import { createRepository } from "../support/repository.js";
+import { sample } from "../support/sample.js";
 import { TIMESTAMPS_OFF, useWeb } from "../support/served-sites.js";
 import { WEB_SERVERS } from "../support/servers.js";
 
@@ -11,7 +12,7 @@ const map = { public: "public_html" };
 const APP = { artisan: "", "app/v.php": "<?php echo 'one';", "public/index.php": "<?php require '../app/v.php';" };
 const mapped = (settings) => project(local.newSite(), { kind: "git", map, ...settings });
 
-describe.each(WEB_SERVERS)("on %s", (name) => {
+describe.each(sample(/^apache-fpm/, WEB_SERVERS))("on %s", (name) => {
   const web = useWeb(name, ftp, { ini: TIMESTAMPS_OFF });
 
   test("code outside the web root and the files inside it are one deploy and one rollback", async () => {

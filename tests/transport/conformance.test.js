@@ -7,6 +7,7 @@ import { unwrap } from "../../src/transport/host-error.ts";
 import { openTransport } from "../../src/transport/open.ts";
 import { snapshot, writeFiles } from "../support/disk.js";
 import { can, HOSTS, speaksFtp } from "../support/hosts.js";
+import { sample } from "../support/sample.js";
 import { startServer } from "../support/servers.js";
 
 /** Every host must carry these. */
@@ -54,7 +55,9 @@ const HARD_NAMES = [
 
 const faultsOf = (outcomes) => outcomes.map((outcome) => (outcome.ok ? "ok" : outcome.error.fault));
 
-describe.each(HOSTS)("%s", (_title, name, options) => {
+const hosts = sample(/^(local|vsftpd|proftpd with TLS|openssh) /, HOSTS);
+
+describe.each(hosts)("%s", (_title, name, options) => {
   const isFtp = speaksFtp(name);
   let server, site, host;
   const at = (path) => `${host.root}/${path}`;

@@ -9,6 +9,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { contentOf } from "../../src/content/content.ts";
 import { project, useServer } from "../support/cli.js";
 import { snapshot, tempDir } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { openSite } from "../support/scripted-ftp-client.js";
 import { makeCertificate, startScriptedFtp } from "../support/scripted-ftp.js";
 import { startProxy, startServer } from "../support/servers.js";
@@ -34,7 +35,7 @@ async function carriesFiles(server, settings) {
 
 const hintOf = (promise) => promise.then(expect.unreachable, (error) => error.hint ?? error.message);
 
-describe.each(["vsftpd", "proftpd-tls"])("%s", (name) => {
+describe.each(sample(/^proftpd-tls/, ["vsftpd", "proftpd-tls"]))("%s", (name) => {
   const server = useServer(name);
 
   test.each(["microsocks", "tinyproxy"])("gets control and data connections through %s", async (kind) => {

@@ -5,6 +5,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { contentOf } from "../../src/content/content.ts";
 import { unwrap } from "../../src/transport/host-error.ts";
 import { snapshot } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { faultsOf, openSite, typesOf } from "../support/scripted-ftp-client.js";
 import { startScriptedFtp } from "../support/scripted-ftp.js";
 import { COMMON_SERVERS, startServer } from "../support/servers.js";
@@ -25,7 +26,7 @@ const CASES = [
   ["a vague server without MLST", () => startScriptedFtp({ vague: true, without: ["MLST", "MLSD"] }), {}],
 ];
 
-describe.each(CASES)("%s", (title, start, settings) => {
+describe.each(sample(/^(vsftpd-tls|proftpd in|pure-ftpd|a )/, CASES))("%s", (title, start, settings) => {
   let server;
   beforeAll(async () => void (server = await start()));
   afterAll(() => server?.stop());

@@ -9,6 +9,7 @@ import { openTransport } from "../../src/transport/open.ts";
 import { project, useServer } from "../support/cli.js";
 import { startCuttingProxy } from "../support/cutting-proxy.js";
 import { snapshot, writeFiles } from "../support/disk.js";
+import { sample } from "../support/sample.js";
 import { startScriptedSftp } from "../support/scripted-sftp.js";
 import { startServer } from "../support/servers.js";
 
@@ -29,11 +30,13 @@ async function serverWith(name, extraConfig, target) {
   return server;
 }
 
-describe.each([
-  ["mod_sftp", {}],
-  ["mod_sftp under OpenSSH's name", { extraConfig: 'ServerIdent on "OpenSSH_7.4"' }],
-  ["mod_sftp, standard client", { target: { client: "standard" } }],
-])("on %s, which follows links,", (_, options) => {
+describe.each(
+  sample(/^mod_sftp {}/, [
+    ["mod_sftp", {}],
+    ["mod_sftp under OpenSSH's name", { extraConfig: 'ServerIdent on "OpenSSH_7.4"' }],
+    ["mod_sftp, standard client", { target: { client: "standard" } }],
+  ]),
+)("on %s, which follows links,", (_, options) => {
   const server = useServer("mod_sftp", options);
 
   test("links are added, changed, removed and rolled back, and what they point to stays", async () => {

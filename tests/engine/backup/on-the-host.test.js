@@ -7,6 +7,7 @@ import { unpacked } from "../../../scripts/setup/locations.js";
 import { ownPhp, useHosting } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
 import { snapshot, tempDir } from "../../support/disk.js";
+import { sample } from "../../support/sample.js";
 import { expectFiles, inodeOf, keptFiles, large, withoutHistory } from "./sites.js";
 
 const MOD_COPY = [`ModulePath ${unpacked("proftpd-core", "usr/lib/proftpd")}`, "LoadModule mod_copy.c"];
@@ -26,14 +27,16 @@ function untar(file) {
   return snapshot(join(dir, "files"));
 }
 
-describe.each([
-  ["openssh", "link", {}],
-  ["openssh", "link", { target: { client: "standard" } }],
-  ["openssh", "copy", { extraConfig: "Subsystem sftp internal-sftp -P hardlink" }],
-  ["mod_sftp", "link", {}],
-  ["proftpd", "copy", { extraConfig: MOD_COPY }],
-  ["vsftpd", "upload", {}],
-])("%s keeps a replaced file by %s (%#)", (name, way, options) => {
+describe.each(
+  sample(/^(mod_sftp|proftpd|vsftpd)/, [
+    ["openssh", "link", {}],
+    ["openssh", "link", { target: { client: "standard" } }],
+    ["openssh", "copy", { extraConfig: "Subsystem sftp internal-sftp -P hardlink" }],
+    ["mod_sftp", "link", {}],
+    ["proftpd", "copy", { extraConfig: MOD_COPY }],
+    ["vsftpd", "upload", {}],
+  ]),
+)("%s keeps a replaced file by %s (%#)", (name, way, options) => {
   const server = useServer(name, options);
 
   test("and a removed one by a rename; a rollback renames them back, and can be undone", async () => {
@@ -141,7 +144,7 @@ describe("where nothing can be renamed", () => {
   });
 });
 
-describe.each(["openssh", "vsftpd"])("%s with a folder on another mount", (name) => {
+describe.each(sample(/^openssh/, ["openssh", "vsftpd"]))("%s with a folder on another mount", (name) => {
   const server = useServer(name);
 
   test("backs its files up all the same", async () => {

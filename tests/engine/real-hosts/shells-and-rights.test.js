@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { expectExactAndTidy, intercept, manyFiles, useHosting } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
 import { tempDir } from "../../support/disk.js";
+import { sample } from "../../support/sample.js";
 import { busyBoxOnly } from "../../support/servers.js";
 
 describe("with BusyBox for a shell", () => {
@@ -28,11 +29,13 @@ describe("with BusyBox for a shell", () => {
   });
 });
 
-describe.each([
-  ["openssh", false],
-  ["openssh", true],
-  ["proftpd", false],
-])("on %s, with bundle %s", (name, bundle) => {
+describe.each(
+  sample(/^(openssh true|proftpd)/, [
+    ["openssh", false],
+    ["openssh", true],
+    ["proftpd", false],
+  ]),
+)("on %s, with bundle %s", (name, bundle) => {
   const server = useServer(name);
 
   test("a replaced file stays readable where its folder's default ACL grants that", async () => {

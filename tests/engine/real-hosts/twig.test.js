@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { useServer } from "../../support/cli.js";
 import { tempDir } from "../../support/disk.js";
+import { sample } from "../../support/sample.js";
 import { useWeb } from "../../support/served-sites.js";
 import { TWIG } from "../../support/servers.js";
 
@@ -15,13 +16,15 @@ const INDEX = `<?php require '${twig}/Twig/autoload.php';
 $options = ['cache' => __DIR__ . '/cache', 'auto_reload' => true];
 echo (new Twig\\Environment(new Twig\\Loader\\FilesystemLoader(__DIR__), $options))->render('page.twig');`;
 
-describe.each([
-  ["proftpd", false],
-  ["vsftpd", false],
-  ["openssh", false],
-  ["proftpd", true],
-  ["openssh", true],
-])("on %s, with bundle %s", (name, bundle) => {
+describe.each(
+  sample(/^(vsftpd false|openssh true)/, [
+    ["proftpd", false],
+    ["vsftpd", false],
+    ["openssh", false],
+    ["proftpd", true],
+    ["openssh", true],
+  ]),
+)("on %s, with bundle %s", (name, bundle) => {
   const web = useWeb("nginx-fpm", useServer(name));
 
   test("a visitor who compiles the old template during the upload doesn't pin it", async () => {

@@ -7,6 +7,7 @@ import { deploy, Source } from "../../../src/index.ts";
 import { expectExactAndTidy, optionsOf, scriptsOf, useHosting } from "../../helper/hosting.js";
 import { until } from "../../support/cli.js";
 import { expectFiles } from "../backup/sites.js";
+import { sample } from "../../support/sample.js";
 
 const SECRET = "DB_PASSWORD=hunter2-hunter2\n";
 
@@ -38,11 +39,13 @@ async function deployHeldUp(p, meanwhile, more) {
   return deploy(await optionsOf(p, { spec: "HEAD", repository, ...more }));
 }
 
-describe.each([
-  ["PHP", "vsftpd", {}],
-  ["the shell", "openssh", {}],
-  ["a shell that takes one command at a time", "openssh", { extraConfig: "MaxSessions 2" }],
-])("through %s", (_, name, options) => {
+describe.each(
+  sample(/^(PHP|the shell)/, [
+    ["PHP", "vsftpd", {}],
+    ["the shell", "openssh", {}],
+    ["a shell that takes one command at a time", "openssh", { extraConfig: "MaxSessions 2" }],
+  ]),
+)("through %s", (_, name, options) => {
   const hosting = useHosting(name, options);
 
   test("files are staged before there is a plan, and all get their modes", async () => {

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
+import { sample } from "../../support/sample.js";
 
 const OLD = { "index.php": "one", "css/a.css": "a", "css/moved.css": "moved", "old/b.php": "b" };
 const NEW = {
@@ -48,7 +49,7 @@ async function expectRoundTrip(p) {
   return stderr;
 }
 
-describe.each(["openssh", "vsftpd", "pure-ftpd"])("%s with a folder on another mount", (name) => {
+describe.each(sample(/^vsftpd/, ["openssh", "vsftpd", "pure-ftpd"]))("%s with a folder on another mount", (name) => {
   const server = useServer(name);
   test("stages its files beside their destination", async () => {
     const p = await mounted(server);
@@ -71,12 +72,14 @@ describe("OpenSSH with a folder on another mount", () => {
   });
 });
 
-describe.each([
-  ["pure-ftpd", "-K"],
-  ["vsftpd", "cmds_denied=DELE,RMD"],
-  ["proftpd", ["<Limit RMD>", "DenyAll", "</Limit>"]],
-  ["openssh", "Subsystem sftp internal-sftp -P remove"],
-])("%s without deletes", (name, extraConfig) => {
+describe.each(
+  sample(/^(pure-ftpd|openssh)/, [
+    ["pure-ftpd", "-K"],
+    ["vsftpd", "cmds_denied=DELE,RMD"],
+    ["proftpd", ["<Limit RMD>", "DenyAll", "</Limit>"]],
+    ["openssh", "Subsystem sftp internal-sftp -P remove"],
+  ]),
+)("%s without deletes", (name, extraConfig) => {
   const server = useServer(name, { extraConfig });
   test("renames files away, takes its marker down, and keeps its state from growing", async () => {
     const p = await deployed(server, { maintenance: { path: ".maintenance" }, backup: { keep: 1 } });
@@ -130,7 +133,7 @@ describe("a ProFTPD that limits the size of a file", () => {
   });
 });
 
-describe.each(["vsftpd", "openssh"])("%s with a read-only top folder", (name) => {
+describe.each(sample(/^openssh/, ["vsftpd", "openssh"]))("%s with a read-only top folder", (name) => {
   const server = useServer(name);
   test("says so, and nothing of dots", async () => {
     const p = project(server.newSite(), { kind: "git" });

@@ -4,6 +4,7 @@ import fs from "node:fs";
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 import { startScriptedFtp } from "../../support/scripted-ftp.js";
 import { expectFiles, keptFiles, large, siteWithin, withoutHistory } from "../backup/sites.js";
 
@@ -18,13 +19,15 @@ function replace(p, release) {
   return p.ok(p.repo.commit({ ...pages(release), ...Object.fromEntries(gone) }), "--allow", "deletes");
 }
 
-describe.each([
-  ["openssh", "nr_inodes=125"],
-  ["openssh", "size=5m"],
-  ["mod_sftp", "size=5m"],
-  ["pure-ftpd", "size=5m"],
-  ["vsftpd", "nr_inodes=125"],
-])("%s within %s", (name, limit) => {
+describe.each(
+  sample(/^(openssh size|vsftpd)/, [
+    ["openssh", "nr_inodes=125"],
+    ["openssh", "size=5m"],
+    ["mod_sftp", "size=5m"],
+    ["pure-ftpd", "size=5m"],
+    ["vsftpd", "nr_inodes=125"],
+  ]),
+)("%s within %s", (name, limit) => {
   const server = useServer(name);
 
   test("has kept files packed into their backups, which still roll back, and runs a hook once", async () => {

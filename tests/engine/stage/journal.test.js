@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { deploy } from "../../../src/index.ts";
 import { optionsOf } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 
 const AFTER = { after: [{ run: "true" }] };
 
@@ -19,7 +20,7 @@ async function deployMeddled(p, meddle) {
   return deploy(await optionsOf(p, { spec, gate }));
 }
 
-describe.each(["openssh", "proftpd"])("on %s", (name) => {
+describe.each(sample(/^proftpd/, ["openssh", "proftpd"]))("on %s", (name) => {
   const server = useServer(name);
   const deployed = async () => {
     const p = project(server.newSite(), { kind: "git", hooks: AFTER });

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { manyFiles, useHosting } from "../../helper/hosting.js";
 import { advisedFlags, project, useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 import { ACCOUNT, COLLEAGUE, GROUPS } from "../../support/servers.js";
 
 const { shared, foreign } = GROUPS;
@@ -28,14 +29,16 @@ async function expectHookKeepsGroup(server) {
   expect([p.live()[".env"], accessOf(p, ".env")]).toEqual(["new", `640 ${foreign}`]);
 }
 
-describe.each([
-  ["openssh", shared, false],
-  ["openssh", foreign, true],
-  ["mod_sftp", shared, false],
-  ["proftpd", shared, false],
-  ["pure-ftpd", shared, true],
-  ["vsftpd", shared, true],
-])("%s, with a file that only group %i may read", (name, group, isOverwritten) => {
+describe.each(
+  sample(/^(openssh|vsftpd)/, [
+    ["openssh", shared, false],
+    ["openssh", foreign, true],
+    ["mod_sftp", shared, false],
+    ["proftpd", shared, false],
+    ["pure-ftpd", shared, true],
+    ["vsftpd", shared, true],
+  ]),
+)("%s, with a file that only group %i may read", (name, group, isOverwritten) => {
   const server = useServer(name);
   test("keeps the group through a deploy, a rollback and a repair", async () => {
     const p = await withConfig(server, `chgrp ${group} config.php; chmod 440 config.php`);
@@ -102,11 +105,13 @@ describe("OpenSSH", () => {
   });
 });
 
-describe.each([
-  ["openssh", "Subsystem sftp internal-sftp -u 002"],
-  ["proftpd", "Umask 002"],
-  ["vsftpd", "local_umask=002"],
-])("%s with umask 002 and a setgid web root", (name, extraConfig) => {
+describe.each(
+  sample(/^openssh/, [
+    ["openssh", "Subsystem sftp internal-sftp -u 002"],
+    ["proftpd", "Umask 002"],
+    ["vsftpd", "local_umask=002"],
+  ]),
+)("%s with umask 002 and a setgid web root", (name, extraConfig) => {
   const server = useServer(name, { extraConfig });
   test("takes deploys from two accounts of one group", async () => {
     const p = project(server.newSite(), { kind: "git" });
@@ -153,10 +158,12 @@ describe.each([
   });
 });
 
-describe.each([
-  ["vsftpd", "chmod_enable=NO"],
-  ["mod_sftp", ["<Limit SITE_CHMOD>", "DenyAll", "</Limit>"]],
-])("%s without chmod", (name, extraConfig) => {
+describe.each(
+  sample(/^vsftpd/, [
+    ["vsftpd", "chmod_enable=NO"],
+    ["mod_sftp", ["<Limit SITE_CHMOD>", "DenyAll", "</Limit>"]],
+  ]),
+)("%s without chmod", (name, extraConfig) => {
   const server = useServer(name, { extraConfig });
   test("keeps a private file private", async () => {
     const p = await withConfig(server, "chmod 600 config.php");
@@ -174,7 +181,7 @@ describe("a host that puts each upload in a new file", () => {
   });
 });
 
-describe.each(["vsftpd", "pure-ftpd"])("%s, which can't give a group", (name) => {
+describe.each(sample(/^pure-ftpd/, ["vsftpd", "pure-ftpd"]))("%s, which can't give a group", (name) => {
   const server = useServer(name);
 
   test("refuses to bring back a folder without its group, until it is made by hand", async () => {
@@ -196,10 +203,12 @@ describe.each(["vsftpd", "pure-ftpd"])("%s, which can't give a group", (name) =>
   });
 });
 
-describe.each([
-  ["vsftpd", "hide_ids=YES"],
-  ["proftpd", ["DirFakeUser on ~", "DirFakeGroup on ~"]],
-])("%s with hidden groups", (name, extraConfig) => {
+describe.each(
+  sample(/^vsftpd/, [
+    ["vsftpd", "hide_ids=YES"],
+    ["proftpd", ["DirFakeUser on ~", "DirFakeGroup on ~"]],
+  ]),
+)("%s with hidden groups", (name, extraConfig) => {
   const server = useServer(name, { extraConfig });
   test("keeps the group of a file that others may not read", async () => {
     const p = await withConfig(server, `chgrp ${foreign} config.php; chmod 640 config.php`);
@@ -226,7 +235,7 @@ describe("an FTP host that shows its groups", () => {
   });
 });
 
-describe.each(["0640", "0750", "0755"])("ProFTPD that shows every mode as %s", (shown) => {
+describe.each(sample(/0640/, ["0640", "0750", "0755"]))("ProFTPD that shows every mode as %s", (shown) => {
   const server = useServer("proftpd", { extraConfig: [`DirFakeMode ${shown}`, "Umask 027"] });
   test("is not believed", async () => {
     const p = project(server.newSite(), { kind: "git" });
@@ -240,10 +249,12 @@ describe.each(["0640", "0750", "0755"])("ProFTPD that shows every mode as %s", (
   });
 });
 
-describe.each([
-  ["vsftpd", "", `chown ${COLLEAGUE.uid}:${ACCOUNT.uid} config.php; chmod 640 config.php`, "chmod g+w"],
-  ["pure-ftpd", "-R", `chgrp ${foreign} config.php; chmod 440 config.php`, "chmod u+w"],
-])("the hint of a refusal on %s %s", (name, extraConfig, change, cure) => {
+describe.each(
+  sample(/^vsftpd/, [
+    ["vsftpd", "", `chown ${COLLEAGUE.uid}:${ACCOUNT.uid} config.php; chmod 640 config.php`, "chmod g+w"],
+    ["pure-ftpd", "-R", `chgrp ${foreign} config.php; chmod 440 config.php`, "chmod u+w"],
+  ]),
+)("the hint of a refusal on %s %s", (name, extraConfig, change, cure) => {
   const server = useServer(name, { extraConfig });
   test("works when followed", async () => {
     const p = await withConfig(server, change);

@@ -10,6 +10,7 @@ import { deploy } from "../../../src/index.ts";
 import { optionsOf } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
 import { startCuttingProxy } from "../../support/cutting-proxy.js";
+import { sample } from "../../support/sample.js";
 import { startPhp } from "../../support/servers.js";
 
 const VIDEO = randomBytes(12e6);
@@ -59,15 +60,17 @@ async function afterStoppedRun(p, left) {
 
 const spoiled = (bytes, at) => Buffer.from(bytes).fill("?", at, at + 10);
 
-describe.each([
-  ["vsftpd", {}],
-  ["vsftpd-tls", { target: { client: "standard" } }],
-  ["proftpd", { extraConfig: RESTART }],
-  ["pure-ftpd", {}],
-  ["openssh", {}],
-  ["openssh", { target: { client: "standard" } }],
-  ["local", {}],
-])("on %s with %j", (name, options) => {
+describe.each(
+  sample(/^(vsftpd|openssh) {}/, [
+    ["vsftpd", {}],
+    ["vsftpd-tls", { target: { client: "standard" } }],
+    ["proftpd", { extraConfig: RESTART }],
+    ["pure-ftpd", {}],
+    ["openssh", {}],
+    ["openssh", { target: { client: "standard" } }],
+    ["local", {}],
+  ]),
+)("on %s with %j", (name, options) => {
   const server = useServer(name, options);
 
   test("the next run goes on where an upload ended", async () => {
@@ -98,11 +101,13 @@ describe("on vsftpd", () => {
   });
 });
 
-describe.each([
-  ["vsftpd", {}],
-  ["vsftpd-tls", {}],
-  ["vsftpd", { target: { client: "standard" } }],
-])("on %s with %j", (name, options) => {
+describe.each(
+  sample(/^vsftpd {}/, [
+    ["vsftpd", {}],
+    ["vsftpd-tls", {}],
+    ["vsftpd", { target: { client: "standard" } }],
+  ]),
+)("on %s with %j", (name, options) => {
   const server = useServer(name, options);
 
   test("a part that is still locked by a dead session is replaced", async () => {
@@ -158,11 +163,13 @@ describe("on ProFTPD as it comes, which refuses to resume", () => {
   });
 });
 
-describe.each([
-  ["FTP's HASH", "proftpd", { extraConfig: DIGEST }, false],
-  ["PHP", "vsftpd", {}, true],
-  ["the shell", "openssh", {}, true],
-])("where %s can tell a hash", (way, name, options, bundle) => {
+describe.each(
+  sample(/HASH|shell/, [
+    ["FTP's HASH", "proftpd", { extraConfig: DIGEST }, false],
+    ["PHP", "vsftpd", {}, true],
+    ["the shell", "openssh", {}, true],
+  ]),
+)("where %s can tell a hash", (way, name, options, bundle) => {
   const server = useServer(name, options);
 
   test("it confirms a resumed file, and finds damage far from the seam", async () => {

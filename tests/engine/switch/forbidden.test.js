@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 
 const OLD = { "a.php": "one", "lock/a": "a", "lock/old": "old", "z.php": "one" };
 
@@ -49,7 +50,7 @@ describe("a vsftpd that removes no folders", () => {
   });
 });
 
-describe.each(["openssh", "proftpd"])("%s with one mounted file", (name) => {
+describe.each(sample(/^openssh/, ["openssh", "proftpd"]))("%s with one mounted file", (name) => {
   const server = useServer(name);
   test("has it overwritten in place, there and back", async () => {
     const p = await deployed(server);

@@ -6,6 +6,7 @@ import { deploy, rollback } from "../../../src/index.ts";
 import { optionsOf } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
 import { large } from "../backup/sites.js";
+import { sample } from "../../support/sample.js";
 
 describe("on a host that can't copy", () => {
   const server = useServer("vsftpd");
@@ -27,12 +28,14 @@ describe("on a host that can't copy", () => {
   });
 });
 
-describe.each([
-  ["local", {}],
-  ["proftpd", {}],
-  ["openssh", {}],
-  ["vsftpd", { extraConfig: "mdtm_write=NO" }],
-])("on %s %o", (name, options) => {
+describe.each(
+  sample(/^(proftpd|vsftpd)/, [
+    ["local", {}],
+    ["proftpd", {}],
+    ["openssh", {}],
+    ["vsftpd", { extraConfig: "mdtm_write=NO" }],
+  ]),
+)("on %s %o", (name, options) => {
   const server = useServer(name, options);
 
   test("a replaced file's time only moves forward", async () => {
@@ -52,7 +55,7 @@ describe.each([
   });
 });
 
-describe.each(["vsftpd", "openssh"])("on %s", (name) => {
+describe.each(sample(/^openssh/, ["vsftpd", "openssh"]))("on %s", (name) => {
   const server = useServer(name);
 
   test("no file goes live with a time from before its switch, whatever its route and however late that comes", async () => {

@@ -3,6 +3,7 @@ import { basename, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { intercept, scriptsOf } from "../../helper/hosting.js";
 import { useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 import { TIMESTAMPS_OFF, useWeb } from "../../support/served-sites.js";
 import { WEB_SERVERS } from "../../support/servers.js";
 
@@ -31,7 +32,7 @@ async function expectServed(p, text, revision = "HEAD") {
   expect([...p.state("bundle"), ...p.state("stage")]).toEqual([]);
 }
 
-describe.each(WEB_SERVERS)("on %s with timestamps off, in bundle mode", (name) => {
+describe.each(sample(/^nginx/, WEB_SERVERS))("on %s with timestamps off, in bundle mode", (name) => {
   const web = useWeb(name, server, { ini: TIMESTAMPS_OFF });
 
   test("a deploy, a rollback and a repair are served when they end", async () => {
@@ -57,18 +58,21 @@ describe.each(WEB_SERVERS)("on %s with timestamps off, in bundle mode", (name) =
   });
 });
 
-describe.each(WEB_SERVERS)("on %s with the cache at its defaults, without bundle mode", (name) => {
-  const web = useWeb(name, server);
+describe.each(sample(/^apache-mod-php/, WEB_SERVERS))(
+  "on %s with the cache at its defaults, without bundle mode",
+  (name) => {
+    const web = useWeb(name, server);
 
-  test("the health check waits for the new code, and again for the old", async () => {
-    const p = await visited(web);
-    p.change({ hooks: { after: [{ http: p.siteUrl, healthCheck: true, retries: 0 }] } });
-    const broken = p.repo.commit(BROKEN);
-    await p.get();
-    expect((await p.exits(1, broken)).stderr).toMatch(/500[^]*rolled back.*Service is back/);
-    await expectServed(p, "one one", "HEAD~");
-  });
-});
+    test("the health check waits for the new code, and again for the old", async () => {
+      const p = await visited(web);
+      p.change({ hooks: { after: [{ http: p.siteUrl, healthCheck: true, retries: 0 }] } });
+      const broken = p.repo.commit(BROKEN);
+      await p.get();
+      expect((await p.exits(1, broken)).stderr).toMatch(/500[^]*rolled back.*Service is back/);
+      await expectServed(p, "one one", "HEAD~");
+    });
+  },
+);
 
 describe("with timestamps off", () => {
   const web = useWeb("nginx-fpm", server, { ini: TIMESTAMPS_OFF });
@@ -203,18 +207,20 @@ describe("over SFTP", () => {
   });
 });
 
-describe.each([
-  ["forbids a reset", { ...TIMESTAMPS_OFF, "opcache.restrict_api": "/x" }, /forbids a reset.*restarted/, "one one"],
-  ["forbids a reset, but checks times", { "opcache.restrict_api": "/x" }, /forbids a reset.*for 2 s/, "two two"],
-  ["disables the reset alone", { ...TIMESTAMPS_OFF, disable_functions: "opcache_reset" }, /by php/, "two two"],
-  [
-    "disables what the script can do without",
-    { ...TIMESTAMPS_OFF, disable_functions: "rename,unlink,scandir,header,ini_get,error_reporting,function_exists" },
-    /mixed code for a moment/,
-    "two two",
-  ],
-  ["disables what the script needs", { ...TIMESTAMPS_OFF, disable_functions: "flock" }, /disabled.*flock/, "one one"],
-])("on a host that %s", (_, ini, words, served) => {
+describe.each(
+  sample(/^(forbids a reset|disables what the script needs) /, [
+    ["forbids a reset", { ...TIMESTAMPS_OFF, "opcache.restrict_api": "/x" }, /forbids a reset.*restarted/, "one one"],
+    ["forbids a reset, but checks times", { "opcache.restrict_api": "/x" }, /forbids a reset.*for 2 s/, "two two"],
+    ["disables the reset alone", { ...TIMESTAMPS_OFF, disable_functions: "opcache_reset" }, /by php/, "two two"],
+    [
+      "disables what the script can do without",
+      { ...TIMESTAMPS_OFF, disable_functions: "rename,unlink,scandir,header,ini_get,error_reporting,function_exists" },
+      /mixed code for a moment/,
+      "two two",
+    ],
+    ["disables what the script needs", { ...TIMESTAMPS_OFF, disable_functions: "flock" }, /disabled.*flock/, "one one"],
+  ]),
+)("on a host that %s", (_, ini, words, served) => {
   const web = useWeb("nginx-fpm", server, { ini });
 
   test("what is possible is done, and the rest is said", async () => {

@@ -2,10 +2,11 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 
 const FIRST = { "index.php": "home\n", "css/site.css": "a\nb\n", "about.html": "about\n", "old.txt": "old\n" };
 
-describe.each(["vsftpd", "openssh"])("a site uploaded by hand to %s", (name) => {
+describe.each(sample(/^vsftpd/, ["vsftpd", "openssh"]))("a site uploaded by hand to %s", (name) => {
   const server = useServer(name);
 
   test("is found in history, adopted untouched, and then deployed incrementally", async () => {

@@ -8,17 +8,20 @@ import { snapshot, tempDir } from "../../support/disk.js";
 import * as odd from "../../support/odd-repositories.js";
 import { randomHistory } from "../../support/random-history.js";
 import { createRepository, repositoryAt } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 
 const ftp = useServer("proftpd");
 const sftp = useServer("openssh");
 const on = (repo, settings) => project(ftp.newSite(), { repo, ...settings });
 
-test.each([
-  ["hg", 11, ftp],
-  ["hg", 12, sftp],
-  ["git", 13, ftp],
-  ["git", 14, sftp],
-])("random jumps through a %s history (seed %i) end equal to its archive", async (kind, seed, server) => {
+test.each(
+  sample(/^hg 11 /, [
+    ["hg", 11, ftp],
+    ["hg", 12, sftp],
+    ["git", 13, ftp],
+    ["git", 14, sftp],
+  ]),
+)("random jumps through a %s history (seed %i) end equal to its archive", async (kind, seed, server) => {
   const { repository: repo, ids } = randomHistory(kind, seed);
   const archives = new Map(ids.map((id) => [id, repo.archive(id)]));
   const site = server.newSite();
@@ -41,7 +44,7 @@ test.each([
   await repository.close();
 });
 
-test.each(["markers", "evolve", "strip", "git"])(
+test.each(sample(/evolve|git/, ["markers", "evolve", "strip", "git"]))(
   "a deployed revision rewritten by %s is deployed from",
   async (how) => {
     const { repository, deployed, rewrite } = odd.rewrittenHistory(how);
@@ -74,7 +77,7 @@ test("a revision that the policy forbids is refused", async () => {
   await p.ok("tip", "--force");
 });
 
-test.each(["hg", "git"])("%s subrepositories are added, changed, moved and removed", async (kind) => {
+test.each(sample(/^hg/, ["hg", "git"]))("%s subrepositories are added, changed, moved and removed", async (kind) => {
   const { repository, steps } = odd.withSubrepositories(kind);
   const p = on(repository);
   const sent = [];
@@ -85,13 +88,16 @@ test.each(["hg", "git"])("%s subrepositories are added, changed, moved and remov
   expect(sent).toEqual([1, 3, 1, 0, 0]);
 });
 
-test.each(["largefiles", "lfs", "git-lfs"])("with %s the real content is deployed", async (how) => {
-  const { repository, first, second } = odd.withLargeFiles(how);
-  const p = on(repository);
-  await p.ok(first);
-  expect(await p.json(second)).toMatchObject({ modified: ["video.bin"], uploaded: { files: 1 } });
-  expect(p.live()).toEqual({ "index.html": "home", empty: "", "video.bin": odd.LARGE.second });
-});
+test.each(sample(/largefiles|git-lfs/, ["largefiles", "lfs", "git-lfs"]))(
+  "with %s the real content is deployed",
+  async (how) => {
+    const { repository, first, second } = odd.withLargeFiles(how);
+    const p = on(repository);
+    await p.ok(first);
+    expect(await p.json(second)).toMatchObject({ modified: ["video.bin"], uploaded: { files: 1 } });
+    expect(p.live()).toEqual({ "index.html": "home", empty: "", "video.bin": odd.LARGE.second });
+  },
+);
 
 test("a narrow clone deletes nothing that it can't see", async () => {
   const { repository, origin, id } = odd.narrowClone();

@@ -5,8 +5,9 @@ import { describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
 import { writeFiles } from "../../support/disk.js";
 import { can, HOSTS, speaksFtp } from "../../support/hosts.js";
+import { sample } from "../../support/sample.js";
 
-describe.each(HOSTS)("on %s", (_title, name, options) => {
+describe.each(sample(/^(vsftpd-implicit|pure-ftpd with TLS|mod_sftp)/, HOSTS))("on %s", (_title, name, options) => {
   const server = useServer(name, options);
   const hasLinks = !speaksFtp(name);
 

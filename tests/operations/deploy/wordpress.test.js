@@ -5,6 +5,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
 import { tempDir } from "../../support/disk.js";
 import { createRepository } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 import { COMMON_SERVERS, WORDPRESS } from "../../support/servers.js";
 
 const repo = createRepository("hg");
@@ -34,7 +35,7 @@ beforeAll(() => {
   repo.run("archive", "--config=ui.archivemeta=0", "--rev=1", archive);
 });
 
-describe.each(COMMON_SERVERS)("on %s", (name) => {
+describe.each(sample(/^vsftpd-tls/, COMMON_SERVERS))("on %s", (name) => {
   const server = useServer(name, { log: false });
 
   test("WordPress is deployed, then a release that moves only its own files", { timeout: 600_000 }, async () => {

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { project, until, useServer } from "../../support/cli.js";
 import { createRepository } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 import { startScriptedFtp } from "../../support/scripted-ftp.js";
 import { startPhp } from "../../support/servers.js";
 import { everything, examine } from "./examine.js";
@@ -15,7 +16,7 @@ beforeAll(() => {
   repo.commit({ "index.html": "home" });
 });
 
-describe.each(["vsftpd-tls", "proftpd", "pure-ftpd", "openssh"])("on %s", (name) => {
+describe.each(sample(/^(vsftpd-tls|openssh)/, ["vsftpd-tls", "proftpd", "pure-ftpd", "openssh"]))("on %s", (name) => {
   const server = useServer(name);
 
   test("all is well, on an empty host and on a managed one", async () => {

@@ -2,13 +2,14 @@ import fs from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { project, useServer } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 import { TIMESTAMPS_OFF, useWeb } from "../../support/served-sites.js";
 import { startWeb, WEB_SERVERS } from "../../support/servers.js";
 import { examine } from "./examine.js";
 
 const server = useServer("proftpd");
 
-describe.each(WEB_SERVERS)("on %s", (name) => {
+describe.each(sample(/^nginx/, WEB_SERVERS))("on %s", (name) => {
   const web = useWeb(name, server, { ini: { ...TIMESTAMPS_OFF, disable_functions: "error_reporting" } });
 
   test("a served subfolder is named, and with publicDir the opcode cache is reported", async () => {
@@ -63,7 +64,7 @@ test("a state folder beside a site that is part of a larger one is found served,
   expect((await examine(p)).privacy).toMatch(/^ok/);
 });
 
-describe.each(["apache-fpm", "apache-mod-php"])("under %s", (name) => {
+describe.each(sample(/^apache-fpm/, ["apache-fpm", "apache-mod-php"]))("under %s", (name) => {
   const web = useWeb(name, server);
   const WEAK = `<IfModule mod_authz_core.c>\n  Require all denied\n</IfModule>\n<IfModule !mod_authz_core.c>\n  Order allow,deny\n  Deny from all\n</IfModule>\n`;
 

@@ -8,6 +8,7 @@ import { listPreviews, loadConfig, preview, removePreview, resolvePreview } from
 import { advised, project, useServer } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
+import { sample } from "../../support/sample.js";
 import { startWeb } from "../../support/servers.js";
 
 /** Production in www, and previews beside it. The branches "one" and "fix/Two" have a page of their name. */
@@ -40,10 +41,12 @@ function backdate(folder, days) {
   fs.writeFileSync(file, gzipSync(JSON.stringify(manifest)));
 }
 
-describe.each([
-  ["vsftpd", "hg"],
-  ["openssh", "git"],
-])("on %s, from %s", (name, kind) => {
+describe.each(
+  sample(/^vsftpd/, [
+    ["vsftpd", "hg"],
+    ["openssh", "git"],
+  ]),
+)("on %s, from %s", (name, kind) => {
   const server = useServer(name, name === "vsftpd" ? { extraConfig: "force_dot_files=YES" } : {});
 
   test("each branch gets its address, is kept from search engines, and goes without a trace", async () => {

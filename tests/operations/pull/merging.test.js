@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { advised, project, useServer } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
+import { sample } from "../../support/sample.js";
 
 /** A text with one letter to a line. */
 const text = (letters) => [...letters].map((letter) => `${letter}\n`).join("");
@@ -18,7 +19,7 @@ async function diverged(onHost, committed, { site = folderSite(), kind = "git" }
   return p;
 }
 
-describe.each(["hg", "git"])("%s", (kind) => {
+describe.each(sample(/^hg/, ["hg", "git"]))("%s", (kind) => {
   test("the hint of a refused deploy merges, and another clone deploys the merge once it is committed", async () => {
     const p = await diverged(text("Abcdefg"), text("abcdefG"), { kind });
     await p.ok(...advised((await p.exits(3, "deploy")).stderr, "pull"));
@@ -211,15 +212,18 @@ test("each refusal's hint works: commit, merge, force for what is binary, fetch"
   expect(p.live()).toEqual({ "a.php": text("AbcdefG"), "other.php": "\0theirs" });
 });
 
-test.each(["hg", "git"])("%s: adopt's hint works although the checkout has changed the file too", async (kind) => {
-  const p = project(folderSite(), { kind });
-  const live = p.repo.commit({ "a.php": text("abcdefg"), "other.php": "1" });
-  p.repo.commit({ "a.php": text("abcdefG") });
-  p.edit({ "a.php": text("Abcdefg"), "other.php": "1" });
-  await p.ok(...advised((await p.ok("adopt", live)).stdout, "pull"));
-  await p.release({});
-  expect(p.live()["a.php"]).toBe(text("AbcdefG"));
-});
+test.each(sample(/^git/, ["hg", "git"]))(
+  "%s: adopt's hint works although the checkout has changed the file too",
+  async (kind) => {
+    const p = project(folderSite(), { kind });
+    const live = p.repo.commit({ "a.php": text("abcdefg"), "other.php": "1" });
+    p.repo.commit({ "a.php": text("abcdefG") });
+    p.edit({ "a.php": text("Abcdefg"), "other.php": "1" });
+    await p.ok(...advised((await p.ok("adopt", live)).stdout, "pull"));
+    await p.release({});
+    expect(p.live()["a.php"]).toBe(text("AbcdefG"));
+  },
+);
 
 test("a conflict that is settled against the host's edit is deployed as the hint says", async () => {
   const p = await diverged(text("Hbcdefg"), text("Obcdefg"));

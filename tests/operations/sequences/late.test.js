@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { describe, expect, test } from "vitest";
 import { advised } from "../../support/cli.js";
+import { sample } from "../../support/sample.js";
 import { BRANCH, followAdvice, team } from "../../support/team.js";
 
 /** Alice has put a security update live, which Bob's clone lacks. */
@@ -21,7 +22,7 @@ async function isLate(p, ...args) {
   return stderr;
 }
 
-describe.each(["git", "hg"])("%s", (kind) => {
+describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
   test("a clone that has not pulled is late, with or without commits of its own, until it pulls as advised", async () => {
     const { bob } = await afterUpdate(kind);
     await isLate(bob, "deploy", "--dry-run");
@@ -80,7 +81,7 @@ describe.each(["git", "hg"])("%s", (kind) => {
   });
 });
 
-describe.each([[[]], [["--depth=1"]]])("a CI clone %j", (flags) => {
+describe.each(sample(/depth/, [[[]], [["--depth=1"]]]))("a CI clone %j", (flags) => {
   test.each([true, false])("deploys after a force push (pushed before the deploy: %s)", async (pushes) => {
     const { alice, member, first, update } = await afterUpdate("git", { pushes });
     alice.push();

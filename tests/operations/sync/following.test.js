@@ -5,6 +5,7 @@ import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { configure } from "../../support/odd-repositories.js";
 import { createRepository, repositoryAt } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 
 const markOf = (repo) => repo.run("bookmarks", "--template={bookmark} {node}\n");
 
@@ -56,28 +57,31 @@ function building(kind, origin = createRepository(kind), ...cloneFlags) {
   return { origin, repo, settings, p: project(folderSite(), { repo, ...settings }) };
 }
 
-test.each(["hg", "git"])("%s: sync --update builds what it deploys, and never touches local work", async (kind) => {
-  const { origin, repo, p } = building(kind);
-  origin.commit({ "src.txt": "2" });
-  expect((await p.ok("sync", "--update", "--dry-run")).output).toContain("would update the working copy");
-  expect(snapshot(repo.dir)["src.txt"]).toBe("1");
-  await p.ok("sync", "--update");
-  expect(p.live()).toMatchObject({ "src.txt": "2", "built.txt": "2" });
+test.each(sample(/^git/, ["hg", "git"]))(
+  "%s: sync --update builds what it deploys, and never touches local work",
+  async (kind) => {
+    const { origin, repo, p } = building(kind);
+    origin.commit({ "src.txt": "2" });
+    expect((await p.ok("sync", "--update", "--dry-run")).output).toContain("would update the working copy");
+    expect(snapshot(repo.dir)["src.txt"]).toBe("1");
+    await p.ok("sync", "--update");
+    expect(p.live()).toMatchObject({ "src.txt": "2", "built.txt": "2" });
 
-  origin.commit({ "src.txt": "3", "new.log": "theirs" });
-  repo.write({ "other.txt": "mine" });
-  expect((await p.exits(3, "sync", "--update", "--force")).stderr).toContain("other.txt");
-  repo.write({ "other.txt": "1", "new.log": "mine" });
-  repo.write(kind === "git" ? { ".git/info/exclude": "*.log\n" } : { ".hgignore": "log$\n" });
-  if (kind === "hg") configure(repo, "[merge]\ncheckignored = ignore");
-  expect((await p.exits(3, "sync", "--update")).stderr).toMatch(/new\.log[^]*Move/);
-  expect(snapshot(repo.dir)).toMatchObject({ "src.txt": "2", "new.log": "mine" });
-  expect(p.live()["src.txt"]).toBe("2");
+    origin.commit({ "src.txt": "3", "new.log": "theirs" });
+    repo.write({ "other.txt": "mine" });
+    expect((await p.exits(3, "sync", "--update", "--force")).stderr).toContain("other.txt");
+    repo.write({ "other.txt": "1", "new.log": "mine" });
+    repo.write(kind === "git" ? { ".git/info/exclude": "*.log\n" } : { ".hgignore": "log$\n" });
+    if (kind === "hg") configure(repo, "[merge]\ncheckignored = ignore");
+    expect((await p.exits(3, "sync", "--update")).stderr).toMatch(/new\.log[^]*Move/);
+    expect(snapshot(repo.dir)).toMatchObject({ "src.txt": "2", "new.log": "mine" });
+    expect(p.live()["src.txt"]).toBe("2");
 
-  repo.write({ "new.log": null });
-  await p.ok("sync", "--update");
-  expect(p.live()).toMatchObject({ "src.txt": "3", "built.txt": "3" });
-});
+    repo.write({ "new.log": null });
+    await p.ok("sync", "--update");
+    expect(p.live()).toMatchObject({ "src.txt": "3", "built.txt": "3" });
+  },
+);
 
 test("git's branch follows a force-push, but keeps commits of its own", async () => {
   const { origin, repo, p } = building("git");

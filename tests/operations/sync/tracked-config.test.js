@@ -3,9 +3,10 @@ import { hgdeploy } from "../../support/cli.js";
 import { snapshot } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { createRepository } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 import { BRANCH } from "../../support/team.js";
 
-describe.each(["git", "hg"])("%s", (kind) => {
+describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
   function following(...cloneFlags) {
     const [origin, site] = [createRepository(kind), folderSite()];
     const config = (keys) => ({

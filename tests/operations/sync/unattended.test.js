@@ -7,6 +7,7 @@ import { BIN, hgdeploy, project, until, useServer } from "../../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
 import { configure } from "../../support/odd-repositories.js";
 import { createRepository, repositoryAt } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 import { startServer } from "../../support/servers.js";
 
 const server = useServer("proftpd");
@@ -70,10 +71,12 @@ test("only a chosen target needs its secret, and targets --json needs none", asy
   expect(await run("main", "-t", "two")).toMatchObject({ code: 2, stderr: expect.stringContaining("UNSET_SECRET") });
 });
 
-test.each([
-  ["hg", "default", "--noupdate"],
-  ["git", "main", "--bare"],
-])("sync follows a %s branch with no working copy, silently, and not into a rollback", async (kind, rev, bare) => {
+test.each(
+  sample(/^hg/, [
+    ["hg", "default", "--noupdate"],
+    ["git", "main", "--bare"],
+  ]),
+)("sync follows a %s branch with no working copy, silently, and not into a rollback", async (kind, rev, bare) => {
   const origin = createRepository(kind);
   origin.commit({ "a.txt": "1" });
   const p = project(server.newSite(), { repo: origin.clone(bare), rev });
