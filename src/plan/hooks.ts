@@ -34,6 +34,8 @@ export interface DueHooks<Hook, Note> {
   after: Hook[];
   /** The notes that this move leaves for its own hooks, should it not get through them. */
   owes: OwedHooks["phase"][];
+  /** The hooks that it leaves to the next deploy, with a note. */
+  deferred: Hook[];
   /** Earlier notes: those that its two lists make good, and those that it makes pointless. */
   settles: Record<"putBack" | "after" | "forgiven", Note[]>;
   /** For the log: those of its own hooks whose work outlasts a rollback. */
@@ -67,12 +69,13 @@ function isLasting(hook: HookRule): boolean {
   return !isPurge(hook) && !hook.healthCheck;
 }
 
+/** `borrowed` are files of another release that go live without it. Its deploy would find them there, and skip their hooks. */
 export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   { operation, release, isWaiting, undid = Infinity }: Intent,
   move: Move,
   hooks: HookLists<Hook>,
   changes: ChangedPaths,
-  { owed, log }: { owed: readonly Note[]; log: readonly LogEntry[] },
+  { owed, log, borrowed }: { owed: readonly Note[]; log: readonly LogEntry[]; borrowed: readonly string[] },
 ): DueHooks<Hook, Note> {
   const isRollback = operation === "rollback";
   const isDeploy = operation === "deploy" && !isWaiting;
@@ -87,7 +90,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   for (const note of operation === "deploy" || isRollback ? owed : []) {
     // An undo that is overtaken by a newer release is not run; its paths call for that release's hooks instead.
     if (note.phase === "afterRollback" && (note.to === release.revision || !releases)) settles.putBack.push(note);
-    else if (undoes && note.id >= undid) settles.forgiven.push(note);
+    else if (move.direction !== "forward" && note.id >= undid) settles.forgiven.push(note);
     else if (releases) settles.after.push(note);
   }
   const due = (list: readonly Hook[], isOwn: boolean, notes: readonly Note[]): Hook[] => {
@@ -111,6 +114,10 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const unpaired = (some: typeof ran, among: readonly Hook[]): string[] => [
     ...new Set(some.filter((hook) => !among.some((undo) => isUndoOf(undo, hook))).map(({ label }) => label)),
   ];
+  // A release that was rewritten may keep all the files that a hook ran for.
+  const gone = { ...changes, added: [] };
+  const isKept = ({ key }: { key: string }): boolean =>
+    isDeploy && lasting.some((hook) => hook.key === key && hook.when.length > 0 && dueFor([hook], gone).length === 0);
   const isChange = pathsOf(changes).length > 0;
   return {
     beforeSwitch: releases ? dueFor(hooks.beforeSwitch, changes) : [],
@@ -126,10 +133,17 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
         ? (["after"] as const)
         : []),
     ],
+    deferred: matching(hooks.after, borrowed).filter((hook) => isLasting(hook) && hook.when.length > 0),
     settles,
     lasting: releases ? dueFor(lasting, changes) : [],
     dropped: settles.after.flatMap((note) => droppedFrom(note, log, dueFor(after, note))),
-    notUndone: isChange && move.direction !== "forward" ? unpaired(ran, undos) : [],
+    notUndone:
+      isChange && move.direction !== "forward"
+        ? unpaired(
+            ran.filter((hook) => !isKept(hook)),
+            undos,
+          )
+        : [],
     neverRan: undoes && undos.length > 0 ? unpaired(skipped, hooks.afterRollback) : [],
   };
 }

@@ -1,4 +1,5 @@
 // The one judgement on every change of a site: deploy, sync, rollback, redo, restore, repair, clean and promote.
+import { isManaged } from "./files.ts";
 import { type Findings, refusalsOf } from "./guards.ts";
 import {
   type ChangedPaths,
@@ -13,6 +14,7 @@ import { lastMove } from "./log.ts";
 import type { Move } from "./move.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
+import { descendsFrom } from "./release.ts";
 
 /** All that is known once a plan has met the host. */
 export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
@@ -43,7 +45,7 @@ export function judge<Hook extends HookRule, Note extends OwedHooks>(
     direction: move.direction,
     isAsked: move.isAsked,
     refusals: [...unapproved(plan, evidence), ...blocked, ...move.refusals, ...(tree.objections ?? []), ...guarded],
-    hooks: dueHooks(tree, move, hooks, changes, { owed, log: plan.before.log }),
+    hooks: dueHooks(tree, move, hooks, changes, { owed, log: plan.before.log, borrowed: borrowedBy(plan, changes) }),
     isHousekeeping: isHousekeeping(plan, changes),
   };
 }
@@ -61,6 +63,13 @@ function unapproved({ before, move }: Plan, { planId, approved, changes }: Evide
       hint: "The revision, the settings or the host has changed since. Look at the new plan with --dry-run, and approve that.",
     },
   ];
+}
+
+/** The managed files that a restore takes from a later or another release, while the live one stays. */
+function borrowedBy({ tree: { backup }, move, before, records }: Plan, { added, modified }: ChangedPaths): string[] {
+  const other = backup?.release.revision ?? move.from;
+  if (move.direction !== "same" || other === move.from || descendsFrom(before.release, other)) return [];
+  return [...added, ...modified].filter((path) => isManaged(records.get(path)));
 }
 
 function isHousekeeping({ tree, move, before, steps, lingering }: Plan, changes: ChangedPaths): boolean {

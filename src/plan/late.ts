@@ -31,14 +31,14 @@ export interface Followed {
 /** What only the repository can tell of the revision that is wanted. */
 export interface Lineage {
   /** Its way from the live revision; undefined if the repository lacks that. */
-  ancestry: "forward" | "back" | "sideways" | undefined;
-  isShallow: boolean;
-  followed: Followed | undefined;
-  /** Whether the BASE that was given is the live revision. */
-  base: "live" | "other" | undefined;
-  /** The ways in which it breaks the policy of this target. */
-  violations: string[];
-  target: string;
+  ancestry?: "forward" | "back" | "sideways";
+  /** All of its ancestors are at hand, as in no shallow clone or release file. */
+  hasAllAncestors?: boolean;
+  followed?: Followed;
+  /** The BASE that was given is the live revision. */
+  isFromLive?: boolean;
+  /** It is a job's, which may run late, and so must not go back. */
+  isForwardOnly?: boolean;
 }
 
 export interface Lateness {
@@ -70,9 +70,9 @@ export function latenessOf(
   const isSameBranch = direction === "sideways" && live.provenance?.branch === release.provenance?.branch;
   if (promotedFrom !== undefined && (isBehind || isSameBranch))
     return late(lacked, `Pull, run \`hgdeploy deploy -t ${shellWord(promotedFrom)}\`, and promote again.`);
-  if (lineage?.base === "other" && direction === "back")
+  if (lineage?.isForwardOnly && direction === "back")
     return late(`which is newer than ${ours}`, `An old job may have run late. ${onPurpose}`);
-  if (!lineage?.followed || lineage.base === "live") return undefined;
+  if (!lineage?.followed || lineage.isFromLive) return undefined;
 
   const { branch, live: whereabouts, hasHadLive, cure } = lineage.followed;
   const behind = (isOvertaken?: boolean): Lateness =>
@@ -91,6 +91,6 @@ export function latenessOf(
     return late(`which ${ours} does not include`, hint);
   }
   // With no source to ask, a force push looks like a stale clone, unless that is behind or has commits of its own.
-  const hasOwnWork = whereabouts === "no answer" && !lineage.isShallow && release.provenance?.isPushed === false;
+  const hasOwnWork = whereabouts === "no answer" && lineage.hasAllAncestors && release.provenance?.isPushed === false;
   return whereabouts !== "absent" && (isBehind || hasOwnWork) ? behind() : undefined;
 }

@@ -20,6 +20,8 @@ export interface Intent {
   release: Version;
   /** Absent where there is no repository to ask. */
   lineage?: Lineage;
+  /** The ways in which the revision breaks the policy of a target. */
+  policy?: { target: string; violations: string[] };
   /** A timer or a push started it, and nobody is watching. */
   isScheduled?: boolean;
   /** A scheduled run that leaves the site as it is. */
@@ -70,12 +72,15 @@ export function describeMove(intent: Intent, site: Site): Move {
   const isAsked = lineage?.followed === undefined && via === undefined;
   const late = latenessOf(intent, live, direction, via && "target" in via ? via.target : undefined);
   const isLeft = direction === "back" || direction === "sideways";
+  // A hotfix from a branch of its own goes forward, and a timer that follows the old branch would take it back.
+  const [was, is] = [live.provenance?.branch, release.provenance?.branch];
+  const isReplaced = isLeft || (direction === "forward" && !!was && !!is && was !== is);
   const deploysSince = site.log.filter((entry) => entry.operation === "deploy" && entry.id >= (undid ?? Infinity));
   return {
     from: live.revision,
     direction,
     isAsked,
-    refusals: [held(intent, site), otherRepository(intent, site), late?.refusal, policy(intent)].flatMap(
+    refusals: [held(intent, site), otherRepository(intent, site), late?.refusal, againstPolicy(intent)].flatMap(
       (r) => r ?? [],
     ),
     waits: isScheduled ? reasonToWait(release, site, late) : undefined,
@@ -85,7 +90,8 @@ export function describeMove(intent: Intent, site: Site): Move {
         : undefined,
     undone,
     redone,
-    takesBack: undid === undefined ? (isLeft && !isScheduled ? [live.revision] : []) : deploysSince.map(({ to }) => to),
+    takesBack:
+      undid === undefined ? (isReplaced && !isScheduled ? [live.revision] : []) : deploysSince.map(({ to }) => to),
   };
 }
 
@@ -106,7 +112,7 @@ function directionOf(live: Release, next: Version, lineage: Lineage | undefined)
   const known = lineage?.ancestry ?? recordedDirection(live, next);
   if (known) return known;
   // A whole history that lacks the live revision can't include it.
-  if (lineage && !lineage.isShallow && live.provenance) return "sideways";
+  if (lineage?.hasAllAncestors && live.provenance) return "sideways";
   if (next.provenance?.ancestors.some((ancestor) => descendsFrom(live, ancestor))) return "sideways";
   return live.date !== null && Date.parse(live.date) > Date.parse(next.date ?? "") ? "back" : "unknown";
 }
@@ -167,12 +173,12 @@ function otherRepository({ backup }: Intent, { id, release: live, log }: Site): 
   };
 }
 
-function policy({ lineage, release }: Intent): Refusal | undefined {
-  if (!lineage?.violations.length) return undefined;
+function againstPolicy({ policy, release }: Intent): Refusal | undefined {
+  if (!policy?.violations.length) return undefined;
   return {
     kind: "policy",
-    message: `${lineage.target} does not accept revision ${shortId(release.revision)}`,
-    items: lineage.violations,
+    message: `${policy.target} does not accept revision ${shortId(release.revision)}`,
+    items: policy.violations,
     hint: 'Deploy another revision, or change the target\'s "policy".',
   };
 }

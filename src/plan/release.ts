@@ -29,6 +29,8 @@ export interface Provenance {
   isPushed: boolean;
   /** Stands for the clone, if someone there had it checked out, or had gone on from it. */
   clone: string | null;
+  /** History's id of the configuration file, if the revision tracks that. */
+  config?: string;
 }
 
 /** What a release is made of. It is known before any file is read or built. */

@@ -25,6 +25,7 @@ export const releaseField: z.ZodMiniType<Release> = z.object({
       ancestors: z.array(z.string()),
       isPushed: z.boolean(),
       clone: z.nullable(z.string()),
+      config: z.optional(z.string()),
     }),
   ),
   build: z.optional(z.object({ key: z.string() })),

@@ -68,7 +68,7 @@ describe("promote", () => {
     expect(p.live()).toEqual({ a: "hotfix" });
   });
 
-  test("from a clone that is behind, it removes no file that is preserved by now, and says that it is behind", async () => {
+  test("from a clone that is behind, it removes no file that is preserved by now, even if allowed", async () => {
     const { p, configure } = pair();
     const commit = (defaults, files) => {
       configure();
@@ -88,7 +88,7 @@ describe("promote", () => {
     await run(p.repo.dir, "deploy", "--all");
     p.repo.commit({ a: "2" });
     await run(p.repo.dir, "deploy", "-t", "staging");
-    expect(await run(behind, "promote", "staging", "production")).toContain("this clone lacks");
+    await run(behind, "promote", "staging", "production", "--allow", "late");
     expect(p.live()).toEqual({ a: "2", "settings.php": "mine" });
   });
 

@@ -41,7 +41,7 @@ const entry = (n, operation, from, to, more) => ({
 });
 const DEPLOYS = [entry(1, "deploy", null, 1), entry(2, "deploy", 1, 2, { hooks: [hook("up")] })];
 const siteAt = (live, more) => ({ id: "site", isCopy: false, release: live, takenBack: [], log: DEPLOYS, ...more });
-const lineage = (more) => ({ isShallow: false, violations: [], target: "live", ...more });
+const lineage = (more) => ({ hasAllAncestors: true, ...more });
 const following = (live, more) =>
   lineage({ followed: { branch: "main", live, hasHadLive: more?.hasHadLive }, ...more });
 const UNPUSHED = { provenance: { isPushed: false } };
@@ -67,17 +67,23 @@ describe("a deploy", () => {
     ["an unpushed release of another branch", [2, { provenance: { isPushed: false, branch: "try" } }], 4, following("absent"), "sideways", []],
     ["no source to ask, and behind", 3, 1, following("no answer"), "back", ["late"]],
     ["no source to ask, and work of its own", 2, [4, UNPUSHED], following("no answer"), "sideways", ["late"]],
-    ["no source to ask, in a shallow clone", [1, { provenance: { ancestors: [] } }], [3, { provenance: { ancestors: [] } }], following("no answer", { isShallow: true }), "unknown", []],
-    ["an old job", 3, 2, lineage({ ancestry: "back", base: "other" }), "back", ["late"]],
-    ["going back from the live revision as BASE", 3, 2, following("branch", { ancestry: "back", base: "live" }), "back", []],
+    ["no source to ask, in a shallow clone", [1, { provenance: { ancestors: [] } }], [3, { provenance: { ancestors: [] } }], following("no answer", { hasAllAncestors: false }), "unknown", []],
+    ["an old job", 3, 2, lineage({ ancestry: "back", isForwardOnly: true }), "back", ["late"]],
+    ["going back from the live revision as BASE", 3, 2, following("branch", { ancestry: "back", isFromLive: true }), "back", []],
     ["an older release file", 3, [2, { via: { file: "a.tar.gz" } }], undefined, "back", []],
     ["an older release of another target", 3, [2, { via: { target: "staging" } }], undefined, "back", ["late"]],
     ["another target's release from a stale clone", 2, [4, { via: { target: "staging" } }], undefined, "sideways", ["late"]],
     ["its release of another branch", 2, [4, { via: { target: "staging" }, provenance: { branch: "try" } }], undefined, "sideways", []],
-    ["a revision against the policy", 2, 3, lineage({ ancestry: "forward", violations: ["has no tag"] }), "forward", ["policy"]],
   ])("%s", (_, live, next, known, direction, kinds) => {
     const move = describeMove({ operation: "deploy", release: release(...[next].flat()), lineage: known }, siteAt(release(...[live].flat())));
     expect([move.direction, move.refusals.map(({ kind }) => kind)]).toEqual([direction, kinds]);
+  });
+
+  test("of a revision against the policy is refused", () => {
+    const intent = { operation: "deploy", release: release(3), policy: { target: "live", violations: ["has no tag"] } };
+    expect(describeMove(intent, siteAt(release(2))).refusals).toMatchObject([
+      { kind: "policy", items: ["has no tag"] },
+    ]);
   });
 
   test.each([

@@ -69,10 +69,11 @@ export class HookSchedule {
   /** State files to publish with the journal of this entry of the log. */
   notes(id: number): Draft[] {
     const { from, to, plan } = this.#facts;
-    return this.#due.owes.map((phase) => {
+    const { owes, deferred } = this.#due;
+    return (deferred.length > 0 ? (["after"] as const) : owes).map((phase) => {
       const note = { id, phase, from, to, ...plan, done: [], skipped: [] };
       const draft = draftOf(HOOKS_FORMAT, this.#serial, note);
-      this.#own.push({ ...note, name: draft.name });
+      if (deferred.length === 0) this.#own.push({ ...note, name: draft.name });
       return draft;
     });
   }

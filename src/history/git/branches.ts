@@ -72,8 +72,7 @@ export class GitBranches implements Branches {
     const [local, theirs] = [`refs/heads/${branch}`, `refs/heads/${upstream}`];
     const tracking = `refs/remotes/${remote}/${upstream}`;
     const holds = async (tip: string | undefined) => isHere && tip !== undefined && isReachable(git, id, [tip]);
-    const hasHeld = async (ref: string) =>
-      isHere && all.has(ref) && isReachable(git, id, await git.lines(["rev-list", "--walk-reflogs", ref, "--"]));
+    const hasHeld = async (ref: string) => isHere && all.has(ref) && isReachable(git, id, await this.#formerTips(ref));
     const isOnLocal = await holds(all.get(local));
 
     const whereabouts = async (): Promise<Sighting["whereabouts"]> => {
@@ -101,6 +100,15 @@ export class GitBranches implements Branches {
         diverged: git.bare ? fetch : `${checkout}\`git pull --rebase ${from}\``,
       },
     };
+  }
+
+  /** Where a branch has been, but for a pull that was undone at once: nobody has worked on what that brought. */
+  async #formerTips(ref: string): Promise<string[]> {
+    const log = await this.#git.lines(["log", "--walk-reflogs", "--no-show-signature", "--format=%H %gs", ref, "--"]);
+    const tips = log.map((line) => line.slice(0, line.indexOf(" ")));
+    const isUndone = (i: number): boolean =>
+      /^\w+ (?:pull|merge|rebase)\b/.test(log[i]!) && i > 0 && tips[i - 1] === tips[i + 1];
+    return tips.filter((_, i) => !isUndone(i));
   }
 
   /** Its name at the source. One that was only started from another, which is here too, is a branch of its own. */

@@ -136,8 +136,7 @@ async function writeManifest(
   const before = { ...siteOf(session, state), files: await manifest.files() };
   const live = before.release;
   const release = releaseOf(session, await versionAt(session, revision, live), tree, live, rules);
-  const known = await lineageOf(history, live, await fateOf(history, live), release);
-  const lineage = { ...known, followed: undefined, base: undefined, violations: [], target: session.target.name };
+  const lineage = await lineageOf(history, live, await fateOf(history, live), release);
   const wanted = { ...unchangedTree("adopt", release), isWhole: true, lineage };
   const records = new Map([...(await dropOthers(session, before.files, comparison.records)), ...comparison.records]);
   const entry = logEntryOf(manifest, { tree: wanted, release, logged: { site: before.id } }, [], { store: "unneeded" });

@@ -27,25 +27,17 @@ export async function fileOrigin(
     );
   }
   const file = await openReleaseFile(source, path);
-  const violations = violationsIn(file, target.policy);
   return {
     revision: file.revision,
     summary: file.summary,
+    violations: violationsIn(file, target.policy),
     target: withSettingsOf(file, target),
     // Two builds of one revision need not be alike.
     mayDiffer: true,
     fingerprint: (session, extra) => rulesFingerprint(session, extra, file.build?.key ?? null),
     describe: async (_, { release }) => ({
       release: { ...versionIn(file, release), via: { file: basename(path) } },
-      // Like a shallow clone, the file knows only its nearest ancestors.
-      lineage: {
-        ancestry: undefined,
-        isShallow: true,
-        followed: undefined,
-        base: forwardOnly ? "other" : undefined,
-        violations,
-        target: target.isUnnamed ? "the target" : target.name,
-      },
+      lineage: { isForwardOnly: forwardOnly },
     }),
     tree: (session, extra) => siteOf(session, file, extra),
     review: async () => ({ objections: forAnotherTarget(file, target) }),

@@ -13,6 +13,8 @@ import type { Manifest } from "../../state/manifest.ts";
 export interface Origin {
   revision: string | null;
   summary: string;
+  /** The ways in which it breaks the target's policy. */
+  violations: string[];
   /** What a host without a manifest is taken to hold. */
   base?: Revision;
   /** The target as it takes this release, if that brings settings of its own. */

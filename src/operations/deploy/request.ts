@@ -54,6 +54,7 @@ export async function revisionOrigin(
   return {
     revision: id,
     summary: revision?.summary ?? "",
+    violations,
     base: knownBase,
     target: id === null || isScheduled ? undefined : await targetBehind(offline, id),
     mustBuild: builds && !isBuilt,
@@ -71,10 +72,8 @@ export async function revisionOrigin(
       const live = manifest.release;
       await warnOfPatterns(session, id);
       const given = standingOf(base, manifest);
-      const known = { base: given, violations, target: target.isUnnamed ? "the target" : target.name };
       const release = await versionAt(session, revision, live, place);
-      if (live.revision === id)
-        return { release, lineage: { ...known, ancestry: "forward", isShallow: false, followed: undefined } };
+      if (live.revision === id) return { release, lineage: { ancestry: "forward" } };
 
       const seen = await fateOf({ kind: history.kind, fate }, live);
       if (seen && seen.state !== "present")
@@ -87,7 +86,10 @@ export async function revisionOrigin(
       const followed = revision
         ? await followedFrom(history, spec?.rev ?? target.rev, revision, live, lineage)
         : undefined;
-      return { release, lineage: { ...known, ...lineage, followed } };
+      return {
+        release,
+        lineage: { ...lineage, followed, isFromLive: given === "live", isForwardOnly: given === "other" },
+      };
     },
 
     async tree(session, extra, manifest) {
@@ -108,7 +110,7 @@ export async function revisionOrigin(
       const [objections] = await together([
         reviewFilters(session, site, release.revision, before),
         warnOfOtherBuild(session, id),
-        id && release.revision && warnOfUnreadConfig(session, id, release.revision),
+        id && warnOfUnreadConfig(session, id, release.revision),
       ]);
       return {
         objections,

@@ -72,10 +72,14 @@ async function deployRelease(
   options: DeployOptions & HookOptions,
 ): Promise<Result> {
   const wanted = { revision: origin.revision, rules: origin.fingerprint(session, extra) };
+  const policy = {
+    target: session.target.isUnnamed ? "the target" : session.target.name,
+    violations: origin.violations,
+  };
   const consider = async (host: HostState) => {
     const ruled = withRecordedRules(session, host.manifest.release);
-    const isScheduled = options.skipRolledBack;
-    const intent: Intent = { operation: "deploy", isScheduled, ...(await origin.describe(ruled, host.manifest)) };
+    const described = await origin.describe(ruled, host.manifest);
+    const intent: Intent = { operation: "deploy", isScheduled: options.skipRolledBack, policy, ...described };
     const move = describeMove(intent, siteOf(session, host));
     const waits = host.hold || !options.force ? move.waits : undefined;
     // The code of a revision that is refused must not get to run.

@@ -95,26 +95,24 @@ function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
   return { ...target, exclude: both(target.exclude, "exclude"), preserve: both(target.preserve, "preserve"), lasting };
 }
 
-/** Says once, when it goes live, that a commit's change to the configuration is not in force, such as a new hook. */
+/** Says that a commit's change to the configuration is not in force, such as a new hook. */
 export async function warnOfUnreadConfig(
   { source, target, emit }: OfflineSession,
   id: string,
-  live: string,
+  live: string | null,
 ): Promise<void> {
   const history = await source.history();
   const tracked = await trackedAt(source, target, id);
-  if (!tracked || !(await history.isAncestor(live, id)) || (await history.checkedOut())?.id === id) return;
-  const before = await trackedAt(source, target, live).catch(() => undefined);
-  const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
+  const checkedOut = tracked && (await history.checkedOut())?.id;
+  if (!tracked || checkedOut === id) return;
+  // A checkout that is behind is told each time; a version of one's own only when the change goes live.
+  let isChanged = false;
+  for (const earlier of [checkedOut, live]) {
+    if (!isChanged && earlier && (await history.isAncestor(earlier, id)))
+      isChanged = !(await trackedAt(source, target, earlier).catch(() => undefined))?.bytes.equals(tracked.bytes);
+  }
+  const theirs = isChanged ? read(target, tracked) : undefined;
   if (!theirs?.selection || theirs.isSame) return;
-  const message = `${shortId(id)} changes ${tracked.path}, but this run goes by ${target.configFile}, with other settings or hooks. Bring that file up to date`;
-  emit({ type: "warning", message, isUrgent: true });
-}
-
-/** The same for a revision that this clone lacks, whose configuration can't be compared. */
-export async function warnOfUnseenConfig({ source, target, emit }: OfflineSession, id: string): Promise<void> {
-  const tracked = await trackedAt(source, target, (await (await source.history()).checkedOut())?.id);
-  if (!tracked) return;
-  const message = `this clone lacks ${shortId(id)}, so its ${tracked.path} may lack that release's settings and hooks. Pull to be sure`;
+  const message = `${shortId(id)} has a newer ${tracked.path}, but this run goes by ${target.configFile}, with other settings or hooks. Bring that file up to date`;
   emit({ type: "warning", message, isUrgent: true });
 }

@@ -11,6 +11,7 @@ import type { Manifest } from "../../state/manifest.ts";
 import { count } from "../../wording.ts";
 import { releaseOf, wantedFiles } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
+import { staleCheckout } from "./stale-checkout.ts";
 
 /** Whether the host has the release, as far as that can be told without a look at its files. */
 export function isLive(
@@ -38,12 +39,13 @@ export async function treeToDeploy(
   const before = await listing;
   if (origin.revision !== null && session.target.include.length > 0 && site.entries.size === 0)
     requireIncluded(session, site, before);
-  const [{ load, ...wanted }, { takenIn, objections } = {}] = await together([
+  const [{ load, ...wanted }, { takenIn, objections = [] } = {}] = await together([
     wantedFiles(session, site, before),
     origin.review?.(session, site, manifest, before),
   ]);
+  const stale = await staleCheckout(session, intent.release, extra, before);
   const release = releaseOf(session, intent.release, site, live, fingerprint);
-  return { tree: { ...intent, ...wanted, release, objections }, supply: { load, takenIn } };
+  return { tree: { ...intent, ...wanted, release, objections: [...objections, ...stale] }, supply: { load, takenIn } };
 }
 
 /** A pattern that matches nothing, neither in the revision nor on the host, is a slip. */

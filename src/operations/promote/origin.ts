@@ -9,7 +9,6 @@ import { describeUnfinished, type Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { shellWord, shortId } from "../../wording.ts";
 import type { Origin } from "../deploy/origin.ts";
-import { warnOfUnreadConfig, warnOfUnseenConfig } from "../deploy/tracked-config.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import { fateOf, lineageOf } from "../trees/lineage.ts";
 import { requireAsDeployed, servedTree } from "./served-tree.ts";
@@ -17,42 +16,25 @@ import { requireAsDeployed, servedTree } from "./served-tree.ts";
 export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
   const opening = inBackground(from.source.history().catch(() => undefined));
   const { manifest: served } = await readState(from);
-  const { release } = served;
-  requirePromotable(from.target.name, release, to);
+  requirePromotable(from.target.name, served.release, to);
   const checking = inBackground(requireAsDeployed(from, served));
-  const { revision, date, repository, summary, provenance, build } = release;
-  const version = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };
-  let live = served;
+  const { revision, date, repository, summary, provenance, build } = served.release;
+  const release = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };
+  const opened = await opening;
+  const history = revision !== null && (await opened?.lookup(revision)) ? opened : undefined;
 
   return {
     revision,
     summary: summary ?? "",
+    violations: await violationsOf(history, revision, to),
     fingerprint: rulesFingerprint,
     mayDiffer: true,
-
-    async describe(_, manifest) {
-      live = manifest;
-      const opened = await opening;
-      const history = revision !== null && (await opened?.lookup(revision)) ? opened : undefined;
-      const known = history
-        ? await lineageOf(history, live.release, await fateOf(history, live.release), version)
-        : { ancestry: undefined, isShallow: true };
-      const violations = await violationsOf(history, revision, to);
-      return {
-        release: version,
-        lineage: { ...known, followed: undefined, base: undefined, violations, target: to.name },
-      };
-    },
-
-    tree: (session, extra) => servedTree(from, served, session, live, extra),
-    async review(session) {
-      await checking;
-      const history = await opening;
-      if (!history || revision === null || revision === live.release.revision) return {};
-      if (!(await history.lookup(revision))) await warnOfUnseenConfig(session, revision);
-      else if (live.release.revision) await warnOfUnreadConfig(session, revision, live.release.revision);
-      return {};
-    },
+    describe: async (_, { release: live }) => ({
+      release,
+      lineage: history && (await lineageOf(history, live, await fateOf(history, live), release)),
+    }),
+    tree: (session, extra, live) => servedTree(from, served, session, live, extra),
+    review: () => checking.then(() => ({})),
   };
 }
 

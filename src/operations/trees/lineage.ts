@@ -6,6 +6,7 @@ import type { Fate, History, Revision } from "../../history/history.ts";
 import type { Followed, Lineage } from "../../plan/late.ts";
 import { descendsFrom, type Release, type Version } from "../../plan/release.ts";
 import type { OfflineSession } from "../../session/session.ts";
+import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
 import { shortId } from "../../wording.ts";
 
 /** Undefined if the host runs no revision. */
@@ -26,11 +27,12 @@ export function describeFate(id: string | null, fate: Exclude<Fate, { state: "pr
 
 /** What a release of a revision records. The revision that is live keeps its record, which costs no question. */
 export async function versionAt(
-  { source, target }: OfflineSession,
+  session: OfflineSession,
   revision: Revision | null,
   live: Release,
   placeOf?: () => Promise<Place | null>,
 ): Promise<Version> {
+  const { source, target } = session;
   const history = await source.history();
   const build = revision && target.build ? { build: { key: target.build.key } } : {};
   const known = live.repository?.kind === history.kind ? live.repository.origins : [];
@@ -52,10 +54,14 @@ export async function versionAt(
     0,
     ANCESTORS,
   );
-  return {
-    ...version,
-    provenance: { branch, ancestors: nearest, isPushed, clone: isAtHand ? workingCopyId(history) : null },
-  };
+  const [clone, config] = [isAtHand ? workingCopyId(history) : null, await configIdAt(session, id)];
+  return { ...version, provenance: { branch, ancestors: nearest, isPushed, clone, ...(config && { config }) } };
+}
+
+/** History's id of the target's configuration file at a revision, if that tracks it. */
+export async function configIdAt({ source, target }: OfflineSession, id: string): Promise<string | undefined> {
+  const path = target.configFile && pathInRepository((await source.history()).root, target.configFile);
+  return path && !path.startsWith("../") ? (await revisionTree(source, id, target)).entries.get(path)?.id : undefined;
 }
 
 function workingCopyId({ root }: History): string {
@@ -67,17 +73,15 @@ export async function lineageOf(
   live: Release,
   fate: Fate | undefined,
   next: Version,
-): Promise<Pick<Lineage, "ancestry" | "isShallow">> {
+): Promise<Lineage> {
   const [from, to] = [live.revision, next.revision];
-  if (from === null || to === null) return { ancestry: undefined, isShallow: false };
+  if (from === null || to === null) return {};
   const isKnown = fate?.state !== "unknown";
-  if ((isKnown && (await history.isAncestor(from, to))) || descendsFrom(next, from))
-    return { ancestry: "forward", isShallow: false };
-  const isShallow = (await history.origins(to)).length === 0;
-  if (!isKnown) return { ancestry: undefined, isShallow };
-  if (await history.isAncestor(to, from)) return { ancestry: "back", isShallow };
+  if ((isKnown && (await history.isAncestor(from, to))) || descendsFrom(next, from)) return { ancestry: "forward" };
+  if (isKnown && (await history.isAncestor(to, from))) return { ancestry: "back" };
   // Two commits of a shallow clone may be joined by ones that it lacks.
-  return { ancestry: isShallow ? undefined : "sideways", isShallow };
+  const hasAllAncestors = (await history.origins(to)).length > 0;
+  return { ancestry: isKnown && hasAllAncestors ? "sideways" : undefined, hasAllAncestors };
 }
 
 /** The branch that a text follows and, if its revision may lack the live one, where that is. */
@@ -86,7 +90,7 @@ export async function followedFrom(
   spec: string | undefined,
   revision: Revision,
   live: Release,
-  { ancestry }: Pick<Lineage, "ancestry">,
+  { ancestry }: Lineage,
 ): Promise<Followed | undefined> {
   if (live.revision === null || ancestry === "forward" || live.repository?.kind !== history.kind) return undefined;
   const branches = history.branches();

@@ -55,6 +55,28 @@ test.each([
   expect(ran(p)).toEqual(["up"]);
 });
 
+test.each([
+  ["runs with the next deploy", [], ["up"]],
+  ["is forgotten with a rollback of the restore", ["rollback"], []],
+])("the hook for a later release's file that is restored alone %s", async (_, between, expected) => {
+  const { p, first } = await migrated({ after: [UP], afterRollback: [DOWN] });
+  const later = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", later);
+  await p.ok("rollback");
+  ran(p);
+  expect((await p.ok("restore", later, "db", "-q")).stderr).toMatch(/wait for the next deploy:\n +run: echo up/);
+  if (between.length > 0) await p.ok(...between);
+  await p.ok(between.length > 0 ? first : "deploy");
+  expect(ran(p)).toEqual(expected);
+});
+
+test("an amended release that keeps its migration has nothing to undo", async () => {
+  const { p } = await migrated({ after: [UP] });
+  p.repo.write({ a: "3" });
+  p.repo.run("commit", "--amend", "--all", "--message=amended");
+  expect(await p.json("deploy")).toMatchObject({ direction: "sideways", notUndone: [] });
+});
+
 test("one undo does not stand for two hooks", async () => {
   const { p } = await migrated({ after: [UP, note("import", { when: "/db/" })], afterRollback: [DOWN] });
   expect((await p.json("rollback", "-n")).notUndone).toHaveLength(2);

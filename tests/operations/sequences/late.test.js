@@ -72,6 +72,23 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(alice.live()).toEqual({ "a.txt": "secure" });
   });
 
+  test("a hotfix from a branch of its own stays until the branch that sync follows moves", async () => {
+    const { member } = team(kind, { rev: BRANCH[kind] });
+    const [alice, cron] = [member(), member()];
+    await cron.ok("sync");
+    alice.repo.run(...(kind === "git" ? ["checkout", "-b", "hotfix"] : ["branch", "hotfix"]));
+    alice.repo.commit({ "a.txt": "fixed" });
+    await alice.ok("hotfix");
+    expect((await cron.ok("sync")).stderr).toContain("is not deployed again");
+    expect(cron.live()).toEqual({ "a.txt": "fixed" });
+
+    alice.repo.run(kind === "git" ? "checkout" : "update", BRANCH[kind]);
+    alice.repo.commit({ "a.txt": "next" });
+    alice.push(...(kind === "git" ? [] : ["--rev=."]));
+    expect((await cron.ok("sync", "-q")).stderr).toContain("does not include it");
+    expect(cron.live()).toEqual({ "a.txt": "next" });
+  });
+
   test("whoever amends their own release may deploy it", async () => {
     const { alice } = await afterUpdate(kind, { pushes: kind === "git" });
     alice.repo.write({ "a.txt": "amended" });
@@ -108,6 +125,14 @@ describe.each(sample(/depth/, [[[]], [["--depth=1"]]]))("a CI clone %j", (flags)
     await isLate(jobs[1], "deploy");
     expect(jobs[1].repo.run("count-objects", "-v")).toBe(objects);
   });
+});
+
+test("a pull that was undone leaves the clone as late as before", async () => {
+  const { bob } = await afterUpdate("git");
+  bob.repo.commit({ "b.txt": "mine" });
+  bob.repo.run("pull", "--rebase");
+  bob.repo.run("reset", "--hard", "ORIG_HEAD");
+  await isLate(bob, "deploy");
 });
 
 test("a hotfix that is only on the local branch is not reverted by sync in the same clone", async () => {

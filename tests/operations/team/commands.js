@@ -9,6 +9,7 @@ import { PEOPLE, TARGETS } from "./world.js";
 const who = fc.constantFrom(...PEOPLE);
 const name = fc.constantFrom("live", ...TARGETS);
 const rarely = fc.constantFrom(false, false, false, true);
+const isScript = (path) => path.endsWith(".js");
 const otherThan = (target) => TARGETS.find((one) => one !== target);
 
 function command(title, settings, run) {
@@ -59,7 +60,7 @@ async function move(model, world, operation, given, options, { isAsked = false, 
   const hasMoved = String(before.work) !== String(after.work);
   // What else counts as a move of its own is not the model's business.
   if (hasMoved) site.previous = before.work;
-  else if (result?.id && operation !== verify && !result.removed.some((path) => path.endsWith(".js")))
+  else if (hasHookFailed || (result?.id && operation !== verify && !result.removed.some(isScript)))
     site.previous = undefined;
   return { result, error, before, after };
 }

@@ -1,0 +1,95 @@
+// The configuration and "extra" are read from the working copy, which may be older than the release.
+import fs from "node:fs";
+import { join } from "node:path";
+import { isWithin } from "../../content/paths.ts";
+import { sha256 } from "../../content/spool.ts";
+import type { Tree } from "../../content/tree.ts";
+import type { History } from "../../history/history.ts";
+import { type Files, isExtraId } from "../../plan/files.ts";
+import type { Refusal } from "../../plan/refusal.ts";
+import { descendsFrom, type Version } from "../../plan/release.ts";
+import type { Session } from "../../session/session.ts";
+import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
+import { shortId } from "../../wording.ts";
+import { configIdAt } from "../trees/lineage.ts";
+
+/** Objects where a committed file of the working copy would stand in for a newer one of the release. */
+export async function staleCheckout(
+  session: Session,
+  release: Version,
+  extra: Tree | undefined,
+  live: Files,
+): Promise<Refusal[]> {
+  const { source, target, emit } = session;
+  const { revision: id, provenance, via } = release;
+  // A deploy goes on with an older configuration, and warns. A promotion is meant to repeat what was tried.
+  const isPromoted = via !== undefined && "target" in via;
+  const history = extra || isPromoted ? await source.history().catch(() => undefined) : undefined;
+  const checkedOut = (await history?.checkedOut())?.id;
+  if (!history || id === null || checkedOut === undefined || checkedOut === id) return [];
+  const isHere = (await history.lookup(id)) !== undefined;
+  if (!(await (isHere ? history.isAncestor(checkedOut, id) : isEarlier(history, checkedOut, release)))) return [];
+
+  // Without the revision, all that can be seen is that a live file would be replaced.
+  const replaced = [...(extra?.entries ?? [])].flatMap(([path, { id: next }]) => {
+    const old = live.get(path)?.id;
+    return old !== undefined && isExtraId(old) && old !== next ? path : [];
+  });
+  const sources = target.extra
+    .filter(({ to }) => isHere || replaced.some((path) => isWithin(to, path)))
+    .map(({ from }) => pathInRepository(history.root, from));
+  const stale = await outdated(session, history, checkedOut, isHere ? id : null, sources);
+
+  const config = isPromoted ? await configIdAt(session, checkedOut) : undefined;
+  const theirs = config && (isHere ? await configIdAt(session, id) : provenance?.config);
+  if (theirs && theirs !== config) stale.push(pathInRepository(history.root, target.configFile!));
+  else if (config && !theirs && !isHere) {
+    const message = `this clone lacks ${shortId(id)}, so it may lack that release's settings and hooks. Pull to be sure`;
+    emit({ type: "warning", message, isUrgent: true });
+  }
+  if (stale.length === 0) return [];
+
+  const update = { git: `git merge --ff-only ${shortId(id)}`, hg: `hg update ${shortId(id)}` }[history.kind];
+  const pull = { git: "git pull --rebase", hg: "hg pull --update" }[history.kind];
+  return [
+    {
+      kind: "late",
+      message: `the working copy is behind ${shortId(id)}, and this would go by its older version of these files`,
+      items: stale.sort(),
+      hint: `Run \`${isHere ? update : pull}\`, and try again.${via ? "" : ' "hgdeploy sync --update" does that each time.'}`,
+    },
+  ];
+}
+
+/** For a release that the clone lacks: whether the clone is of that project at all, and not a shallow one of later. */
+async function isEarlier(history: History, checkedOut: string, release: Version): Promise<boolean> {
+  if (descendsFrom(release, checkedOut)) return true;
+  return (await history.origins(checkedOut)).some((origin) => release.repository?.origins.includes(origin));
+}
+
+/** The files below `sources` that lie here as one revision has them, and that the other changes. */
+async function outdated(
+  { source, target }: Session,
+  history: History,
+  checkedOut: string,
+  id: string | null,
+  sources: readonly string[],
+): Promise<string[]> {
+  if (sources.every((top) => top.startsWith("../"))) return [];
+  const [ours, theirs] = [await revisionTree(source, checkedOut, target), await revisionTree(source, id, target)];
+  const changed = [...new Set([...ours.entries.keys(), ...theirs.entries.keys()])].filter(
+    (path) => sources.some((top) => isWithin(top, path)) && ours.entries.get(path)?.id !== theirs.entries.get(path)?.id,
+  );
+  const own = new Set(changed.length > 0 ? await history.uncommitted() : []);
+  const due = changed.filter((path) => !own.has(path));
+  const wanted = await source.load(
+    theirs,
+    due.filter((path) => theirs.entries.has(path)),
+  );
+  // A "before" hook may have brought the working copy up to date.
+  return due.filter((path) => {
+    const file = join(history.root, path);
+    const isFile = fs.statSync(file, { throwIfNoEntry: false })?.isFile();
+    return (isFile ? sha256(fs.readFileSync(file)) : undefined) !== wanted.get(path)?.hash;
+  });
+}

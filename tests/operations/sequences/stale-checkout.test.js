@@ -1,0 +1,88 @@
+// The configuration and "extra" come from the working copy, and the release from history.
+import { describe, expect, test } from "vitest";
+import { hgdeploy } from "../../support/cli.js";
+import { snapshot } from "../../support/disk.js";
+import { folderSite } from "../../support/folder-site.js";
+import { createRepository } from "../../support/repository.js";
+import { BRANCH, followAdvice } from "../../support/team.js";
+
+describe.each(["git", "hg"])("%s", (kind) => {
+  async function twoClones(defaults) {
+    const [origin, staging, live] = [createRepository(kind), folderSite(), folderSite()];
+    const targets = {
+      staging: { url: staging.url },
+      live: { url: live.url, extra: [{ from: "live.php", to: "conf.php" }] },
+    };
+    const config = (more) => ({
+      "deploy.config.json": JSON.stringify({ defaults: { root: "www", rev: BRANCH[kind], ...more }, targets }),
+    });
+    const exits = async (code, { dir, env }, ...args) => {
+      const result = await hgdeploy(args, { cwd: dir, env });
+      expect(result.code, result.output).toBe(code);
+      return result.stderr;
+    };
+    origin.commit({ "www/a": "1", "live.php": "old", ...config(defaults) });
+    await exits(0, origin, "deploy", "--all");
+    return { origin, behind: origin.clone(), config, exits, live: () => snapshot(live.dir) };
+  }
+
+  test("sync does not put back an older committed extra file, and goes on as it advises", async () => {
+    const { origin, behind, exits, live } = await twoClones();
+    origin.commit({ "www/a": "2" });
+    await exits(0, behind, "sync", "-t", "live");
+    origin.commit({ "live.php": "new" });
+    await exits(0, origin, "deploy", "-t", "live");
+    const said = await exits(3, behind, "sync", "-t", "live", "-q");
+    expect([said, live()]).toEqual([expect.stringMatching(/\(late\)\n +live\.php/), { a: "2", "conf.php": "new" }]);
+    followAdvice(behind, said);
+    await exits(0, behind, "sync", "-t", "live");
+    expect(live()).toEqual({ a: "2", "conf.php": "new" });
+  });
+
+  test("a hook that updates the working copy, or a version of one's own, is no stale file", async () => {
+    const update = kind === "git" ? "git merge -q --ff-only" : "hg update -q";
+    const { origin, behind, config, exits, live } = await twoClones();
+    origin.commit({ "live.php": "new", ...config({ hooks: { before: [{ run: `${update} $HGDEPLOY_TO` }] } }) });
+    await exits(0, behind, "sync", "-t", "live");
+    expect(live()["conf.php"]).toBe("new");
+
+    origin.commit({ "live.php": "newer", ...config() });
+    behind.write({ "live.php": "mine" });
+    await exits(0, behind, "sync", "-t", "live");
+    expect(live()["conf.php"]).toBe("mine");
+  });
+
+  describe.each([true, false])("a promotion from a clone that is behind (fetched: %s)", (fetches) => {
+    test.each([
+      ["deploy.config.json", ({ config }) => config({ preserve: ["/a"] })],
+      ["live.php", () => ({ "live.php": "new" })],
+    ])("is late if %s has changed since, until it follows the advice", async (file, change) => {
+      const made = await twoClones();
+      const { origin, behind, exits, live } = made;
+      origin.commit({ "www/b": "1" });
+      await exits(0, origin, "deploy", "-t", "staging");
+      expect(await exits(0, behind, "promote", "staging", "live", "-q")).toBe("");
+
+      origin.commit(change(made));
+      await exits(0, origin, "deploy", "--all");
+      origin.commit({ "www/b": "2" });
+      await exits(0, origin, "deploy", "-t", "staging");
+      if (fetches) behind.run(kind === "git" ? "fetch" : "pull");
+      const before = live();
+      const said = await exits(3, behind, "promote", "staging", "live");
+      expect([said, live()]).toEqual([expect.stringContaining(file), before]);
+      followAdvice(behind, said);
+      await exits(0, behind, "promote", "staging", "live");
+      expect(live()).toEqual({ ...before, b: "2" });
+    });
+  });
+
+  test("a deploy by hand says each time that the configuration here is older", async () => {
+    const { origin, behind, config, exits } = await twoClones();
+    origin.commit(config({ hooks: { after: [{ run: "true" }] } }));
+    await exits(0, origin, "deploy", "-t", "live");
+    const id = origin.commit({ "www/a": "2" });
+    behind.run(kind === "git" ? "fetch" : "pull");
+    expect(await exits(0, behind, id, "-t", "live", "-q")).toContain("Bring that file up to date");
+  });
+});
