@@ -43,7 +43,8 @@ export default defineConfig(({ mode }) => ({
     hookTimeout: 180_000,
     // Otherwise the report's style would be embedded as "".
     css: true,
-    maxWorkers: 3,
+    // Many tests wait for a clock or a time-out, so it takes four to keep two cores busy.
+    maxWorkers: 4,
     globalSetup: ["tests/support/chg.js"],
     setupFiles: ["tests/support/breathe.js"],
     ...(MODES[mode] ?? ALL),

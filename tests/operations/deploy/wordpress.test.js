@@ -35,7 +35,7 @@ beforeAll(() => {
   repo.run("archive", "--config=ui.archivemeta=0", "--rev=1", archive);
 });
 
-describe.each(sample(/^vsftpd-tls/, COMMON_SERVERS))("on %s", (name) => {
+describe.each(sample(/^vsftpd$/, COMMON_SERVERS))("on %s", (name) => {
   const server = useServer(name, { log: false });
 
   test("WordPress is deployed, then a release that moves only its own files", { timeout: 600_000 }, async () => {
