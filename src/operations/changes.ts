@@ -43,23 +43,11 @@ export function changes(options: ChangesOptions): Promise<ChangesResult> {
     const history = await source.history();
     const from = (await history.resolve(spec.base))?.id ?? null;
     const to = (await history.resolve(spec.rev))?.id ?? null;
-    const {
-      root = "",
-      map,
-      repositoryEncoding,
-      include = [],
-      exclude = [],
-      preserve = [],
-      configFile,
-      build,
-    } = options.selection ?? {};
-    const selection = { root, map, repositoryEncoding, include, exclude, preserve };
-    const context = {
-      source,
-      target: { ...selection, build },
-      emit: options.onEvent ?? (() => {}),
-      signal: options.signal,
-    };
+    const { configFile, build, ...given } = options.selection ?? {};
+    const { root = "", map, include = [], exclude = [], preserve = [] } = given;
+    const selection = { root, map, repositoryEncoding: given.repositoryEncoding, include, exclude, preserve };
+    const { onEvent: emit = () => {}, signal } = options;
+    const context = { source, target: { ...selection, build }, emit, signal };
     const treeAt = async (id: string | null) =>
       siteTree(source, id, { selection, configFile, links: true, built: await buildOf(context, id) });
     const [before, after] = await together([treeAt(from), treeAt(to)]);

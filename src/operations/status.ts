@@ -9,7 +9,7 @@ import { isResetOwed } from "../engine/switch/owed-reset.ts";
 import { messageOf } from "../errors.ts";
 import type { Fate, Revision } from "../history/history.ts";
 import { AmbiguousRevision } from "../history/revision-errors.ts";
-import { type Files, isManaged } from "../plan/files.ts";
+import { type FileRecord, isManaged } from "../plan/files.ts";
 import type { Step } from "../plan/plan.ts";
 import type { Hold, TakenBack, Unfinished } from "../plan/release.ts";
 import type { PlannedFile } from "../session/events.ts";
@@ -69,6 +69,7 @@ export interface StatusResult {
 }
 
 const MAX_REVISIONS = 1000;
+const ACTIONS = { add: "added", seed: "added", modify: "modified", remove: "removed" } as const;
 
 /** What the host runs and what is pending. Writes nothing, and doesn't look for edits on the host. */
 export function status(options: StatusOptions): Promise<StatusResult> {
@@ -143,38 +144,20 @@ async function pendingFor(
   const wanted = await wantedFiles(session, site, before);
   const { steps } = await planFor(session, host, { operation: "deploy", release, ...wanted });
   const isUnbuilt = (path: string): boolean => !extra && target.extra.some((one) => isWithin(one.to, path));
-  return pendingOf(
-    session,
-    before,
-    steps.filter(({ action, path }) => action !== "remove" || !isUnbuilt(path)),
-  );
-}
+  const due = steps.filter(({ action, path }) => action !== "remove" || !isUnbuilt(path));
 
-const ACTIONS = { add: "added", seed: "added", modify: "modified", remove: "removed" } as const;
-
-/** A preserved file counts only if the host lacks it, and an unchanged one that was not looked after only if it is not as recorded. */
-async function pendingOf(
-  session: Session,
-  before: Files,
-  steps: readonly Step[],
-): Promise<Omit<PlannedFile, "size">[]> {
-  const wasLetGo = (step: Step): boolean => {
-    const old = before.get(step.path);
-    return (
-      step.action === "modify" &&
-      old !== undefined &&
-      !isManaged(old) &&
-      old.hash === step.file.hash &&
-      old.kind === step.file.kind
-    );
-  };
-  const doubtful = steps.filter((step) => step.action === "seed" || wasLetGo(step));
+  // A preserved file counts only if the host lacks it, and an unchanged one that was not looked after only if it is not as recorded.
+  const doubtful = due.filter((step) => step.action === "seed" || wasLetGo(step, before.get(step.path)));
   const stats = await look(
     session,
     doubtful.map(({ path }) => path),
   );
   const isThere = ({ action, path }: Step): boolean =>
     stats.has(path) && (action === "seed" || stats.get(path)?.size === before.get(path)?.size);
-  const settled = new Set<Step>(doubtful.filter(isThere));
-  return steps.filter((step) => !settled.has(step)).map(({ action, path }) => ({ path, action: ACTIONS[action] }));
+  const settled = new Set(doubtful.filter(isThere));
+  return due.filter((step) => !settled.has(step)).map(({ action, path }) => ({ path, action: ACTIONS[action] }));
+}
+
+function wasLetGo(step: Step, old: FileRecord | undefined): boolean {
+  return step.action === "modify" && !isManaged(old) && old?.hash === step.file.hash && old.kind === step.file.kind;
 }

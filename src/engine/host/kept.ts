@@ -10,7 +10,7 @@ import { isFault } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { some } from "../../wording.ts";
 import { hashesOf } from "./hashes.ts";
-import { download, matchesStamp } from "./inspect.ts";
+import { download } from "./inspect.ts";
 
 export interface SeenKept extends KeptFile {
   stat: Stat;
@@ -39,19 +39,6 @@ export function isWhole({ stat, size }: SeenKept): boolean {
 /** A program that had the file open when it was renamed, such as a log's, goes on adding to it. */
 export function mayHoldAll({ stat, size }: SeenKept): boolean {
   return stat.type === "file" && stat.size >= size;
-}
-
-/** Gives those that hold what they should: by size and time, else by a hash on the host, else by download. */
-export async function intactOf(session: Session, files: readonly SeenKept[]): Promise<SeenKept[]> {
-  const doubtful = files.filter((file) => isWhole(file) && !matchesStamp(file.stat, file));
-  const hashes = await hashKept(session, doubtful);
-  const read = await downloadKept(
-    session,
-    doubtful.filter((file) => !hashes.get(file)),
-  );
-  return files.filter(
-    (file) => matchesStamp(file.stat, file) || (hashes.get(file) ?? read.get(file.at)?.hash) === file.hash,
-  );
 }
 
 /**

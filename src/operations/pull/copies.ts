@@ -1,17 +1,14 @@
 // What each of the host's edits becomes in the working copy, and whether that would lose anything.
-import { once } from "../../concurrency.ts";
 import type { Digest } from "../../content/spool.ts";
 import { differsOnlyInLineEndings } from "../../engine/host/line-endings.ts";
 import { HgdeployError } from "../../errors.ts";
 import { isManaged } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
-import { repositoryNames } from "../../source/repository-names.ts";
 import { revisionTree } from "../../source/site-tree.ts";
-import type { Manifest } from "../../state/manifest.ts";
 import type { Merge } from "../../state/notes.ts";
 import { takenIn } from "../trees/taken-in.ts";
-import type { Deletion, Edit, HostChanges } from "./host-edits.ts";
-import { Checkout, type LocalFile } from "./local-file.ts";
+import type { Deletion, Edit, HostChanges, Pull } from "./host-edits.ts";
+import type { LocalFile } from "./local-file.ts";
 import { mergeEdit } from "./merge.ts";
 
 export interface Copy {
@@ -31,49 +28,18 @@ interface Problem {
   cure: string;
 }
 
-interface Choices {
-  merge?: boolean;
-  force?: boolean;
-}
-
-interface Context extends Choices {
-  session: Session;
-  manifest: Manifest;
-  checkedOut: string;
-  checkout: Checkout;
-  /** For each file that was copied or moved since the deploy, its source. */
-  copiedFrom: () => Promise<Map<string, string>>;
-}
-
 const MERGE_OR_FORCE = "Run this again with --merge to keep both changes, or with --force to take the host's version.";
 
 /** Refuses, naming every file that stands in the way. */
-export async function planCopies(
-  session: Session,
-  manifest: Manifest,
-  checkedOut: string,
-  { edits, deletions }: HostChanges,
-  choices: Choices,
-): Promise<Copy[]> {
-  const history = await session.source.history();
-  const { revision } = manifest.release;
-  const context: Context = {
-    ...choices,
-    session,
-    manifest,
-    checkedOut,
-    checkout: new Checkout(session.source, history, await repositoryNames(session.target.repositoryEncoding)),
-    copiedFrom: once(async () =>
-      (await history.lookup(revision ?? "")) ? history.copies(revision, checkedOut) : new Map(),
-    ),
-  };
-  const settled = choices.force ? new Set<string>() : await takenIn(session, manifest.release, checkedOut, edits);
+export async function planCopies(pull: Pull, { edits, deletions }: HostChanges): Promise<Copy[]> {
+  const { session, manifest, checkedOut, options } = pull;
+  const settled = options.force ? new Set<string>() : await takenIn(session, manifest.release, checkedOut, edits);
   for (const path of settled) session.notice(`the host's edit of ${path} has been committed already`);
   const copies = new Map<string, Copy>();
   const problems: Problem[] = [];
   for (const edit of [...deletions, ...edits.filter(({ path }) => !settled.has(path))]) {
     session.signal?.throwIfAborted();
-    const outcome = await ("found" in edit ? planCopy(context, edit) : planRemoval(context, edit));
+    const outcome = await ("found" in edit ? planCopy(pull, edit) : planRemoval(pull, edit));
     if ("cure" in outcome) problems.push(outcome);
     else if ((copies.get(outcome.path) ?? outcome).hash === outcome.hash) copies.set(outcome.path, outcome);
     // A host without links holds a copy for each link.
@@ -86,27 +52,27 @@ export async function planCopies(
   });
 }
 
-async function planCopy(context: Context, edit: Edit): Promise<Copy | Problem> {
-  const { session, checkedOut } = context;
-  const { path, local } = await destinationOf(context, edit);
+async function planCopy(pull: Pull, edit: Edit): Promise<Copy | Problem> {
+  const { session, checkedOut } = pull;
+  const { path, local } = await destinationOf(pull, edit);
   if (local.hash === edit.found.hash) return { path, hash: local.hash, isThere: true };
   const isTracked = (await revisionTree(session.source, checkedOut, session.target)).entries.has(path);
   if (isTracked && !local.committed && !local.obstacle)
     return { item: `${path}: its subrepository has another revision checked out, or none`, cure: "Update that first." };
 
-  const outcome = await contentFor(context, edit, path, local.committed);
+  const outcome = await contentFor(pull, edit, path, local.committed);
   if ("cure" in outcome) return local.obstacle ? inTheWay(path, local.obstacle) : outcome;
   if (local.hash === outcome.hash) return { ...outcome, isThere: true };
   return local.obstacle ? inTheWay(path, local.obstacle) : { ...outcome, isNew: local.hash === undefined };
 }
 
-async function planRemoval({ session, checkout, merge, force }: Context, gone: Deletion): Promise<Copy | Problem> {
+async function planRemoval({ session, checkout, options }: Pull, gone: Deletion): Promise<Copy | Problem> {
   const path = gone.origin;
   const local = await checkout.file(path);
   if (local.hash === undefined) return { path, hash: null, isThere: true };
   if (local.obstacle) return inTheWay(path, local.obstacle);
-  if (force || !(await hasMovedOn(session, gone, local.committed))) return { path, hash: null };
-  if (!merge) {
+  if (options.force || !(await hasMovedOn(session, gone, local.committed))) return { path, hash: null };
+  if (!options.merge) {
     return { item: `${path}: was deleted on the host, and committed anew since it was deployed`, cure: MERGE_OR_FORCE };
   }
   session.warn(`${path} was deleted on the host and changed in history: keep it, or delete it`);
@@ -121,24 +87,33 @@ function inTheWay(path: string, obstacle: string): Problem {
 }
 
 /** A merge follows a file that was renamed since the deploy. */
-async function destinationOf(context: Context, { origin }: Edit): Promise<{ path: string; local: LocalFile }> {
-  const local = await context.checkout.file(origin);
-  if (!context.merge || local.committed || local.hash !== undefined) return { path: origin, local };
-  const [path, ...others] = [...(await context.copiedFrom())].filter(([, from]) => from === origin).map(([to]) => to);
+async function destinationOf(pull: Pull, { origin }: Edit): Promise<{ path: string; local: LocalFile }> {
+  const { session, manifest, checkout, checkedOut, options } = pull;
+  const { revision } = manifest.release;
+  const local = await checkout.file(origin);
+  const isGone = !local.committed && local.hash === undefined;
+  if (!options.merge || !isGone || revision === null) return { path: origin, local };
+  const sources = await session.source.once(`copies ${revision} ${checkedOut}`, async () =>
+    (await checkout.history.lookup(revision))
+      ? checkout.history.copies(revision, checkedOut)
+      : new Map<string, string>(),
+  );
+  const [path, ...others] = [...sources].filter(([, from]) => from === origin).map(([to]) => to);
   if (path === undefined || others.length > 0) return { path: origin, local };
-  return { path, local: await context.checkout.file(path) };
+  return { path, local: await checkout.file(path) };
 }
 
 async function contentFor(
-  { session, manifest, checkedOut, merge, force }: Context,
+  pull: Pull,
   edit: Edit,
   path: string,
   committed: Digest | undefined,
 ): Promise<Copy | Problem> {
+  const { session, options } = pull;
   const copy = { path, hash: edit.found.hash };
-  const problem = (what: string, cure: string) => (force ? copy : { item: `${path}: ${what}`, cure });
+  const problem = (what: string, cure: string) => (options.force ? copy : { item: `${path}: ${what}`, cure });
   if (path === edit.origin && !(await hasMovedOn(session, edit, committed))) return copy;
-  if (!merge) {
+  if (!options.merge) {
     const what = committed ? "was committed anew since it was deployed" : "was removed since it was deployed";
     return problem(what, MERGE_OR_FORCE);
   }
@@ -146,7 +121,7 @@ async function contentFor(
     session.warn(`${path} was edited on the host and removed in history: add it again, or delete it`);
     return { ...copy, hasConflict: true };
   }
-  const merged = await mergeEdit(session, manifest, edit, { path, committed, revision: checkedOut });
+  const merged = await mergeEdit(pull, edit, path, committed);
   if ("reason" in merged) return problem(merged.reason, merged.cure);
   return { path, hash: merged.result, hasConflict: !merged.isClean, merge: merged };
 }

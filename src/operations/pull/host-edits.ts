@@ -16,6 +16,17 @@ import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";
 import { treeOfFiles } from "../trees/from-revision.ts";
+import type { Checkout } from "./local-file.ts";
+
+/** The two sides of a pull, and what was asked of it. */
+export interface Pull {
+  session: Session;
+  manifest: Manifest;
+  checkout: Checkout;
+  /** The id of its revision. */
+  checkedOut: string;
+  options: { deep?: boolean; allChanges?: boolean; merge?: boolean; force?: boolean };
+}
 
 export interface Edit {
   /** In the site. */
@@ -45,12 +56,10 @@ export interface HostChanges {
 
 /** `tops` are the paths that were named. New files are taken there, or with `allChanges` wherever a deploy may send any. */
 export async function findEdits(
-  session: Session,
-  manifest: Manifest,
-  checkedOut: string,
+  { session, manifest, checkedOut, options }: Pull,
   tops: readonly string[],
-  { deep, allChanges }: { deep?: boolean; allChanges?: boolean },
 ): Promise<HostChanges> {
+  const { deep, allChanges } = options;
   const [files, tree] = await Promise.all([manifest.files(), treeOfFiles(session, checkedOut)]);
   const { isPreserved } = rulesOf(session, manifest.release);
   const inventory = await (tops.length > 0 ? takeInventory(session, tops) : listSite(session, isPreserved));

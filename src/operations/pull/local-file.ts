@@ -2,7 +2,7 @@
 import { createReadStream, type Stats } from "node:fs";
 import { lstat } from "node:fs/promises";
 import { join } from "node:path";
-import { once } from "../../concurrency.ts";
+import { once, onceEach } from "../../concurrency.ts";
 import { nameToBytes } from "../../content/names.ts";
 import { foldersOf } from "../../content/paths.ts";
 import { type Digest, digestOf } from "../../content/spool.ts";
@@ -13,91 +13,75 @@ import type { Source } from "../../source/source.ts";
 
 export interface LocalFile {
   /** The hash of the file on disk. */
-  hash: string | undefined;
+  hash?: string;
   /** The checked-out revision's version, which is in the spool. */
-  committed: Digest | undefined;
+  committed?: Digest;
   /** Why writing there would lose something. */
-  obstacle: string | undefined;
+  obstacle?: string;
 }
 
 const UNCOMMITTED = "has uncommitted changes";
-
-export interface WorkingFolder {
-  root: string;
-  names: RepositoryNames;
-}
-
-/** Windows shows as text what history holds in its code page. Elsewhere a name is the same bytes in both. */
-export function onDisk({ root, names }: WorkingFolder, path: string): Buffer {
-  return nameToBytes(join(root, process.platform === "win32" ? names.decode(path) : path));
-}
-
-export async function statOf(top: WorkingFolder, path: string): Promise<Stats | undefined> {
-  try {
-    return await lstat(onDisk(top, path));
-  } catch (error) {
-    if (systemCode(error) === "ENOENT" || systemCode(error) === "ENOTDIR") return undefined;
-    throw cannotRead(top, path, error);
-  }
-}
-
-function cannotRead({ root }: WorkingFolder, path: string, error: unknown): HgdeployError {
-  return new HgdeployError("failed", `cannot read ${join(root, path)}: ${messageOf(error)}`, {
-    hint: "Nothing was copied.",
-  });
-}
+const OTHER_KIND = "a link or another kind of file is in the way";
 
 /** A working copy or one of its subrepositories, each with its own checked-out revision. */
 export class Checkout {
+  readonly history: History;
+  readonly names: RepositoryNames;
   readonly #source: Source;
-  readonly #history: History;
-  readonly #names: RepositoryNames;
   readonly #open = once(async () => {
-    const id = (await this.#history.checkedOut())?.id ?? null;
-    return { id, tree: await this.#history.tree(id, () => false) };
+    const id = (await this.history.checkedOut())?.id ?? null;
+    return { id, tree: await this.history.tree(id, () => false) };
   });
-  readonly #nested = new Map<string, Checkout>();
+  readonly #nested = onceEach(async (folder): Promise<Checkout | undefined> => {
+    const history = await this.history.nested(folder);
+    return history && new Checkout(this.#source, history, this.names);
+  });
 
   constructor(source: Source, history: History, names: RepositoryNames) {
     this.#source = source;
-    this.#history = history;
-    this.#names = names;
+    this.history = history;
+    this.names = names;
+  }
+
+  /** Windows shows as text what history holds in its code page. Elsewhere a name is the same bytes in both. */
+  onDisk(path: string): Buffer {
+    return nameToBytes(join(this.history.root, process.platform === "win32" ? this.names.decode(path) : path));
+  }
+
+  stat(path: string): Promise<Stats | undefined> {
+    return lstat(this.onDisk(path)).catch((error: unknown) =>
+      systemCode(error) === "ENOENT" || systemCode(error) === "ENOTDIR" ? undefined : this.#cannotRead(path, error),
+    );
   }
 
   async file(path: string): Promise<LocalFile> {
-    const top = { root: this.#history.root, names: this.#names };
     const { id, tree } = await this.#open();
-    const inTheWay = {
-      hash: undefined,
-      committed: undefined,
-      obstacle: "a link or another kind of file is in the way",
-    };
     for (const folder of foldersOf(path)) {
-      if ((await statOf(top, folder))?.isDirectory() === false) return inTheWay;
-      const inner = await this.#checkoutAt(folder);
+      if ((await this.stat(folder))?.isDirectory() === false) return { obstacle: OTHER_KIND };
+      const inner = await this.#nested(folder);
       if (inner) return inner.file(path.slice(folder.length + 1));
     }
-    const stat = await statOf(top, path);
-    if (stat && !stat.isFile()) return inTheWay;
+    const stat = await this.stat(path);
+    if (stat && !stat.isFile()) return { obstacle: OTHER_KIND };
 
     const committed = tree.entries.has(path) ? (await this.#source.load(tree, [path])).get(path) : undefined;
     if (!stat) {
-      const isDeleted = committed && (await this.#history.uncommitted())?.includes(path);
-      return { hash: undefined, committed, obstacle: isDeleted ? UNCOMMITTED : undefined };
+      const isDeleted = committed && (await this.history.uncommitted())?.includes(path);
+      return { committed, obstacle: isDeleted ? UNCOMMITTED : undefined };
     }
-    const { hash } = await digestOf(createReadStream(onDisk(top, path))).catch((error: unknown) => {
-      throw cannotRead(top, path, error);
-    });
+    const { hash } = await digestOf(createReadStream(this.onDisk(path))).catch((error) =>
+      this.#cannotRead(path, error),
+    );
     // Line endings, keywords and filters make a clean file differ from what is stored.
     const isHeld =
       hash === committed?.hash ||
-      (id !== null && hash === (await (await this.#history.workingCopy()).hashAtCheckout(id, path)));
+      (id !== null && hash === (await (await this.history.workingCopy()).hashAtCheckout(id, path)));
     return { hash, committed, obstacle: isHeld ? undefined : UNCOMMITTED };
   }
 
-  async #checkoutAt(folder: string): Promise<Checkout | undefined> {
-    const history = this.#nested.has(folder) ? undefined : await this.#history.nested(folder);
-    if (history) this.#nested.set(folder, new Checkout(this.#source, history, this.#names));
-    return this.#nested.get(folder);
+  #cannotRead(path: string, error: unknown): never {
+    throw new HgdeployError("failed", `cannot read ${join(this.history.root, path)}: ${messageOf(error)}`, {
+      hint: "Nothing was copied.",
+    });
   }
 }

@@ -1,34 +1,28 @@
 import { chunksOf } from "../../content/content.ts";
 import type { Digest } from "../../content/spool.ts";
 import { recall } from "../../engine/host/recall.ts";
-import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
-import type { Manifest } from "../../state/manifest.ts";
 import type { Merge } from "../../state/notes.ts";
 import { SYSTEM_NAMES } from "../../wording.ts";
 import { hashedLines } from "../trees/taken-in.ts";
-import type { Edit } from "./host-edits.ts";
+import type { Edit, Pull } from "./host-edits.ts";
 
 const LARGEST_MERGED = 32 * 2 ** 20;
 const SEARCHED_VERSIONS = 20;
 
 const TAKE_WHOLE = "Add --force to take the host's version of what can't be merged.";
 
-export interface Unmergeable {
+interface Unmergeable {
   reason: string;
   cure: string;
 }
 
 /** Merges three ways from the deployed version, and puts the result into the spool. */
-export async function mergeEdit(
-  session: Session,
-  manifest: Manifest,
-  edit: Edit,
-  into: { path: string; committed: Digest; revision: string },
-): Promise<Merge | Unmergeable> {
-  const { spool, source } = session;
-  const deployed = await deployedVersion(session, manifest, edit);
-  const history = await source.history();
+export async function mergeEdit(pull: Pull, edit: Edit, into: string, committed: Digest): Promise<Merge | Unmergeable> {
+  const { session, manifest, checkedOut } = pull;
+  const { spool } = session;
+  const { history } = pull.checkout;
+  const deployed = await deployedVersion(pull, edit);
   const { kind } = history;
   const deployedFrom = manifest.release.repository?.kind ?? kind;
   if (!deployed && deployedFrom !== kind)
@@ -41,11 +35,11 @@ export async function mergeEdit(
       reason: "this clone lacks the version that was deployed",
       cure: `Fetch the deployed revision with "${kind === "hg" ? "hg pull" : "git fetch"}", and run this again.`,
     };
-  if ([deployed, into.committed, edit.found].some(({ size }) => size > LARGEST_MERGED))
+  if ([deployed, committed, edit.found].some(({ size }) => size > LARGEST_MERGED))
     return { reason: "is too large to merge", cure: TAKE_WHOLE };
   const [base, ours, theirs] = await Promise.all([
     spool.read(deployed.hash),
-    spool.read(into.committed.hash),
+    spool.read(committed.hash),
     spool.read(edit.found.hash),
   ]);
   if ([base, ours, theirs].some((text) => text.includes(0)))
@@ -58,8 +52,8 @@ export async function mergeEdit(
     path: edit.path,
     deployed: edit.record?.hash ?? null,
     edit: edit.found.hash,
-    into: into.path,
-    revision: into.revision,
+    into,
+    revision: checkedOut,
     result: (await spool.add(chunksOf(text))).hash,
     isClean,
     before: isClean ? hashedLines(ours) : "",
@@ -68,12 +62,14 @@ export async function mergeEdit(
 }
 
 /** In the spool. It is empty for a file that both sides added. */
-async function deployedVersion(session: Session, manifest: Manifest, edit: Edit): Promise<Digest | undefined> {
+async function deployedVersion(
+  { session, manifest, checkout: { history } }: Pull,
+  edit: Edit,
+): Promise<Digest | undefined> {
   const { spool, source, target } = session;
   const { record, path, origin } = edit;
   const { release } = manifest;
   if (!record) return spool.add(chunksOf(Buffer.alloc(0)));
-  const history = await source.history();
   if (release.revision === null || !(await history.lookup(release.revision))) return undefined;
   if (record.id === "") {
     const tree = await revisionTree(source, release.revision, target);

@@ -10,6 +10,7 @@ import { type RunOptions, type Session, withOfflineSession } from "../../session
 import { repositoryNames } from "../../source/repository-names.ts";
 import { type Copy, planCopies } from "./copies.ts";
 import { type Edit, findEdits } from "./host-edits.ts";
+import { Checkout } from "./local-file.ts";
 import { recordMerges, resolutionsOf } from "./record-merges.ts";
 import { withDeployedRoot } from "./root.ts";
 import { writeCopies } from "./write.ts";
@@ -65,19 +66,19 @@ export function pull(options: PullOptions): Promise<PullResult> {
     if (!options.dryRun) allowBundle(connected);
     const session = await withDeployedRoot(connected, manifest, checkedOut.id);
 
-    const tops = (options.paths ?? []).map((path) => sitePathOf(path));
-    const changes = await findEdits(session, manifest, checkedOut.id, tops, options);
-    const copies = await (options.resolved
-      ? resolutionsOf(session, changes.edits)
-      : planCopies(session, manifest, checkedOut.id, changes, options));
-    const due = copies.filter(({ isThere }) => !isThere);
     const names = await repositoryNames(session.target.repositoryEncoding);
+    const checkout = new Checkout(session.source, history, names);
+    const sides = { session, manifest, checkout, checkedOut: checkedOut.id, options };
+
+    const changes = await findEdits(sides, (options.paths ?? []).map(sitePathOf));
+    const copies = await (options.resolved ? resolutionsOf(sides, changes.edits) : planCopies(sides, changes));
+    const due = copies.filter(({ isThere }) => !isThere);
     if (!options.dryRun) {
       await recordMerges(
         session,
         copies.flatMap(({ merge }) => merge ?? []),
       );
-      await writeCopies(session.spool, { root: history.root, names }, due);
+      await writeCopies(session.spool, checkout, due);
     }
     warnOfPasswords(session, changes.edits, due);
     const pathsOf = (some: readonly Copy[]): string[] => some.map(({ path }) => names.decode(path));

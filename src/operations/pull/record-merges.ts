@@ -2,13 +2,11 @@ import { withLock } from "../../engine/lock.ts";
 import { replaceNote } from "../../engine/record/notes.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { Session } from "../../session/session.ts";
-import { repositoryNames } from "../../source/repository-names.ts";
 import { type Merge, MERGES_FORMAT } from "../../state/notes.ts";
 import { isFault } from "../../transport/host-error.ts";
 import { readMerges } from "../trees/taken-in.ts";
 import type { Copy } from "./copies.ts";
-import type { Edit } from "./host-edits.ts";
-import { Checkout } from "./local-file.ts";
+import type { Edit, Pull } from "./host-edits.ts";
 
 /** Notes merges in the state folder, so that a deploy from any clone can tell when one has been committed. */
 export async function recordMerges(session: Session, fresh: readonly Merge[]): Promise<void> {
@@ -29,9 +27,8 @@ export async function recordMerges(session: Session, fresh: readonly Merge[]): P
 }
 
 /** No test tells a conflict's resolution from the commit of someone who never saw the edit, so the user must name it. */
-export async function resolutionsOf(session: Session, edits: readonly Edit[]): Promise<Copy[]> {
-  const { source, spool, target } = session;
-  const checkout = new Checkout(source, await source.history(), await repositoryNames(target.repositoryEncoding));
+export async function resolutionsOf({ session, checkout }: Pull, edits: readonly Edit[]): Promise<Copy[]> {
+  const { spool } = session;
   const merges = await readMerges(session);
   const copies: Copy[] = [];
   for (const { path, found } of edits) {

@@ -144,10 +144,10 @@ async function otherFiles(session: Session, statuses: Statuses) {
 async function diffsOf(session: Session, manifest: Manifest, drift: readonly Drift[]): Promise<Record<string, string>> {
   const changed = drift.filter(({ found }) => found).sort(byPath);
   await recallDeployed(session, manifest, changed);
-  const unread = changed.flatMap(({ path, found }) =>
-    found?.type === "file" && isDiffable(found) ? { path, size: found.size } : [],
+  await download(
+    session,
+    changed.flatMap(({ path, found }) => (found && isDiffable(found) ? { path, ...found } : [])),
   );
-  await download(session, unread);
   const diffs: [string, string][] = [];
   for (const { path, record, found } of changed)
     diffs.push([path, await shownDiff(session, path, [record], record, found)]);
