@@ -25,7 +25,12 @@ async function fleet(penalties = "yes") {
   const targets = Object.fromEntries(sites.map(({ config }, i) => [`t${i}`, { ...config, hostKey }]));
   fs.writeFileSync(p.configFile, JSON.stringify({ targets }));
   const count = (words) => server.log().split(words).length - 1;
-  return { p, sites, cutShort: () => count("Connection from") - count("Accepted password") };
+  return {
+    p,
+    sites,
+    publicKey: fs.readFileSync(join(dir, "rsa.pub"), "utf8"),
+    cutShort: () => count("Connection from") - count("Accepted password"),
+  };
 }
 
 test("the type of a pinned key is searched for once, for all targets and later runs", async () => {
@@ -35,6 +40,16 @@ test("the type of a pinned key is searched for once, for all targets and later r
   await p.ok(p.repo.commit({ a: "2" }), "--all");
   expect(cutShort()).toBe(2);
   for (const { dir } of sites) expect(snapshot(dir)).toEqual({ a: "2" });
+});
+
+test("a pinned key that known_hosts has too is not searched for", async () => {
+  const { p, publicKey, cutShort } = await fleet();
+  const knownHosts = join(tempDir(), "known_hosts");
+  fs.writeFileSync(knownHosts, `another.name ${publicKey}`);
+  const config = JSON.parse(fs.readFileSync(p.configFile, "utf8"));
+  fs.writeFileSync(p.configFile, JSON.stringify({ targets: { t0: { ...config.targets.t0, knownHosts } } }));
+  await p.ok(p.repo.commit({ a: "1" }), "--all");
+  expect(cutShort()).toBe(0);
 });
 
 test("a mistyped revision cuts no login short", async () => {

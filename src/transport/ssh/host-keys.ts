@@ -52,7 +52,11 @@ export async function loadHostKeyPolicy(hop: SshHop): Promise<HostKeyPolicy> {
       fingerprintOf(key) === fingerprint
         ? undefined
         : refuse(key, 'is not the one in "hostKey"', `${CHANGED} put it in "hostKey".`);
-    return types ? { types, refusal } : { types: [], fingerprint, refusal };
+    if (types) return { types, refusal };
+    // The key may be in known_hosts too, which spares the search for its type.
+    const lines = (await Promise.all(knownHosts.map((file) => readKnownHosts(file).catch(() => [])))).flat();
+    const same = lines.find(({ key }) => fingerprintOf(key) === fingerprint);
+    return same ? { types: [typeOfKey(same.key)], refusal } : { types: [], fingerprint, refusal };
   }
 
   const lines = (await Promise.all(knownHosts.map(readKnownHosts))).flat();
