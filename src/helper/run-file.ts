@@ -44,7 +44,9 @@ export async function runFile(session: Session, run: PhpRun): Promise<PhpRunResu
         hint: 'Let requests for hgdeploy-*.php pass the rule for that marker, or run the hook without "maintenance".',
       });
     }
-    throw error instanceof Unanswered ? new HgdeployError("failed", error.message, { hint: UNKNOWN }) : error;
+    throw error instanceof Unanswered
+      ? new HgdeployError("failed", error.message, { hint: UNKNOWN, cause: error })
+      : error;
   } finally {
     await script.remove();
   }

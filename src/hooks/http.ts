@@ -2,11 +2,14 @@ import type { IncomingMessage } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { printable } from "../content/names.ts";
 import { HgdeployError, messageOf, systemCode } from "../errors.ts";
+import { ProxyError, proxyName } from "../transport/net/proxy-error.ts";
 import { WebClient } from "../transport/net/web-client.ts";
+import type { ProxySettings } from "../transport/settings.ts";
 import type { ActionContext } from "./context.ts";
 import { type HttpAnswer, readAnswer, startOf } from "./http-answer.ts";
 import { buildRequest, type HttpAction, type HttpRequest } from "./http-request.ts";
 import { freshAddresses, NO_CACHE } from "./page-cache.ts";
+import { Unreached } from "./unreached.ts";
 
 const MOST_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -21,7 +24,7 @@ export async function requestUntilExpected(action: HttpAction, context: ActionCo
     } catch (error) {
       if (attempt >= action.retries || signal.aborted) throw error;
       context.output(`${messageOf(error)}; trying again`);
-      await sleep(Math.min(500 * 2 ** attempt, 5000), undefined, { signal });
+      await sleep(Math.min(500 * 2 ** attempt, 5000), undefined, { signal }).catch(() => Promise.reject(error));
     }
   }
 }
@@ -33,7 +36,10 @@ async function requestPastCache(written: HttpRequest, action: HttpAction, contex
       `the health check could not get past a page cache, so it may have judged an earlier release: ${why}. ` +
         "Check an address that is never cached",
     );
-  const answer = await requestOnce(request, action, context, freshAddresses());
+  const ask = () => requestOnce(request, action, context, freshAddresses());
+  let answer = await ask();
+  // The look before the switch may have filled the cache a moment ago. A second later, that copy shows its age.
+  if (answer.mayBeYoungCopy) answer = await sleep(1100, undefined, { signal: context.signal }).then(ask);
   // The query itself may be what is refused, as by a signed address.
   if (action.pastCache === "try" && !hasStatus(answer, action) && answer.status >= 400 && answer.status < 500) {
     const plain = await requestOnce(request, action, context);
@@ -57,7 +63,7 @@ async function requestOnce(
     const response = await send(client, { ...request, url: addressOf(request.url) }, signal);
     const { statusCode = 0, headers } = response;
     if (!REDIRECTS.has(statusCode) || !headers.location || action.expectStatus.includes(statusCode))
-      return readAnswer(response);
+      return readAnswer(response, request.url.protocol === "http:" ? client.namedProxyFor(request.url) : undefined);
     response.destroy();
     request = redirected(request, statusCode, headers.location);
   }
@@ -65,12 +71,22 @@ async function requestOnce(
 }
 
 function send(client: WebClient, { url, ...request }: HttpRequest, signal: AbortSignal): Promise<IncomingMessage> {
+  const proxy = client.namedProxyFor(url);
   return client.send(url, { ...request, signal }).catch((error: unknown) => {
+    if (error instanceof ProxyError && !signal.aborted) throw error;
     // When each address of a host fails, the error has a code and no message.
-    throw error instanceof HgdeployError
-      ? error
-      : new HgdeployError("failed", messageOf(error) || `${systemCode(error)}`);
+    const [code = "", message = code] = [systemCode(error), messageOf(error) || undefined];
+    if (error instanceof HgdeployError) throw proxy ? new Unreached(message, { hint: error.hint }) : error;
+    if (/CERT|UNABLE_TO_VERIFY/.test(code))
+      throw new Unreached(message, { hint: "Mend the certificate, or name its authority in NODE_EXTRA_CA_CERTS." });
+    if (/ENOTFOUND|EAI_AGAIN/.test(code))
+      throw new Unreached(message, { hint: "Check the host's name in the address." });
+    throw proxy ? new Unreached(message, { hint: throughProxy(proxy) }) : new HgdeployError("failed", message);
   });
+}
+
+function throughProxy(proxy: ProxySettings): string {
+  return `The request went to ${proxyName(proxy)}. To do without the proxy, name the site in NO_PROXY.`;
 }
 
 /** Any header and any body may hold a secret, so none goes to another origin. */
@@ -95,11 +111,15 @@ function hasStatus({ status }: HttpAnswer, { expectStatus }: HttpAction): boolea
 }
 
 function check(answer: HttpAnswer, action: HttpAction, { target }: ActionContext): void {
-  const failure = (message: string) =>
-    new HgdeployError("failed", message, { items: startOf(answer, (text) => target.mask(text)) });
   const { expectStatus, expectText } = action;
-  if (!hasStatus(answer, action))
-    throw failure(`the answer was ${answer.status} ${answer.reason}, not ${expectStatus.join(" or ") || "2xx"}`);
-  if (expectText !== undefined && !answer.text.includes(expectText))
-    throw failure('the answer does not hold the text in "expectText"');
+  const { status, reason, text, relay } = answer;
+  const details = () => ({ items: startOf(answer, (words) => target.mask(words)) });
+  if (!hasStatus(answer, action)) {
+    const message = `the answer was ${status} ${reason}, not ${expectStatus.join(" or ") || "2xx"}`;
+    throw relay?.protocol === "http"
+      ? new Unreached(message, { ...details(), hint: throughProxy(relay) }, status)
+      : new HgdeployError("failed", message, details());
+  }
+  if (expectText !== undefined && !text.includes(expectText))
+    throw new HgdeployError("failed", 'the answer does not hold the text in "expectText"', details());
 }

@@ -25,3 +25,8 @@ export function cacheHitOf(headers: IncomingHttpHeaders): string | undefined {
       : /cache(?!-control|-tag|-key)/.test(name) && /(?<![a-z=])(?:hit|stale|updating)(?![a-z])/i.test(String(value));
   return Object.entries(headers).find(saysSo)?.join(": ").slice(0, 80);
 }
+
+/** "Age: 0" is a copy of less than a second or, from Varnish, an answer that it has just fetched. */
+export function mayBeYoungCopy(headers: IncomingHttpHeaders): boolean {
+  return headers.age === "0" && cacheHitOf(headers) === undefined;
+}

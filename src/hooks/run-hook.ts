@@ -9,6 +9,7 @@ import { runLocalCommand } from "./local-command.ts";
 import { runPhpFile } from "./php.ts";
 import { purge } from "./purge.ts";
 import { REMOTE_GRACE_MS, runRemoteCommand } from "./remote-command.ts";
+import { Unreached } from "./unreached.ts";
 
 type HostAction = Exclude<HookAction, { type: "run" | "http" | "php" }>;
 
@@ -61,8 +62,9 @@ export async function runHook(hook: Hook, context: HookContext): Promise<void> {
     const error: unknown = stop.signal.aborted ? stop.signal.reason : caught;
     const known = error instanceof HgdeployError ? error : undefined;
     const message = safe(`the ${context.phase} hook "${hook.label}" failed: ${messageOf(error)}`);
+    const hint = caught instanceof Unreached ? caught.hint : known?.hint;
     const items = [...lines, ...(known?.items ?? []).map(safe)];
-    throw new HgdeployError(known?.kind ?? "failed", message, { hint: known?.hint, items });
+    throw new HgdeployError(known?.kind ?? "failed", message, { hint, items, cause: caught });
   } finally {
     clearTimeout(timer);
     context.signal?.removeEventListener("abort", interrupt);

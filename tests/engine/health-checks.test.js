@@ -3,11 +3,19 @@ import { webServer } from "../helper/hosting.js";
 import { project, useServer } from "../support/cli.js";
 import { folderSite } from "../support/folder-site.js";
 import { useWeb } from "../support/served-sites.js";
-import { startPageCache } from "../support/servers.js";
+import { startPageCache, startProxy } from "../support/servers.js";
 
 const check = (http) => ({ after: { http, healthCheck: true, retries: 0 } });
 const WORKS = { "index.php": "<?php echo 'fine';" };
 const BROKEN = { "index.php": "<?php http_response_code(500); echo '<h1>Oops</h1><p>no such table: orders</p>';" };
+
+const stopped = (server) => server.stop().then(() => server);
+
+async function tinyproxy(options) {
+  const proxy = await startProxy("tinyproxy", options);
+  onTestFinished(() => proxy.stop());
+  return proxy;
+}
 
 describe("behind a page cache", () => {
   const web = useWeb("nginx-fpm", useServer("proftpd"));
@@ -37,6 +45,13 @@ describe("behind a page cache", () => {
     expect((await p.exits(1, p.repo.commit({ "index.php": null, other: "" }))).stderr).toMatch(/403[^]*rolled back/);
   });
 
+  test("a check by PHP that a dead proxy keeps from running takes nothing back", async () => {
+    const p = web.project({ hooks: { after: { php: "index.php", healthCheck: true } } });
+    p.env.HTTP_PROXY = (await stopped(await tinyproxy())).url;
+    expect((await p.exits(1, p.repo.commit(WORKS))).stderr).toMatch(/HTTP_PROXY[^]*did not test this release/);
+    expect(p.live()).toEqual(WORKS);
+  });
+
   test("a cache that ignores queries is named", async () => {
     const p = await cached({ key: "$uri" });
     expect((await p.ok(p.repo.commit(BROKEN))).stderr).toMatch(
@@ -63,14 +78,34 @@ describe("the look before the switch", () => {
     expect((await p.ok(p.repo.commit({ status: "200" }))).stderr).toMatch(/already before the switch.*503/);
   });
 
-  test("stops the deploy if the check can't be made at all", async () => {
+  test.each([
+    ["is malformed", 2, () => "ftp://127.0.0.1:1"],
+    ["is dead", 1, async () => (await stopped(await tinyproxy())).url],
+    ["wants a login", 1, async () => (await tinyproxy({ login: { user: "me", password: "secret" } })).url],
+  ])("a proxy that %s stops the deploy, or else takes nothing back", async (_, code, proxy) => {
+    const { url } = await webServer(() => ({}));
+    const p = project(folderSite(), { kind: "git", hooks: check(url) });
+    p.env.HTTP_PROXY = await proxy();
+    const first = p.repo.commit({ a: "1" });
+    expect((await p.exits(code, first)).stderr).toMatch(/HTTP_PROXY[^]*can't be made.*NO_PROXY/);
+    expect(p.live()).toEqual({});
+
+    p.configure({ hooks: { after: { ...check(url).after, method: "POST" } } });
+    expect((await p.exits(code, first)).stderr).toMatch(/HTTP_PROXY[^]*did not test this release/);
+    expect(p.live()).toEqual({ a: "1" });
+    p.env.NO_PROXY = "127.0.0.1";
+    expect((await p.ok(first)).output).toContain(url);
+  });
+
+  test("a proxy that can't reach the site takes nothing back, but one that shows a new failure does", async () => {
     const { p, url } = await served();
+    const gone = await stopped(await tinyproxy());
+    p.env.HTTP_PROXY = (await tinyproxy()).url;
+    p.configure({ hooks: check(gone.url) });
+    expect((await p.exits(1, p.repo.commit({ status: "200" }))).stderr).toMatch(/did not test.*HTTP_PROXY/);
     p.configure({ hooks: check(url) });
-    p.env.HTTP_PROXY = "ftp://127.0.0.1:1";
-    const { stderr } = await p.exits(2, p.repo.commit({ status: "200" }));
-    expect(stderr).toContain("HTTP_PROXY");
-    expect(stderr).not.toContain("rolled back");
-    expect(p.live()).toEqual({ status: "503" });
+    expect((await p.exits(1, p.repo.commit({ status: "500" }))).stderr).toContain("Service is back");
+    expect(p.live()).toEqual({ status: "200" });
   });
 
   test("is not taken by a dry run, or by a check that may do work", async () => {

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
+import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { startProxy } from "../support/servers.js";
 import { run } from "./running.js";
@@ -116,6 +117,7 @@ test.each([
     `Error : no such table "a's"`,
   ],
   ["text/html", "<p>key: &lt;hunter2&gt;\x1b[2J</p>", "key: ***"],
+  ["text/html", "Donn&eacute;es &mdash; Gr&ouml;&szlig;e &Ccedil; &constructor;", "Données — Größe Ç &constructor;"],
   ["application/json", '{"error": "<b>"}', '{"error": "<b>"}'],
   ["text/plain", "a".repeat(400), `${"a".repeat(300)}…`],
   ["image/png", "PNG", undefined],
@@ -127,6 +129,29 @@ test.each([
     const hook = { http: `${url}/${status}`, headers: { key: "${T}" }, expectText: "fine", retries: 0 };
     await expect(run(hook, { env: { T: "<hunter2>" } })).rejects.toMatchObject({ items: shown ? [shown] : [] });
   }
+});
+
+test.each([
+  ["gzip", gzipSync],
+  ["deflate", deflateSync],
+  ["br", brotliCompressSync],
+  ["gzip", String],
+])("an answer that says it is in %s is read as text", async (encoding, pack) => {
+  const { url } = await serve((response) =>
+    response.writeHead(200, { "content-encoding": encoding }).end(pack("down")),
+  );
+  await run({ http: url, expectText: "down" });
+  await expect(run({ http: url, expectText: "up", retries: 0 })).rejects.toMatchObject({ items: ["down"] });
+});
+
+test.each([
+  ["a copy that ages", (count) => count - 1, 1],
+  ["an answer that is fetched each time", () => 0, 0],
+])('a health check tells whether "Age: 0" is %s', async (_, ageOf, count) => {
+  const { url } = await serve((response, _request, number) => response.writeHead(200, { age: ageOf(number) }).end());
+  const warnings = [];
+  await run({ http: url, healthCheck: true }, { warn: (text) => warnings.push(text) });
+  expect(warnings).toHaveLength(count);
 });
 
 test("the proxy variables hold, and a plain request needs no tunnel", async () => {

@@ -1,6 +1,7 @@
 // Health checks that decide nothing: before the switch, and after a rollback.
 import type { Hook } from "../../config/hook.ts";
-import { HgdeployError } from "../../errors.ts";
+import { HgdeployError, withHint } from "../../errors.ts";
+import { isUnmade } from "../../hooks/unreached.ts";
 import type { Session } from "../../session/session.ts";
 import { type HookFacts, runOneHook } from "./run.ts";
 
@@ -32,20 +33,19 @@ export async function lookBeforeSwitch(
   hooks: readonly Hook[],
   facts: HookFacts,
 ): Promise<Map<Hook, Health>> {
-  const silent = { ...session, emit() {} };
-  const looks = hooks.flatMap((hook) => {
+  const all = new Map<Hook, Health>();
+  const look = async (hook: Hook): Promise<void> => {
     const { action, timeoutMs } = hook;
-    if (action.type !== "http" || !action.pastCache) return [];
+    if (action.type !== "http" || !action.pastCache) return;
     const once = { ...hook, action: { ...action, retries: 0 }, timeoutMs: Math.min(timeoutMs, LOOK_MS) };
-    return healthOf(silent, once, { ...facts, to: facts.from }).then((health) => [hook, health] as const);
-  });
-  const all = new Map(await Promise.all(looks));
+    all.set(hook, await healthOf({ ...session, emit() {} }, once, { ...facts, to: facts.from }));
+  };
+  await Promise.all(hooks.map(look));
   session.signal?.throwIfAborted();
-  // A site without a release is not expected to work.
-  for (const { failure } of facts.from === null ? [] : all.values()) {
-    // A check that can't be made at all would take back any release.
-    if (failure?.kind === "usage") throw failure;
-    if (failure) session.notice(`already before the switch, ${failure.message}`);
+  for (const { failure } of all.values()) {
+    if (isUnmade(failure)) throw withHint(failure, "The health check can't be made, so nothing was switched.");
+    // A site without a release is not expected to work.
+    if (failure && facts.from !== null) session.notice(`already before the switch, ${failure.message}`);
   }
   return all;
 }

@@ -54,7 +54,7 @@ export class Poster {
       if (error instanceof Declined) throw error;
       const why = late.aborted ? `no answer in ${options.timeoutMs / 1000} s` : messageOf(error) || systemCode(error);
       const Reason = systemCode(error) === "ECONNREFUSED" ? Declined : Unanswered;
-      throw new Reason(`cannot call ${address.origin}: ${why}`);
+      throw Object.assign(new Reason(`cannot call ${address.origin}: ${why}`), { cause: error });
     }
   }
 

@@ -3,23 +3,27 @@ import { healthOf } from "../../engine/hooks/health.ts";
 import type { FailedCheck } from "../../engine/hooks/schedule.ts";
 import type { HostState } from "../../engine/record/host-state.ts";
 import { messageOf, withHint } from "../../errors.ts";
+import { isUnmade } from "../../hooks/unreached.ts";
 import { isHousekeeping, withItsAttempts } from "../../plan/log.ts";
 import type { Result } from "../../session/events.ts";
 import { maskFor, type Session } from "../../session/session.ts";
 import { shortId } from "../../wording.ts";
 import { treeBeforeEntry } from "../trees/from-log.ts";
 
+const UNTESTED =
+  "The health check did not test this release, which stays live. The check and the hooks after it run again on the next deploy.";
+
 /** Takes back the deploy whose health check failed, and checks again. Gives the failure, with what came of that. */
 export async function rollBackAfter(session: Session, host: HostState, failed: FailedCheck): Promise<unknown> {
+  if (isUnmade(failed.failure, failed.before?.failure)) return withHint(failed.failure, UNTESTED);
   const failure = withBlame(failed);
   session.notice("the health check failed; rolling back");
   const { log } = host.manifest;
   const last = log.findLast(
     (entry) => !isHousekeeping(entry) && (entry.operation !== "deploy" || entry.backup.store !== "unneeded"),
   );
-  if (last?.operation !== "deploy") {
+  if (last?.operation !== "deploy")
     return withHint(failure, "The last change to the host was no deploy, so nothing was rolled back.");
-  }
   let result: Result;
   try {
     const { tree, supply } = await treeBeforeEntry(session, host.manifest, withItsAttempts(log, last));
@@ -28,10 +32,8 @@ export async function rollBackAfter(session: Session, host: HostState, failed: F
     // It asks nobody: the site is down, and all that it overwrites is backed up.
     result = await carryOut(session, settled, { tree: { ...tree, isAutomatic: true }, supply }, { force: true, error });
   } catch (error) {
-    return withHint(
-      failure,
-      `The new files may still be live, as the rollback failed too: ${messageOf(error)}. Run "hgdeploy rollback".`,
-    );
+    const hint = `The new files may still be live, as the rollback failed too: ${messageOf(error)}.`;
+    return withHint(failure, `${hint} Run "hgdeploy rollback".`);
   }
   return withHint(failure, `The deploy was rolled back: ${await checkAgain(session, failed, result)}`);
 }
@@ -42,17 +44,17 @@ async function checkAgain(session: Session, { check, before }: FailedCheck, resu
     to === null ? "the host has the files that it had before" : `the host has the files of ${shortId(to)} again`;
   const facts = { from, to, summary: "", plan: { added, modified, removed } };
   const health = await healthOf(session, check, facts).catch(() => undefined);
-  if (!health || session.signal?.aborted) return `${files}. Whether service is back was not checked.`;
+  if (!health || session.signal?.aborted || isUnmade(health.failure))
+    return `${files}. Whether service is back was not checked.`;
   const { failure, isDoubtful } = health;
   if (!failure && isDoubtful) return `${files}. Whether service is back is unknown, as a page cache may have answered.`;
   if (!failure)
     return `${to === null ? files : `the host runs ${shortId(to)} again`}. Service is back: the health check passes.`;
 
-  const shown = failure.items
-    .slice(-1)
-    .filter((line) => check.action.type === "http" && !line.endsWith("trying again"));
+  const shown = failure.items.filter((line) => check.action.type === "http" && !line.endsWith("trying again"));
   const answer = [failure.message, ...shown].join(": ");
-  const cure = session.target.bundle ? "restart it, if it was not reset" : '"bundle" resets it';
+  const reset = `, or set "bundle" and "siteUrl" and run "hgdeploy deploy ${shortId(to ?? "")}"`;
+  const cure = `restart PHP${session.target.bundle || to === null ? ", if it was not reset" : reset}`;
   const advice = before?.failure ? "" : ` If PHP never looks for changed files, it still runs the bad code: ${cure}.`;
   return `${files}, but the health check still fails, so the site may be down: ${answer}.${advice}`;
 }
@@ -60,10 +62,6 @@ async function checkAgain(session: Session, { check, before }: FailedCheck, resu
 /** Whose fault it is, as far as the look before the switch tells. */
 function withBlame({ failure, before }: FailedCheck): unknown {
   if (!before || (before.isDoubtful && !before.failure)) return failure;
-  return withHint(
-    failure,
-    before.failure
-      ? "The check was already failing before the switch, so this release may not be the cause."
-      : "The check passed before the switch.",
-  );
+  const wasDown = "The check was already failing before the switch, so this release may not be the cause.";
+  return withHint(failure, before.failure ? wasDown : "The check passed before the switch.");
 }

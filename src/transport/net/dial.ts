@@ -1,7 +1,7 @@
 import { connect, type Socket } from "node:net";
-import { HostError } from "../host-error.ts";
 import type { ProxySettings } from "../settings.ts";
 import { type Address, formatAddress } from "./address.ts";
+import { deadProxy, proxyName } from "./proxy-error.ts";
 import { socketEvent } from "./wait.ts";
 
 export interface DialOptions {
@@ -24,12 +24,9 @@ export async function dial(to: Address, { proxy, timeoutMs, signal }: DialOption
     await socketEvent(socket, "connect", timeoutMs, `the connection to ${formatAddress(to)}`);
     return socket;
   }
-  await socketEvent(socket, "connect", timeoutMs, `the connection to the proxy ${formatAddress(proxy)}`).catch(
-    (error: HostError) => {
-      const hint = `Check ${proxy.variable ?? '"proxy"'}, and that the proxy is running.`;
-      throw new HostError("connection", error.message, { hint });
-    },
-  );
+  await socketEvent(socket, "connect", timeoutMs, `the connection to ${proxyName(proxy)}`).catch((error: Error) => {
+    throw deadProxy(proxy, error.message);
+  });
   await (await import("./tunnel.ts")).tunnel(socket, proxy, to, timeoutMs);
   return socket;
 }

@@ -1,10 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { printable } from "../../content/names.ts";
-import { HostError } from "../host-error.ts";
 import type { ProxySettings } from "../settings.ts";
 import { type Address, formatAddress } from "./address.ts";
+import { proxyRefusal } from "./proxy-error.ts";
 import { reasonOf, within } from "./wait.ts";
 
 /** Has the proxy at the other end of `socket` connect it to an address. */
@@ -16,7 +15,7 @@ export async function tunnel(socket: Socket, proxy: ProxySettings, to: Address, 
   );
   if (refusal === "") return;
   socket.destroy();
-  throw failureOf(proxy, to, refusal ?? `no answer in ${timeoutMs / 1000} s`);
+  throw proxyRefusal(proxy, to, refusal ?? `no answer in ${timeoutMs / 1000} s`);
 }
 
 async function askSocks(socket: Socket, { host, port, login }: ProxySettings, to: Address, timeout: number) {
@@ -56,24 +55,4 @@ async function askHttp(socket: Socket, proxy: ProxySettings, to: Address) {
       .end();
   });
   if (statusCode < 200 || statusCode > 299) throw new Error(`${statusCode} ${statusMessage}`);
-}
-
-function failureOf(proxy: ProxySettings, to: Address, reason: string): HostError {
-  const setting = proxy.variable ?? '"proxy"';
-  const message = `the proxy ${formatAddress(proxy)} does not connect to ${formatAddress(to)}: ${printable(reason)}`;
-  if (/^40[17] |authentication/i.test(reason)) {
-    const example = `${proxy.protocol}://USER:\${PROXY_PASSWORD}@${formatAddress(proxy)}`;
-    const hint = proxy.login
-      ? `Check the user and the password in ${setting}.`
-      : `Give ${setting} a login: "${example}".`;
-    return new HostError("login", message, { hint });
-  }
-  if (/^40[35] |NotAllowed/.test(reason)) {
-    const hint = "The proxy's rules forbid this address or port. FTP needs the host's passive ports too.";
-    return new HostError("denied", message, { hint });
-  }
-  const hint = /^\d{3} |rejected connection/.test(reason)
-    ? "Check the host and the port, and that the proxy can reach them."
-    : `Check that ${setting} names ${proxy.protocol === "http" ? "an HTTP" : "a SOCKS5"} proxy, and that it can reach the host.`;
-  return new HostError("connection", message, { hint });
 }

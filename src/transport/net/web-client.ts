@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import { systemCode } from "../../errors.ts";
 import type { HostSettings, ProxySettings } from "../settings.ts";
 import { dial } from "./dial.ts";
+import { deadProxy, proxyName, proxyRefusal } from "./proxy-error.ts";
 import { hostOf, namesProxy, portOf, proxyFromVariables, type Variables } from "./proxy-variables.ts";
 import { proxyAuthorization } from "./tunnel.ts";
 import { reasonOf } from "./wait.ts";
@@ -60,11 +61,16 @@ export class WebClient {
     );
   }
 
+  /** The proxy that a variable names for an address, unless the host has its own. */
+  namedProxyFor(url: URL): ProxySettings | undefined {
+    return this.#host?.proxy ? undefined : proxyFromVariables(url, this.#env);
+  }
+
   /** Follows no redirect. */
   async send(url: URL, asked: WebRequest): Promise<IncomingMessage> {
     const { method = "GET", body, signal } = asked;
     const web = url.protocol === "https:" ? await import("node:https") : await import("node:http");
-    const named = this.#host?.proxy ? undefined : proxyFromVariables(url, this.#env);
+    const named = this.namedProxyFor(url);
     // A web proxy makes tunnels only to https, and is handed a plain request whole.
     const relay = named?.protocol === "http" && url.protocol === "http:" ? named : undefined;
     const tunnel = relay ? undefined : (named ?? this.#host?.proxy);
@@ -76,15 +82,19 @@ export class WebClient {
     // Node hands an agent every option but `signal`.
     const options = { method, headers, agent, signal, whileWanted: signal, ...(relay && relayed(url, headers, relay)) };
     return new Promise((resolve, reject) => {
-      const request = web.request(url, options, resolve);
+      const request = web.request(url, options, (response) => {
+        if (!relay || response.statusCode !== 407) return resolve(response);
+        response.destroy();
+        reject(proxyRefusal(relay, { host: hostOf(url), port: portOf(url) }, `407 ${response.statusMessage}`));
+      });
       request.on("error", (error) => {
+        const isCutOff = systemCode(error) === "ECONNRESET";
         // The server closed an idle connection just as it was used again.
-        const isStale = request.reusedSocket && systemCode(error) === "ECONNRESET";
-        if (isStale) resolve(this.send(url, asked));
-        else
-          reject(
-            relay && !signal.aborted ? new Error(`through the proxy in ${relay.variable}: ${reasonOf(error)}`) : error,
-          );
+        if (isCutOff && request.reusedSocket) return resolve(this.send(url, asked));
+        if (!relay || signal.aborted) return reject(error);
+        const message = `the connection to ${proxyName(relay)} failed: ${reasonOf(error)}`;
+        // A proxy may cut a request off because the site did.
+        reject(isCutOff ? new Error(message) : deadProxy(relay, message));
       });
       request.end(body);
     });
