@@ -40,7 +40,7 @@ export async function carryOut(
   const { plan, preview, due } = await planAndCheck(session, host, change, options);
   if (!isLocked(host)) return resultOf(session, preview);
   const hooks = new HookSchedule(session, host.manifest, plan, due, options);
-  const php = new HostPhp(session, plan, host.recovered !== undefined);
+  const php = await HostPhp.of(session, plan, host);
 
   if (!needsSwitch(plan)) {
     const { manifest, entry } = await recordOnly(session, host, plan);

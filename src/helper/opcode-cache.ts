@@ -17,21 +17,13 @@ export interface OpcodeCache {
   preloaded: "none" | "current" | "outdated" | "unknown";
 }
 
-/** PHP's defaults. */
-export const USUAL_CACHE: OpcodeCache = {
-  isOn: true,
-  staleSeconds: 2,
-  mayReset: false,
-  isShared: true,
-  isOnDisk: false,
-  isBlocked: false,
-  resets: 0,
-  preloaded: "none",
-};
+/** PHP's default. */
+export const USUAL_STALE_SECONDS = 2;
 
-/** What ends old code that no reset reaches. */
-export function untilRestart({ isOnDisk }: OpcodeCache): string {
-  return `until ${isOnDisk ? "the folder of opcache.file_cache is emptied and " : ""}PHP is restarted`;
+/** What comes of a change of code that no reset follows. */
+export function effectOf({ staleSeconds, isOnDisk }: OpcodeCache): string {
+  if (staleSeconds < Infinity) return `visitors may get old or mixed code for ${staleSeconds} s`;
+  return `the old code runs on until ${isOnDisk ? "the folder of opcache.file_cache is emptied and " : ""}PHP is restarted`;
 }
 
 type Facts = Record<string, string | undefined>;
@@ -47,7 +39,7 @@ export function opcodeCacheOf(facts: Facts): OpcodeCache {
     return /^(?:on|yes|true)$/i.test(value) ? 1 : parseInt(value) || 0;
   };
   const isOn = setting("enable", 1) > 0;
-  const seconds = setting("validate_timestamps", 1) ? setting("revalidate_freq", USUAL_CACHE.staleSeconds) : Infinity;
+  const seconds = setting("validate_timestamps", 1) ? setting("revalidate_freq", USUAL_STALE_SECONDS) : Infinity;
   return {
     isOn,
     staleSeconds: isOn ? seconds : 0,

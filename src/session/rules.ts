@@ -30,6 +30,10 @@ export function settingsOf({
   };
 }
 
+export function resetsCacheOf({ bundle, resetOpcache, siteUrl }: Target): boolean {
+  return bundle && resetOpcache && siteUrl !== undefined;
+}
+
 /** A site is a folder of an account on a host, by whichever protocol it is reached. A copy elsewhere is another site. */
 export function siteIdOf({ target: { host }, transport }: Session): string {
   const account = host.protocol === "file" ? [] : [host.host.toLowerCase(), host.user];

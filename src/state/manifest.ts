@@ -21,6 +21,7 @@ export const MANIFEST_FORMAT = {
     folder: z.nullable(z.string()),
     release: releaseField,
     keep: z.nullable(countField),
+    resetsCache: z.optional(z.boolean()),
     takenBack: z.nullable(takenBackField),
     log: z.array(logEntryField),
     /** The file list that `changes` applies to. Kept apart, so that a small deploy writes little. */
@@ -46,6 +47,8 @@ export interface Manifest {
   release: Release;
   /** The "backup.keep" in force. Format 1 did not record it. */
   keep: number | null;
+  /** Whether the run that last changed the site was set to reset PHP's opcode cache. */
+  resetsCache?: boolean;
   takenBack: readonly TakenBack[];
   /** Oldest first. */
   log: LogEntry[];
@@ -105,7 +108,7 @@ export async function readManifestNamed(
   const likely = showsWork(state, wanted) ? state.all("files").at(-1)?.name : undefined;
   const early = likely === undefined ? undefined : inBackground(state.read(likely, FILE_LIST_FORMAT, cache));
   if (early) state.transport.expect(4);
-  const { id, site: way, folder, release, keep, takenBack, log, list, changes: rows } = await reading;
+  const { id, site: way, folder, release, keep, resetsCache, takenBack, log, list, changes: rows } = await reading;
   const changes = fromRows(rows);
   const files = once(async () => {
     const listed =
@@ -113,7 +116,7 @@ export async function readManifestNamed(
     return withChanges(NO_FILES, fromRows(listed), changes);
   });
   const facts = { id, site: { way, folder }, keep, takenBack: takenBack ?? version1.takenBackIn(log), log };
-  return { serial: newest.serial, ...facts, release, list, changes, files };
+  return { serial: newest.serial, ...facts, resetsCache, release, list, changes, files };
 }
 
 export interface ManifestUpdate {
@@ -121,6 +124,7 @@ export interface ManifestUpdate {
   records: RecordChanges;
   takenBack: readonly TakenBack[];
   entry: LogEntry | undefined;
+  resetsCache?: boolean;
 }
 
 export interface ManifestDraft {
@@ -132,7 +136,7 @@ export interface ManifestDraft {
 }
 
 export async function nextManifest(old: Manifest, update: ManifestUpdate): Promise<Manifest> {
-  const { release, records, takenBack, entry } = update;
+  const { release, records, takenBack, entry, resetsCache = old.resetsCache } = update;
   const before = await old.files();
   const log = entry ? [...old.log, entry] : old.log;
   return {
@@ -140,6 +144,7 @@ export async function nextManifest(old: Manifest, update: ManifestUpdate): Promi
     serial: old.serial + 1,
     release,
     takenBack,
+    resetsCache,
     log,
     changes: new Map([...old.changes, ...records]),
     files: once(async () => withChanges(before, records)),
@@ -155,8 +160,9 @@ export async function draftManifest(state: StateFolder, next: Manifest, keepLog:
     lists.push(list);
     manifest = { ...manifest, list: list.name, changes: new Map() };
   }
-  const { id, serial, release, keep, takenBack, log, list, changes } = manifest;
+  const { id, serial, release, keep, resetsCache, takenBack, log, list, changes } = manifest;
   const facts = { site: state.wayToSite, folder: state.transport.root, release, keep, takenBack: [...takenBack], log };
-  const head = draftOf(MANIFEST_FORMAT, serial, { id, ...facts, list, changes: toRows(changes) }, hintOf(release));
+  const document = { id, ...facts, ...(resetsCache && { resetsCache }), list, changes: toRows(changes) };
+  const head = draftOf(MANIFEST_FORMAT, serial, document, hintOf(release));
   return { manifest, head, lists };
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { together } from "../../concurrency.ts";
 import { collect } from "../../content/content.ts";
 import type { PlannedFile } from "../../session/events.ts";
-import { siteIdOf } from "../../session/rules.ts";
+import { resetsCacheOf, siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { backupsToKeep, keepFor } from "../../state/backup-store.ts";
 import { StateCache } from "../../state/cache.ts";
@@ -79,10 +79,12 @@ export async function recordOnly(
   const isFirst = manifest.serial === 0 && plan.tree.isWhole === true;
   const isLogged = isFirst || release.revision !== manifest.release.revision || files.length > 0;
   const keep = keepFor(session.state, session.target.backup, manifest);
+  const resetsCache = resetsCacheOf(session.target);
   const recorded = [manifest.release, manifest.takenBack, manifest.keep ?? keep];
-  if (!isLogged && records.size === 0 && isDeepStrictEqual([release, takenBack, keep], recorded)) return { manifest };
+  const hasNews = isLogged || records.size > 0 || (resetsCache && !manifest.resetsCache && manifest.serial > 0);
+  if (!hasNews && isDeepStrictEqual([release, takenBack, keep], recorded)) return { manifest };
   const entry = isLogged ? logEntryOf(manifest, plan, files, { store: "unneeded" }) : undefined;
   session.emit({ type: "step", step: "record" });
   await lock.confirm();
-  return { entry, manifest: await record(session, manifest, { release, records, takenBack, entry }) };
+  return { entry, manifest: await record(session, manifest, { release, records, takenBack, entry, resetsCache }) };
 }

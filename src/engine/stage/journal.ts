@@ -3,6 +3,7 @@ import { together } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
 import { withTime } from "../../plan/files.ts";
+import { resetsCacheOf } from "../../session/rules.ts";
 import type { LogEntry } from "../../state/fields.ts";
 import { type Draft, draftOf } from "../../state/folder.ts";
 import { type Journal, JOURNAL_FORMAT, type Operation } from "../../state/journal.ts";
@@ -102,7 +103,8 @@ export class SwitchRecords {
       // A rollback may put back an edit, which the record must go on not matching.
       if (written) records.set(one.path, withTime(written, written.hash === one.after.hash ? one.after.time : null));
     }
-    const next = await draftUpdate(session, manifest, { release, records, takenBack, entry });
+    const resetsCache = resetsCacheOf(session.target);
+    const next = await draftUpdate(session, manifest, { release, records, takenBack, entry, resetsCache });
     const journal: Journal = {
       entry,
       previous: manifest.release,

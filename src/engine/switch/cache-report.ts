@@ -1,5 +1,5 @@
 import { HgdeployError } from "../../errors.ts";
-import { type OpcodeCache, untilRestart, USUAL_CACHE } from "../../helper/opcode-cache.ts";
+import { effectOf, type OpcodeCache, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
 import type { Session } from "../../session/session.ts";
 
 const CAUSES = {
@@ -8,6 +8,9 @@ const CAUSES = {
   separate: "each of the host's PHP processes has its own opcode cache, and a reset reaches only one",
   preloaded: "PHP has preloaded files of the site that have changed since (opcache.preload)",
 };
+
+export const PRELOAD_UNTESTED =
+  "the health check did not test this release in full: it ran on the code that PHP preloaded when it last started. Unless a hook has done so, restart PHP and check again";
 
 export type ResetOutcome = "done" | "off" | "unanswered" | keyof typeof CAUSES;
 
@@ -37,9 +40,7 @@ export function reportOnCache(
   if (reset === "preloaded")
     return warn(`${CAUSES.preloaded}, so their old code runs on until PHP is restarted. A hook can do that`);
   if (cache?.preloaded === "unknown")
-    warn(
-      "PHP preloads code (opcache.preload). Any of it that has changed runs on until PHP is restarted, and a health check may pass on it",
-    );
+    warn("PHP preloads code (opcache.preload). Any of it that has changed runs on until PHP is restarted");
   if (reset === "done" && wasOwed) notice("made the reset of PHP's opcode cache that an earlier run had missed");
   if (reset === "done" || cache?.staleSeconds === 0) {
     if (obstacle === undefined) return;
@@ -47,11 +48,8 @@ export function reportOnCache(
       `the new code is served, but visitors may have got mixed code for a moment, as the switch did not run on the host in one go: ${obstacle}`,
     );
   }
-  const effect = !cache
-    ? `the old code may run for ${USUAL_CACHE.staleSeconds} s more or, on some hosts, until PHP is restarted`
-    : cache.staleSeconds === Infinity
-      ? `the old code runs on ${untilRestart(cache)}`
-      : `visitors may get old or mixed code for ${cache.staleSeconds} s`;
+  const unknown = `the old code may run for ${USUAL_STALE_SECONDS} s more or, on some hosts, until PHP is restarted`;
+  const effect = cache ? effectOf(cache) : unknown;
   if (reset === "unanswered")
     warn(`PHP's opcode cache was not reset, so ${effect}: ${obstacle}. The next deploy tries again`);
   else if (reset !== "off") warn(`${CAUSES[reset]}, so ${effect}`);

@@ -1,19 +1,20 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Hook } from "../../config/hook.ts";
-import { USUAL_CACHE } from "../../helper/opcode-cache.ts";
+import { USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
 import { cleanUp } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
 import type { Draft } from "../../state/folder.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "../check/checked-plan.ts";
 import type { ServedCode } from "../hooks/schedule.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
+import type { HostState } from "../record/host-state.ts";
 import { type Fact, factsAbout } from "../route/facts.ts";
 import { homesIn } from "../route/routes.ts";
 import { expectationsOf } from "../route/switch-list.ts";
 import { type Job, listOf, type Staged } from "../stage/stage.ts";
-import { oldCodeWasChecked, outcomeOf, reportOnCache, type ResetOutcome } from "./cache-report.ts";
+import { oldCodeWasChecked, outcomeOf, PRELOAD_UNTESTED, reportOnCache, type ResetOutcome } from "./cache-report.ts";
 import { changesCode, mayChangeCode, mayRunPhp } from "./code-changes.ts";
-import { forgetOwedReset, isOwedForGood, isResetOwed, oweReset, prepareOwedReset } from "./owed-reset.ts";
+import { forgetOwedReset, isOwedForGood, isResetNew, isResetOwed, oweReset, prepareOwedReset } from "./owed-reset.ts";
 import { SwitchScript } from "./switch-script.ts";
 
 /** The longest that a run waits for PHP to notice new files by itself: for a health check, and for nothing but its end. */
@@ -43,8 +44,13 @@ export class HostPhp implements ServedCode {
   #recorded: ResetOutcome | undefined;
   #changedAt = -Infinity;
 
+  static async of(session: Session, plan: CheckedPlan, { manifest, recovered }: HostState): Promise<HostPhp> {
+    const wasOwed = isResetOwed(session) || (!changesCode(plan) && (await isResetNew(session, manifest)));
+    return new HostPhp(session, plan, session.target.bundle && wasOwed, recovered !== undefined);
+  }
+
   /** `isRecovering`: a run that was cut short may have switched files and reset nothing. */
-  constructor(session: Session, plan: CheckedPlan, isRecovering: boolean) {
+  private constructor(session: Session, plan: CheckedPlan, wasOwed: boolean, isRecovering: boolean) {
     // Like the switch, a reset is not cut short by a stop.
     this.#session = { ...session, signal: undefined };
     this.#script = new SwitchScript(this.#session);
@@ -55,11 +61,11 @@ export class HostPhp implements ServedCode {
     const { bundle, hooks } = session.target;
     const isDeploy = plan.tree.operation === "deploy";
     const followsHook = isDeploy && touchesFiles(plan) && [...hooks.before, ...hooks.beforeSwitch].some(mayChangeCode);
-    this.#wasOwed = bundle && isResetOwed(session);
+    this.#wasOwed = wasOwed;
     this.#isOutdated = this.#changesCode || (followsHook && this.#mayRunPhp) || this.#wasOwed;
     this.#isWanted = bundle && (this.#isOutdated || (!isDeploy && touchesFiles(plan)) || isRecovering);
     if (this.#changesCode) this.#changedAt = performance.now();
-    this.#noteChange();
+    if (this.#isWanted) this.#reset = "due";
   }
 
   /** PHP can tell a second mount of the same disk, which FTP can't. */
@@ -70,10 +76,8 @@ export class HostPhp implements ServedCode {
     const list = isRead ? [...expectationsOf(job.plan, staged.routes), ...listOf(job, staged).burst] : [];
     const homeOf = homesIn(job.plan);
     const crossings = await this.#script.prepare(list, this.#signal);
-    return factsAbout(
-      "other mount",
-      crossings.flatMap((one) => ("path" in one ? homeOf(one.path) : [])),
-    );
+    const homes = crossings.flatMap((one) => ("path" in one ? homeOf(one.path) : []));
+    return factsAbout("other mount", homes);
   }
 
   /** Gives what is to come into force with the journal: the note of a reset that is likely to be missed. */
@@ -84,9 +88,9 @@ export class HostPhp implements ServedCode {
 
   /** Has PHP do the burst. Gives how much of it is known to be done, or nothing if PHP was not asked. */
   async switch(): Promise<number | undefined> {
-    this.#noteChange();
+    if (this.#isWanted) this.#reset = "due";
     const answer = await this.#script.run();
-    this.#noteReset(answer?.isReset);
+    this.#noteReset(answer);
     return answer?.done.filter(({ action }) => action !== "expect").length;
   }
 
@@ -109,6 +113,7 @@ export class HostPhp implements ServedCode {
       // The new release may shut the script out, and then the reset's own answer stands.
       this.#reset = answer ? outcomeOf(answer, resets) : outcomeOf({ cache: this.#script.cache!, isReset: true }, 0);
       if (!answer) this.#script.obstacle = undefined;
+      if (this.#reported === "preloaded" && this.#script.cache!.preloaded === "unknown") this.#reset = "preloaded";
     } else if (this.#reset === "made") this.#reset = "done";
     await this.close();
     if (this.#isOutdated && this.#reset !== "blocked") this.#report();
@@ -116,7 +121,7 @@ export class HostPhp implements ServedCode {
 
   /** PHP may have compiled files of a switch that failed. */
   async finishRevert(): Promise<void> {
-    this.#noteChange();
+    if (this.#isWanted) this.#reset = "due";
     await this.finishSwitch();
     await this.#catchUp();
   }
@@ -127,7 +132,8 @@ export class HostPhp implements ServedCode {
     try {
       await run();
     } finally {
-      if (this.#mayRunPhp && mayChangeCode(hook)) {
+      const mayRestartPhp = this.#reset === "preloaded" && hook.action.type === "run" && !hook.healthCheck;
+      if (mayRestartPhp || (this.#mayRunPhp && mayChangeCode(hook))) {
         [this.#isOutdated, this.#changedAt] = [true, performance.now()];
         if (this.#session.target.bundle) this.#reset = "due";
         await this.#script.startOver();
@@ -136,22 +142,21 @@ export class HostPhp implements ServedCode {
   }
 
   async requireNewCode(): Promise<void> {
-    if (this.#reset === "done" || this.#reset === "off") return;
     // Where no reset helps, nothing tells whether PHP was restarted since an earlier run.
     if (this.#keepsOldCode() || (this.#reset === "unanswered" && (await isOwedForGood(this.#session))))
-      throw oldCodeWasChecked(this.#reset, { cache: this.#script.cache, obstacle: this.#script.obstacle });
+      throw oldCodeWasChecked(this.#reset, this.#script);
+    if (this.#script.cache?.preloaded === "unknown") this.#session.warn(PRELOAD_UNTESTED);
   }
 
   /** Waits until visitors get the code that is on the disk, as far as waiting helps. */
   async untilServed(purpose: "check" | "end"): Promise<void> {
     if (purpose === "end" && this.#reset === "due") await takeDownMarkers(this.#session);
     await this.#catchUp();
-    const cache = this.#script.cache ?? (purpose === "check" ? USUAL_CACHE : undefined);
-    const isReset = this.#reset === "done" || this.#reset === "preloaded";
-    if (!this.#isOutdated || isReset || !cache || cache.staleSeconds === 0) return;
-    if (cache.staleSeconds > (purpose === "check" ? LONGEST_FOR_CHECK : LONGEST_FOR_END)) return;
+    const seconds = this.#script.cache?.staleSeconds ?? (purpose === "check" ? USUAL_STALE_SECONDS : 0);
+    if (!this.#isOutdated || this.#reset === "done" || this.#reset === "preloaded" || seconds === 0) return;
+    if (seconds > (purpose === "check" ? LONGEST_FOR_CHECK : LONGEST_FOR_END)) return;
     // PHP counts in whole seconds.
-    const ms = this.#changedAt + (cache.staleSeconds + 1) * 1000 - performance.now();
+    const ms = this.#changedAt + (seconds + 1) * 1000 - performance.now();
     if (ms <= 0) return;
     this.#session.notice(`waiting ${Math.ceil(ms / 1000)} s for PHP to notice the changed files`);
     await sleep(ms, undefined, { signal: this.#signal }).catch(() => {});
@@ -162,46 +167,41 @@ export class HostPhp implements ServedCode {
     return this.#script.close();
   }
 
-  #noteChange(): void {
-    if (this.#isWanted) this.#reset = "due";
-  }
-
   #keepsOldCode(): boolean {
     if (this.#reset === "preloaded") return true;
-    return this.#reset !== "done" && this.#changesCode && (this.#script.cache?.staleSeconds ?? 0) > LONGEST_FOR_CHECK;
+    const isLasting = (this.#script.cache?.staleSeconds ?? 0) > LONGEST_FOR_CHECK;
+    return this.#reset !== "done" && this.#reset !== "off" && this.#changesCode && isLasting;
   }
 
   /** Makes a reset that is due, and leaves one that is missed to the next run. */
   async #catchUp(): Promise<void> {
     await this.#tryReset();
     await this.confirm();
-    await this.#outwaitBlock();
+    if (this.#reset === "blocked" && this.#reported !== "blocked") await this.#outwaitBlock();
     this.#report();
     if (this.#recorded === this.#reported) return;
     this.#recorded = this.#reported;
-    const isMissed = this.#reset === "unanswered" || (this.#reset !== "off" && this.#keepsOldCode());
+    const isMissed = this.#reset === "unanswered" || this.#keepsOldCode();
     await cleanUp(this.#session, "note whether a reset of PHP's opcode cache is owed", undefined, () =>
       isMissed ? oweReset(this.#session, this.#keepsOldCode()) : forgetOwedReset(this.#session),
     );
   }
 
   async #outwaitBlock(): Promise<void> {
-    if (this.#reset !== "blocked" || this.#reported === "blocked") return;
     this.#session.notice("waiting for a slow request to end, which holds up PHP's opcode cache");
     const deadline = performance.now() + LONGEST_BLOCKED_MS;
     while (this.#reset === "blocked" && performance.now() < deadline && !this.#signal?.aborted) {
       await sleep(500);
-      this.#noteReset((await this.#script.ask("reset"))?.isReset);
+      this.#noteReset(await this.#script.ask("reset"));
     }
     await this.confirm();
   }
 
   async #tryReset(): Promise<void> {
-    if (this.#reset !== "due" || !this.#session.target.resetOpcache) return;
-    this.#noteReset((await this.#script.ask("reset"))?.isReset);
+    if (this.#reset === "due" && this.#session.target.resetOpcache) this.#noteReset(await this.#script.ask("reset"));
   }
 
-  #noteReset(isReset: boolean | undefined): void {
+  #noteReset({ isReset }: { isReset?: boolean } = {}): void {
     if (isReset !== undefined) this.#reset = isReset ? "made" : outcomeOf({ cache: this.#script.cache!, isReset }, 0);
   }
 

@@ -41,15 +41,22 @@ function isShared() {
   if (PHP_SAPI !== 'cgi-fcgi' || !isset($_SERVER['FCGI_ROLE'])) return true;
   return may('getenv', 'PHP_FCGI_CHILDREN') > 0 && !may('strstr', $_SERVER['SERVER_SOFTWARE'] ?? '', 'mod_fcgid');
 }
-// "none", "current" or "outdated". Only a restart replaces what PHP has preloaded.
+// The files of the functions and classes that this request has without loading any.
+function declaringFiles() {
+  $files = array();
+  foreach (get_defined_functions()['user'] as $name) $files[] = (new \ReflectionFunction($name))->getFileName();
+  foreach (get_declared_classes() as $name) $files[] = (new \ReflectionClass($name))->getFileName();
+  return array_diff(array_unique($files), get_included_files());
+}
+// Only a restart replaces what PHP has preloaded. Where it hides when it started, that was before this script came.
 function preloaded($status) {
   if (!setting('preload')) return 'none';
-  if (!$status) return 'unknown';
-  $state = 'none';
-  foreach ($status['preload_statistics']['scripts'] ?? array() as $path) {
+  $state = $status ? 'none' : 'unknown';
+  $started = $status['opcache_statistics']['start_time'] ?? filemtime(__FILE__) - 1;
+  foreach ($status['preload_statistics']['scripts'] ?? may('hgdeploy\declaringFiles') ?? array() as $path) {
     if (!isInSite($path)) continue;
-    if (!is_file($path) || filectime($path) > $status['opcache_statistics']['start_time']) return 'outdated';
-    $state = 'current';
+    if (!is_file($path) || filectime($path) > $started) return 'outdated';
+    if ($status) $state = 'current';
   }
   return $state;
 }

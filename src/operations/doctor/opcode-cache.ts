@@ -1,4 +1,4 @@
-import { type OpcodeCache, untilRestart, USUAL_CACHE } from "../../helper/opcode-cache.ts";
+import { effectOf, type OpcodeCache, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
 import { PhpList } from "../../helper/operations.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import type { Session } from "../../session/session.ts";
@@ -9,11 +9,8 @@ export async function checkOpcodeCache(session: Session): Promise<Finding> {
   const list = await PhpList.of(session, []);
   const answer = await orDeclined(session, list.call("report", { signal: session.signal })).finally(() => list.close());
   if (!("declined" in answer)) return findingFor(session, answer.cache);
-  return skipped(
-    "opcache",
-    `PHP could not be asked: ${answer.declined}`,
-    "This matters only for a site with PHP files.",
-  );
+  const hint = "This matters only for a site with PHP files.";
+  return skipped("opcache", `PHP could not be asked: ${answer.declined}`, hint);
 }
 
 function findingFor({ target }: Session, cache: OpcodeCache): Finding {
@@ -34,11 +31,7 @@ function findingFor({ target }: Session, cache: OpcodeCache): Finding {
   if (mayReset && isShared && target.bundle && target.resetOpcache) {
     return ok("opcache", `${setting}; each deploy resets its cache, so new code runs at once`);
   }
-  const effect =
-    staleSeconds === Infinity
-      ? `the old code runs on ${untilRestart(cache)}`
-      : "visitors may get old or mixed code for that long after a deploy";
-  const checks = staleSeconds > USUAL_CACHE.staleSeconds ? ", and a health check may pass on it" : "";
+  const checks = staleSeconds > USUAL_STALE_SECONDS ? ", and a health check may pass on it" : "";
   const cure = !isShared
     ? "Each PHP process has its own cache, as under mod_fcgid, and a reset reaches only one. Ask the host for PHP-FPM, or to set opcache.validate_timestamps=1 and opcache.revalidate_freq=0."
     : !mayReset
@@ -46,5 +39,5 @@ function findingFor({ target }: Session, cache: OpcodeCache): Finding {
       : target.resetOpcache
         ? 'Set "bundle": true, which resets the cache with each deploy.'
         : 'Remove "resetOpcache", so that bundle mode resets the cache with each deploy.';
-  return warning("opcache", `${setting}, so ${effect}${checks}`, cure);
+  return warning("opcache", `${setting}, so ${effectOf(cache)}${checks}`, cure);
 }

@@ -50,10 +50,7 @@ async function fetchUrl(client: WebClient, first: URL, stop: AbortSignal | undef
   try {
     for (let url = first, redirects = 0; ; redirects++) {
       const response = await client.send(url, { signal });
-      const {
-        statusCode: status = 0,
-        headers: { location },
-      } = response;
+      const [status, location] = [response.statusCode ?? 0, response.headers.location];
       if (status < 300 || status > 399 || !location) return { status, body: await startOf(response) };
       response.destroy();
       url = new URL(location, url);

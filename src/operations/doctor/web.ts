@@ -48,11 +48,8 @@ async function checkReach(
     (dir, i) => dir === "" || (stats[i]?.ok && stats[i].value && stats[i].value.type !== "file"),
   );
   if (first !== publicDir) {
-    return skipped(
-      "web",
-      `${nameOf(publicDir)} is not on the host`,
-      'Check "publicDir", or run this again after the first deploy.',
-    );
+    const hint = 'Check "publicDir", or run this again after the first deploy.';
+    return skipped("web", `${nameOf(publicDir)} is not on the host`, hint);
   }
 
   const { isServed, status, elsewhere } = await tryDir(publicDir);
@@ -65,12 +62,9 @@ async function checkReach(
   for (const dir of others) {
     // The account need not be allowed to write in a folder that is only a guess.
     if (!(await tryDir(dir).catch(() => undefined))?.isServed) continue;
-    const cure = dir === "" ? 'Remove "publicDir".' : `Set "publicDir": "${dir}".`;
-    return failure("web", `${address} serves ${nameOf(dir)}, not ${nameOf(publicDir)}`, cure);
+    const hint = dir === "" ? 'Remove "publicDir".' : `Set "publicDir": "${dir}".`;
+    return failure("web", `${address} serves ${nameOf(dir)}, not ${nameOf(publicDir)}`, hint);
   }
-  return failure(
-    "web",
-    problem,
-    `If it serves only a folder inside ${transport.root}, name that in "publicDir". Otherwise correct "siteUrl".`,
-  );
+  const cure = `If it serves only a folder inside ${transport.root}, name that in "publicDir". Otherwise correct "siteUrl".`;
+  return failure("web", problem, cure);
 }

@@ -1,6 +1,8 @@
 import fs from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { webServer } from "../../helper/hosting.js";
 import { project, until, useServer } from "../../support/cli.js";
 import { tempDir } from "../../support/disk.js";
 import { TIMESTAMPS_OFF, useWeb } from "../../support/served-sites.js";
@@ -8,23 +10,89 @@ import { startWeb } from "../../support/servers.js";
 
 const server = useServer("proftpd");
 
-test("preloaded code that changes is said to need a restart, by doctor beforehand", async () => {
+const lib = (text) => ({ "lib.php": `<?php function version() { return '${text}'; }` });
+
+/** A site whose lib.php is preloaded. `restart` gives it a new PHP. */
+async function preloading(more) {
   const p = project(server.newSite(), { kind: "git" });
-  const lib = (text) => ({ "lib.php": `<?php function version() { return '${text}'; }` });
   await p.release({
     ...lib("one"),
     "preload.php": "<?php require __DIR__ . '/lib.php';",
     "index.php": "<?php echo version();",
   });
-  const ini = { "opcache.preload": join(p.site.dir, "preload.php"), "opcache.preload_user": "web" };
-  const web = await startWeb("nginx-fpm", p.site.dir, { ini });
+  // The helper tells times to the second.
+  await sleep(1000);
+  const ini = { "opcache.preload": join(p.site.dir, "preload.php"), "opcache.preload_user": "web", ...more };
+  let web = await startWeb("nginx-fpm", p.site.dir, { ini });
+  const { url } = web;
   onTestFinished(() => web.stop());
-  p.configure({ siteUrl: web.url, bundle: true });
+  async function restart() {
+    await Promise.all([web.stop(), sleep(1000)]);
+    web = await startWeb("nginx-fpm", p.site.dir, { ini, port: Number(new URL(url).port) });
+  }
+  const hooks = (...after) => p.configure({ siteUrl: url, bundle: true, hooks: { after } });
+  hooks();
+  const check = { http: url, healthCheck: true, retries: 0 };
+  return { p, restart, hooks, check, get: async () => (await fetch(url)).text() };
+}
 
+test("preloaded code that changes is said to need a restart, by doctor beforehand, and a hook can do it", async () => {
+  const { p, restart, hooks, check, get } = await preloading();
   expect((await p.run("doctor", "--bundle")).output).toMatch(/preload/i);
   expect((await p.ok(p.repo.commit({ "index.php": "<?php echo version(), '!';" }))).stderr).not.toMatch(/restart/);
   expect((await p.ok(p.repo.commit(lib("two")))).stderr).toMatch(/warning: .*preload.*restart/i);
-  expect(await (await fetch(web.url)).text()).toBe("one!");
+  expect(await get()).toBe("one!");
+
+  const panel = await webServer(() => restart().then(() => ({})));
+  hooks({ run: `node -e "fetch('${panel.url}')"` }, check);
+  await p.release(lib("three"));
+  expect(await get()).toBe("three!");
+});
+
+test("where PHP hides its status, a check of preloaded code is not taken for one of the release", async () => {
+  const { p, restart, hooks, check, get } = await preloading({ disable_functions: "opcache_get_status" });
+  hooks({ purge: "cache/" }, check);
+  const { stderr } = await p.ok(p.repo.commit({ "index.php": "<?php echo version(), '!';" }));
+  expect(stderr).toContain("did not test this release");
+  const second = p.repo.commit(lib("two"));
+  expect((await p.exits(1, second)).stderr).toMatch(/judged nothing.*preloaded[^]*Restart PHP, and deploy again/);
+  await restart();
+  await p.ok(second);
+  expect(await get()).toBe("two!");
+});
+
+describe("with timestamps off", () => {
+  const web = useWeb("nginx-fpm", server, { ini: TIMESTAMPS_OFF });
+
+  test.each([{}, { bundle: true, resetOpcache: false }])("a site left stale by %j is reset once", async (keys) => {
+    const p = web.project(keys);
+    await p.release({ "index.php": "<?php echo 'one';" });
+    await p.get();
+    await p.release({ "index.php": "<?php echo 'two';" });
+    expect(await p.get()).toBe("one");
+    p.change({ bundle: true, resetOpcache: true });
+    expect((await p.ok("deploy")).stderr).toContain("made the reset");
+    expect(await p.get()).toBe("two");
+    expect((await p.ok(p.repo.commit({ "a.css": "a" }), "-v")).output).not.toContain("POST");
+  });
+
+  test("a site without PHP is not called when bundle mode is turned on", async () => {
+    const p = web.project();
+    await p.release({ "a.css": "a" });
+    p.change({ bundle: true });
+    expect((await p.ok("deploy", "-v")).output).not.toContain("POST");
+  });
+
+  test("the hint after a rollback that leaves the bad code running brings the site back", async () => {
+    const p = web.project();
+    await p.release({ "index.php": "<?php echo 'one';" });
+    p.change({ hooks: { after: { http: p.siteUrl, method: "POST", healthCheck: true } } });
+    const { stderr } = await p.exits(1, p.repo.commit({ "index.php": "<?php throw new Exception('broken');" }));
+    expect(await p.get()).toBe(500);
+    p.change({ bundle: true });
+    await p.ok(.../set "bundle".* run "hgdeploy (.*?)"/.exec(stderr)[1].split(" "));
+    expect(await p.get()).toBe("one");
+  });
 });
 
 describe("with a file cache alone, which no reset reaches", () => {

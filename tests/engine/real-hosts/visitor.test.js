@@ -6,7 +6,7 @@ import { useServer } from "../../support/cli.js";
 import { tempDir } from "../../support/disk.js";
 import { TIMESTAMPS_OFF, useWeb } from "../../support/served-sites.js";
 
-const server = useServer("proftpd");
+const [ftp, sftp] = [useServer("proftpd"), useServer("openssh")];
 
 /** Each request lasts a moment, so that several at once reach several processes. All releases have one size. */
 const release = (name) => ({
@@ -51,7 +51,10 @@ describe.each([
   ["a restricted cache", "nginx-fpm", { ...CACHING, "opcache.restrict_api": "/x" }, true],
   ["a cache for each process", "apache-fcgid", {}, false],
   ["a cache for each process, and timestamps off", "apache-fcgid", CACHING, true],
-])("with %s", (_, name, ini, mayFail) => {
+  ["timestamps off, over SFTP", "nginx-fpm", CACHING, false, sftp],
+  ["a cache for each process, over SFTP", "apache-fcgid", {}, false, sftp],
+  ["a cache for each process, and timestamps off, over SFTP", "apache-fcgid", CACHING, true, sftp],
+])("with %s", (_, name, ini, mayFail, server = ftp) => {
   const web = useWeb(name, server, { ini });
 
   test(`the visitor ends on the right release${mayFail ? ", or the run says why not" : ""}`, async () => {
