@@ -1,6 +1,7 @@
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview, Result } from "../session/events.ts";
 import type { RunOptions, Session } from "../session/session.ts";
+import type { LogEntry } from "../state/fields.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { needsSwitch } from "./check/checked-plan.ts";
 import { type HookOptions, HookSchedule } from "./hooks/schedule.ts";
@@ -9,7 +10,9 @@ import { planAndCheck, type PlanOptions } from "./plan-and-check.ts";
 import { type HostState, isLocked } from "./record/host-state.ts";
 import { recordOnly } from "./record/record.ts";
 import { thenTidy } from "./record/tidy.ts";
-import { type Prepared, stageAndBackUp } from "./stage/prepare.ts";
+import { sizeOf } from "./route/keeping.ts";
+import type { Route } from "./route/routes.ts";
+import { stageAndBackUp } from "./stage/prepare.ts";
 import type { Change } from "./supply.ts";
 import { HostPhp } from "./switch/host-php.ts";
 import { switchOrRevert } from "./switch/revert.ts";
@@ -45,13 +48,13 @@ export async function carryOut(
   if (!needsSwitch(plan)) {
     const { manifest, entry } = await recordOnly(session, host, plan);
     await finish(session, manifest, hooks, php);
-    return resultOf(session, preview, { entry });
+    return resultOf(session, preview, entry);
   }
 
-  const prepared = await stageAndBackUp(session, host, plan, hooks, php);
-  const manifest = await session.uninterrupted(() => switchOrRevert(host, prepared, php));
+  const { job, records } = await stageAndBackUp(session, host, plan, hooks, php);
+  const manifest = await session.uninterrupted(() => switchOrRevert(job, records, host.lock, php));
   await finish(session, manifest, hooks, php);
-  return resultOf(session, preview, prepared);
+  return resultOf(session, preview, job.entry, job.routes.writes);
 }
 
 /** The "after" hooks. However they end, the new code gets served and the state folder is tidied. */
@@ -65,14 +68,12 @@ function finish(session: Session, manifest: Manifest, hooks: HookSchedule, php: 
   });
 }
 
-function resultOf({ startedAt }: Session, preview: Preview, done: Partial<Prepared> = {}): Result {
-  const { entry, uploaded = { files: 0, bytes: 0 } } = done;
+function resultOf({ startedAt }: Session, preview: Preview, entry?: LogEntry, routes: Route[] = []): Result {
+  const sent = routes.flatMap(({ stage, isInFolder, write }) =>
+    ["ahead", "bundle", "upload"].includes(stage) || (stage === "copy" && isInFolder) ? write.file : [],
+  );
+  const uploaded = { files: sent.length, bytes: sizeOf(sent) };
+  const backup = entry !== undefined && "name" in entry.backup;
   const seconds = Math.round(performance.now() - startedAt) / 1000;
-  return {
-    ...preview,
-    id: entry?.id ?? null,
-    uploaded,
-    backup: entry !== undefined && "name" in entry.backup,
-    seconds,
-  };
+  return { ...preview, id: entry?.id ?? null, uploaded, backup, seconds };
 }

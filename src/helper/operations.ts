@@ -4,11 +4,10 @@ import { wayBetween } from "../content/paths.ts";
 import type { Session } from "../session/session.ts";
 import { hostPathOf, type Operation } from "../state/journal.ts";
 import { hostBytes } from "./host-bytes.ts";
-import { factsOf, type OpcodeCache, opcodeCacheOf } from "./opcode-cache.ts";
+import { factsOf, opcodeCacheOf } from "./opcode-cache.ts";
 import cacheCode from "./php/cache.php?raw";
-import { literal } from "./php/frame.ts";
 import operationsCode from "./php/operations.php?raw";
-import { Script } from "./php/script.ts";
+import { literal, Script } from "./php/script.ts";
 import shellCode from "./shell/operations.sh?raw";
 import { runScript } from "./shell/script.ts";
 import { tryWays } from "./ways.ts";
@@ -59,22 +58,9 @@ export async function executeOnHost(session: Session, operations: readonly Opera
   return done;
 }
 
-export interface ListAnswer {
-  /** As it is after the call. */
-  cache: OpcodeCache;
-  /** How many operations were done. */
-  done: number;
-  /** For a report: by their numbers, some of the operations that would cross from one mount to another. */
-  crossings: number[];
-  /** Whether the old code was taken out of the cache, if the call got that far. */
-  isReset: boolean | undefined;
-}
-
 /** A list of operations, and the PHP script that is made for it. It must be closed. */
 export class PhpList {
   readonly #script: Script;
-  /** A moment, by `performance.now()`, at which the host's clock had just begun a second. */
-  #secondBegan = 0;
 
   private constructor(script: Script) {
     this.#script = script;
@@ -93,34 +79,31 @@ export class PhpList {
       }
     }
     const { hash } = await session.spool.add(list());
-    const job = { files: [cacheCode, operationsCode], constants: { LIST_HASH: literal(hash) } };
-    const files = operations.length > 0 ? { batch: session.spool.get(hash) } : undefined;
-    return new PhpList(new Script(session, { job, files, worksAsAnyUser: true }));
-  }
-
-  /** Why PHP can only reset its cache here, if a call has shown that. */
-  get handicap(): string | undefined {
-    return this.#script.handicap;
-  }
-
-  /** About how long it is until the host's clock begins its next second. Known once it has answered. */
-  get msToNextSecond(): number {
-    return 1000 - ((performance.now() - this.#secondBegan) % 1000);
+    const settings = { code: [cacheCode, operationsCode], constants: { LIST_HASH: literal(hash) } };
+    const batch = operations.length > 0 ? session.spool.get(hash) : undefined;
+    return new PhpList(new Script(session, { ...settings, batch, worksAsAnyUser: true }));
   }
 
   /**
    * "report" changes nothing, "batch" does the list, "reset" is for a list that was done by other means, and "confirm"
    * follows a reset. The first call puts the script on the host. Rejects with `Declined` where PHP can't be asked.
    */
-  async call(
-    step: "report" | "batch" | "reset" | "confirm",
-    { isLast, signal }: { isLast?: boolean; signal?: AbortSignal } = {},
-  ): Promise<ListAnswer> {
-    const facts = factsOf((await this.#script.call({ step, ...(isLast && { last: "1" }) }, { signal })).results);
-    this.#secondBegan = performance.now() - Number(facts.ms);
-    const crossings = facts.crossings ? facts.crossings.split("-").map(Number) : [];
-    const isReset = facts.reset === undefined ? undefined : facts.reset === "1";
-    return { cache: opcodeCacheOf(facts), done: Number(facts.done ?? 0), crossings, isReset };
+  async call(step: "report" | "batch" | "reset" | "confirm", options: { isLast?: boolean; signal?: AbortSignal } = {}) {
+    const { results, handicap } = await this.#script.call({ step, ...(options.isLast && { last: "1" }) }, options);
+    const facts = factsOf(results);
+    return {
+      handicap,
+      /** As it is after the call. */
+      cache: opcodeCacheOf(facts),
+      /** How many operations were done. */
+      done: Number(facts.done ?? 0),
+      /** For a report: by their numbers, some of the operations that would cross from one mount to another. */
+      crossings: facts.crossings ? facts.crossings.split("-").map(Number) : [],
+      /** Whether the old code was taken out of the cache, if the call got that far. */
+      isReset: facts.reset === undefined ? undefined : facts.reset === "1",
+      /** A moment, by `performance.now()`, at which the host's clock had just begun a second. */
+      secondBegan: performance.now() - Number(facts.ms),
+    };
   }
 
   /** Removes the script. A list that PHP is still working on, or has yet to start, goes no further. */

@@ -3,9 +3,8 @@ import { joinPath } from "../content/paths.ts";
 import { sha256 } from "../content/spool.ts";
 import type { Session } from "../session/session.ts";
 import { unwrap } from "../transport/host-error.ts";
-import type { Unpack } from "./jobs.ts";
-import { inOwnFolder, unpackOverPhp } from "./php/parts.ts";
-import { unpackOverSsh } from "./shell/unpack.ts";
+import { inOwnFolder } from "./php/note.ts";
+import { unpackInPhp, unpackInShell } from "./unpack.ts";
 import { Declined, tryWays } from "./ways.ts";
 
 const TEXT = "hgdeploy-probe 1\n";
@@ -16,11 +15,11 @@ const SAMPLE = { name: "0".repeat(32), hash: sha256(TEXT), size: TEXT.length, mo
  * leaves nothing behind. The state folder must exist, as it does under the lock.
  */
 export function probeBundle(session: Session): Promise<{ works: boolean; way?: "ssh" | "php"; reason?: string }> {
-  const tryOut = (unpack: Unpack) => () =>
+  const tryOut = (unpack: typeof unpackInPhp) => () =>
     inOwnFolder(session, async (folder) => {
-      await unpack(session, { folder, files: [SAMPLE], onUnpacked() {} });
+      await unpack(session, folder, [SAMPLE], () => {});
       const [stat] = unwrap(await session.transport.stat([joinPath(folder, SAMPLE.name)]));
       if (stat?.size !== SAMPLE.size) throw new Declined("what the host unpacked is not in the state folder");
     });
-  return tryWays(session, { ssh: tryOut(unpackOverSsh), php: tryOut(unpackOverPhp) });
+  return tryWays(session, { ssh: tryOut(unpackInShell), php: tryOut(unpackInPhp) });
 }

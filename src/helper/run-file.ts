@@ -2,11 +2,10 @@ import { HgdeployError } from "../errors.ts";
 import type { PhpRun, PhpRunResult } from "../hooks/context.ts";
 import type { Session } from "../session/session.ts";
 import { hostBytes } from "./host-bytes.ts";
-import { Unavailable } from "./php/answer.ts";
 import cacheCode from "./php/cache.php?raw";
-import { arrayOf, literal } from "./php/frame.ts";
+import { Unavailable } from "./php/post.ts";
 import runCode from "./php/run.php?raw";
-import { Script } from "./php/script.ts";
+import { arrayOf, literal, Script } from "./php/script.ts";
 import { Unanswered } from "./ways.ts";
 
 const UNKNOWN =
@@ -22,7 +21,7 @@ export async function runFile(session: Session, run: PhpRun): Promise<PhpRunResu
     VARIABLES: arrayOf(Object.entries(variables).map((pair) => pair.map(literal).join(" => "))),
     SECONDS: Math.ceil(timeoutMs / 1000),
   };
-  const script = new Script(session, { job: { files: [cacheCode, runCode], constants }, worksAsAnyUser: true });
+  const script = new Script(session, { code: [cacheCode, runCode], constants, worksAsAnyUser: true });
   try {
     const { results, rest } = await script.call({ step: "run" }, { signal, timeoutMs });
     const [end, status, words = ""] = results;

@@ -4,8 +4,8 @@ import { maskFor, type Session } from "../session/session.ts";
 import type { StateFolder } from "../state/folder.ts";
 import { isFault } from "../transport/host-error.ts";
 
-export type Way = "ssh" | "php";
-export type Attempt = { works: true; way: Way } | { works: false; reason: string };
+type Way = "ssh" | "php";
+type Attempt = { works: true; way: Way } | { works: false; reason: string };
 
 /** This way does not work on this host. Nothing is lost: ordinary transfers do the rest. */
 export class Declined extends HgdeployError {

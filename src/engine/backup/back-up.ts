@@ -1,62 +1,39 @@
 import { join } from "node:path";
 import { allFoldersOf } from "../../content/paths.ts";
 import type { Digest } from "../../content/spool.ts";
-import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import { type Backup, type BackupFile, backupFileOf, packBackup } from "../../state/archive.ts";
 import { writeBackupFile } from "../../state/backup-store.ts";
-import type { LogEntry } from "../../state/fields.ts";
 import type { Draft } from "../../state/folder.ts";
-import type { Manifest } from "../../state/manifest.ts";
-import { newStateName } from "../../state/names.ts";
 import { toRows } from "../../state/rows.ts";
 import { changedMeanwhile } from "../check/check-again.ts";
-import { type CheckedPlan, outgoing } from "../check/checked-plan.ts";
+import { outgoing } from "../check/checked-plan.ts";
 import { download, type Found } from "../host/inspect.ts";
 import { resumingChecked } from "../host/intact.ts";
 import { recall } from "../host/recall.ts";
+import type { Job } from "../job.ts";
 
 /** Brings the present content of live files into the spool: from history where it can, else from the host. */
-export async function fetchOutgoing(
-  session: Session,
-  plan: CheckedPlan,
-  files: readonly (Digest & { path: string })[],
-): Promise<void> {
+export async function fetchOutgoing({ session, plan }: Job, files: readonly (Digest & { path: string })[]) {
   await recall(session, plan.before, files);
   await download(session, files);
   const changed = files.filter(({ hash }) => !session.spool.has(hash));
   if (changed.length > 0) throw changedMeanwhile(changed.map(({ path }) => path));
 }
 
-/** Where the next backup goes. */
-export function newBackup({ target }: Session, manifest: Manifest): LogEntry["backup"] {
-  const { type } = target.backup.store;
-  return type === "off" ? { store: type } : { store: type, name: newStateName("backup", manifest.serial + 1) };
-}
-
 /** Saves the index, and the files that are not `kept`. Gives what it prepared on the host, to be published with the journal. */
-export async function backUp(
-  session: Session,
-  manifest: Manifest,
-  plan: CheckedPlan,
-  place: LogEntry["backup"],
-  kept: readonly KeptFile[],
-): Promise<Draft[]> {
-  if (!("name" in place)) return [];
-  const { name } = place;
+export async function backUp(job: Job): Promise<Draft[]> {
+  const { session, serial, entry } = job;
+  if (!("name" in entry.backup)) return [];
+  const { name } = entry.backup;
   const { store } = session.target.backup;
-  const backup = await describe(
-    session,
-    manifest,
-    plan,
-    new Map(kept.map(({ path, at, time }) => [path, { at, time }])),
-  );
+  const backup = await describe(job);
   if (store.type === "local") {
     await writeBackupFile(join(store.folder, name), packBackup(backup, session.spool));
     return [];
   }
   const drafts = [await draftOfBackup(session, name, backup)];
-  await session.state.prepare(manifest.serial + 1, drafts);
+  await session.state.prepare(serial, drafts);
   return drafts;
 }
 
@@ -65,16 +42,12 @@ export async function draftOfBackup(session: Session, name: string, backup: Back
   return { name, content: session.spool.get(archive.hash), send: resumingChecked(session, archive) };
 }
 
-/** Where each kept file lies, by its path in the site. */
-type Places = ReadonlyMap<string, BackupFile["kept"]>;
-
 /** The backup's index. The files that are not kept are in the spool afterwards. */
-async function describe(session: Session, manifest: Manifest, plan: CheckedPlan, places: Places): Promise<Backup> {
-  await fetchOutgoing(
-    session,
-    plan,
-    outgoing(plan).filter(({ path }) => !places.has(path)),
-  );
+async function describe(job: Job): Promise<Backup> {
+  const { session, manifest, plan, routes } = job;
+  const places = new Map(routes.keeping.map(({ path, at, time }) => [path, { at, time }]));
+  const packed = outgoing(plan).filter(({ path }) => !places.has(path));
+  await fetchOutgoing(job, packed);
   const fileOf = async (found: Found & { path: string }): Promise<BackupFile> => ({
     ...(await backupFileOf(found.path, found, session.spool)),
     kept: places.get(found.path),

@@ -4,7 +4,7 @@ import { nameToBytes } from "../../content/names.ts";
 import { allFoldersOf, isWithin, parentOf } from "../../content/paths.ts";
 import { type Digest, digestOf } from "../../content/spool.ts";
 import { FEWEST_FILES, FEWEST_HASHED_BYTES, mayBundle } from "../../helper/gate.ts";
-import type { LiveFile } from "../../helper/jobs.ts";
+import type { LiveFile } from "../../helper/hash.ts";
 import type { NewFile, Stamp } from "../../plan/files.ts";
 import { trackProgress, watched } from "../../session/progress.ts";
 import type { Session } from "../../session/session.ts";

@@ -8,10 +8,11 @@ import type { Session } from "../../session/session.ts";
 import { StateCache } from "../../state/cache.ts";
 import type { LogEntry } from "../../state/fields.ts";
 import type { Lock } from "../../state/lock.ts";
-import { type Manifest, nextManifest, readManifest, type ReadOptions } from "../../state/manifest.ts";
+import { type Manifest, readManifest, type ReadOptions } from "../../state/manifest.ts";
 import { HOLD_FORMAT } from "../../state/notes.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { findOtherState, requireFreeForPreview, requireOwnState } from "../host/other-sites.ts";
+import { readNote } from "./notes.ts";
 import { record } from "./record.ts";
 import { recover } from "./recover.ts";
 import { underSnapshot } from "./snapshot.ts";
@@ -43,28 +44,20 @@ export async function readHost(session: Session, lock: Lock | undefined, { wante
   const [read, hasFolder, hold] = await together([
     readManifest(session.state, { wanted, cache }),
     hasSiteFolder(session),
-    readHold(session),
+    readNote(session, HOLD_FORMAT),
   ]);
   await requireOwnState(session, read);
   if (lock ?? wanted) await requireFreeForPreview(session, read);
-  const stored = await underSnapshot(
-    session,
-    withIdentity(session, read),
-    lock ? "record" : wanted ? "assume" : "warn",
-  );
+  const purpose = lock ? "record" : wanted ? "assume" : "warn";
+  const stored = await underSnapshot(session, withIdentity(session, read), purpose);
   const { manifest, recovered } = await recover(session, stored, lock, wanted);
   const otherState = inBackground(manifest.serial === 0 ? findOtherState(session) : Promise.resolve(undefined));
   // A deploy goes on meanwhile, and its guard asks for it.
   const other = wanted ? undefined : await otherState;
   if (other !== undefined) session.warn(`this site's records seem to be in ${other}: set "stateDir" to that`);
   await warnOfOriginal(session, stored);
-  return {
-    manifest: hasFolder ? manifest : await withoutSite(session, manifest, lock),
-    lock,
-    recovered,
-    otherState,
-    hold,
-  };
+  const current = hasFolder ? manifest : await withoutSite(session, manifest, lock);
+  return { manifest: current, lock, recovered, otherState, hold };
 }
 
 /** What a move is judged by. */
@@ -72,11 +65,6 @@ export function siteOf(session: Session, { manifest, hold }: HostState): Site {
   const { release, takenBack, log } = manifest;
   const id = siteIdOf(session);
   return { id, isCopy: (manifest.id ?? id) !== id, release, takenBack, log, hold };
-}
-
-async function readHold({ state }: Session): Promise<Hold | undefined> {
-  const note = state.all("hold").at(-1);
-  return note && state.read(note.name, HOLD_FORMAT);
 }
 
 /** Before format 3, only the site's path and the target's name tell whether a state is a copy. */
@@ -107,8 +95,8 @@ async function hasSiteFolder({ state, transport }: Session): Promise<boolean> {
 /** The state has outlived the site's folder, or is ahead of it. No record can be trusted then. */
 async function withoutSite(session: Session, old: Manifest, lock: Lock | undefined): Promise<Manifest> {
   const records = new Map([...(await old.files())].map(([path, file]) => [path, disputed(file)]));
-  const update = { release: { ...old.release, rules: null }, records, takenBack: old.takenBack, entry: undefined };
-  const manifest = old.serial === 0 ? old : await (lock ? record(session, old, update) : nextManifest(old, update));
+  const update = { release: { ...old.release, rules: null }, records };
+  const manifest = old.serial === 0 ? old : await record(session, old, update, lock !== undefined);
   if (lock) await lock.makeSiteFolder();
   return manifest;
 }

@@ -2,8 +2,8 @@
 import type { Session } from "../../session/session.ts";
 import type { Format } from "../../state/document.ts";
 import { draftOf } from "../../state/folder.ts";
+import type { Manifest } from "../../state/manifest.ts";
 import type { StateKind } from "../../state/names.ts";
-import type { HostState } from "./host-state.ts";
 
 type NoteFormat<T> = Format<T> & { name: StateKind };
 
@@ -15,7 +15,7 @@ export async function readNote<T>({ state }: Session, format: NoteFormat<T>): Pr
 /** Under the lock. */
 export async function replaceNote<T extends object>(
   { state }: Session,
-  { manifest }: HostState,
+  { manifest }: { manifest: Manifest },
   format: NoteFormat<T>,
   body: T,
 ): Promise<void> {

@@ -8,13 +8,7 @@ import { backupsToKeep, keepFor } from "../../state/backup-store.ts";
 import { StateCache } from "../../state/cache.ts";
 import type { LogEntry } from "../../state/fields.ts";
 import type { Lock } from "../../state/lock.ts";
-import {
-  draftManifest,
-  type Manifest,
-  type ManifestDraft,
-  type ManifestUpdate,
-  nextManifest,
-} from "../../state/manifest.ts";
+import { draftManifest, type Manifest, type ManifestUpdate, nextManifest } from "../../state/manifest.ts";
 import { whoAmI } from "../../state/ticket.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
 
@@ -43,11 +37,7 @@ export function logEntryOf(
   };
 }
 
-export async function draftUpdate(
-  session: Session,
-  manifest: Manifest,
-  update: ManifestUpdate,
-): Promise<ManifestDraft> {
+export async function draftUpdate(session: Session, manifest: Manifest, update: ManifestUpdate) {
   const { state, target } = session;
   const keep = keepFor(state, target.backup, manifest);
   const next = { ...(await nextManifest(manifest, update)), id: siteIdOf(session), keep };
@@ -60,8 +50,11 @@ export async function draftUpdate(
   return draft;
 }
 
-/** Records an update for which no live file changes. */
-export async function record(session: Session, manifest: Manifest, update: ManifestUpdate): Promise<Manifest> {
+/** Records an update for which no live file changes. What it leaves out stays. Without `write`, it is only assumed. */
+export async function record(session: Session, manifest: Manifest, changes: Partial<ManifestUpdate>, write = true) {
+  const { release, takenBack } = manifest;
+  const update = { release, takenBack, records: new Map(), entry: undefined, ...changes };
+  if (!write) return nextManifest(manifest, update);
   const { manifest: next, head, lists } = await draftUpdate(session, manifest, update);
   await together([session.state.prepare(next.serial, [head, ...lists]), session.state.protect()]);
   await session.state.publish(next.serial, lists);

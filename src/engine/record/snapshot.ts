@@ -1,19 +1,15 @@
 // A provider that lays a snapshot over a site brings back the state of that time too, beside today's.
 import { HgdeployError } from "../../errors.ts";
-import { type RecordChanges, withTime } from "../../plan/files.ts";
+import { withTime } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
-import { type Manifest, nextManifest, readManifestNamed } from "../../state/manifest.ts";
+import { type Manifest, readManifestNamed } from "../../state/manifest.ts";
 import { isFault } from "../../transport/host-error.ts";
 import { count, shortId } from "../../wording.ts";
 import { identify, look } from "../host/inspect.ts";
 import { record } from "./record.ts";
 
 /** Where an older manifest stands beside the newest, the files tell which of the two is true of each. */
-export async function underSnapshot(
-  session: Session,
-  manifest: Manifest,
-  purpose: "record" | "assume" | "warn",
-): Promise<Manifest> {
+export async function underSnapshot(session: Session, manifest: Manifest, purpose: "record" | "assume" | "warn") {
   const { state } = session;
   const name = state.all("manifest").at(-2);
   // A run that was cut short has left it, and recovery knows better.
@@ -29,11 +25,8 @@ export async function underSnapshot(
 
   const files = await manifest.files();
   const differing = [...older.files].filter(([path, { hash }]) => files.get(path)?.hash !== hash);
-  const stats = await look(
-    session,
-    differing.map(([path]) => path),
-    { unknown: new Map() },
-  );
+  const paths = differing.map(([path]) => path);
+  const stats = await look(session, paths, { unknown: new Map() });
   const alike = differing.flatMap(([path, { size }]) => {
     const stat = stats.get(path);
     return stat?.type === "file" && stat.size === size ? path : [];
@@ -47,12 +40,6 @@ export async function underSnapshot(
     `an older copy of the site was laid over it on the host: ${count(back.length, "file")} are as in ${shortId(older.release.revision)} again. A deploy puts that right`,
   );
   if (purpose === "warn") return manifest;
-  const records: RecordChanges = new Map(back.map(([path, old]) => [path, withTime(old, null)]));
-  const update = {
-    release: { ...manifest.release, rules: null },
-    records,
-    takenBack: manifest.takenBack,
-    entry: undefined,
-  };
-  return purpose === "record" ? record(session, manifest, update) : nextManifest(manifest, update);
+  const records = new Map(back.map(([path, old]) => [path, withTime(old, null)]));
+  return record(session, manifest, { release: { ...manifest.release, rules: null }, records }, purpose === "record");
 }

@@ -37,10 +37,8 @@ export function chooseKeeping(
   const { backup } = facts;
   const places = typeof backup === "string" ? placesIn(backup, plan, facts, files, deleted) : backup;
   const placed = files.filter(({ path }) => places?.has(path));
-  const hasHelper = isWorthHelper(
-    facts,
-    placed.filter(({ path }) => !deleted.has(path)),
-  );
+  const staying = placed.filter(({ path }) => !deleted.has(path));
+  const hasHelper = isWorthHelper(facts, staying);
 
   const wayOf = ({ path, hash, mode = 0 }: Outgoing): Way | undefined => {
     const may = (way: "rename" | "link" | "copy" | "helper"): boolean => !knows(facts, `no kept ${way}`, path);
@@ -75,15 +73,13 @@ function placesIn(backup: string, plan: CheckedPlan, facts: Facts, files: Outgoi
   const canDuplicate = facts.canLink || facts.canCopy || isWorthHelper(facts, staying);
   const worthIt = large.filter(({ path }) => canDuplicate || deleted.has(path));
   const irreplaceable = files.filter((file) => deleted.has(file.path) && mayLoseGroup(facts, file));
-  const chosen = [...new Set([...irreplaceable, ...(sizeOf(worthIt) >= FEWEST_KEPT_BYTES ? worthIt : [])])].slice(
-    0,
-    MOST_KEPT_FILES,
-  );
+  const wanted = new Set([...irreplaceable, ...(sizeOf(worthIt) >= FEWEST_KEPT_BYTES ? worthIt : [])]);
+  const chosen = [...wanted].slice(0, MOST_KEPT_FILES);
   const folder = keptFolderName(backup, chosen.length);
   return new Map(knows(facts, "not made", folder) ? [] : chosen.map(({ path }, i) => [path, keptPath(folder, i)]));
 }
 
-export function isWorthHelper({ hasHelper }: Pick<Facts, "hasHelper">, files: readonly { size: number }[]): boolean {
+export function isWorthHelper({ hasHelper }: Facts, files: readonly { size: number }[]): boolean {
   return hasHelper && sizeOf(files) >= FEWEST_BYTES_FOR_HELPER;
 }
 

@@ -57,21 +57,12 @@ export interface Home {
 
 export function chooseRoutes(plan: CheckedPlan, facts: Facts): Routes {
   const homeOf = homesIn(plan);
-  const copies = plan.writes.filter(({ kept, copyOf }) => kept?.isUnique ?? copyOf);
+  const copied = plan.writes.flatMap(({ kept, copyOf, file }) => ((kept?.isUnique ?? copyOf) ? file : []));
   const helperCopies =
-    isWorthHelper(
-      facts,
-      copies.map(({ file }) => file),
-    ) ||
-    (facts.hasHelper && copies.some(({ kept }) => kept));
+    isWorthHelper(facts, copied) || (facts.hasHelper && plan.writes.some(({ kept }) => kept?.isUnique));
   const replacedBytes = plan.writes.reduce((sum, { old, file }) => sum + (old ? file.size : 0), 0);
-  const context = {
-    plan,
-    facts,
-    homeOf,
-    mayCopy: facts.canCopy || helperCopies,
-    mayBundle: facts.canBundle && isWorthBundling(plan.writes.length, replacedBytes),
-  };
+  const mayBundle = facts.canBundle && isWorthBundling(plan.writes.length, replacedBytes);
+  const context = { plan, facts, homeOf, mayCopy: facts.canCopy || helperCopies, mayBundle };
   const writes = plan.writes.map((write) => routeOf(write, context));
   const overwritten = new Set(writes.flatMap((route) => (route.switch === "write" ? route.path : [])));
   const isOnOtherMount = (path: string): boolean => knows(facts, "other mount", homeOf(path).path);

@@ -37,16 +37,10 @@ export function switchListOf(
     return { action: "write", path, from, before, after, mode, ownership, isLink: file.kind === "link" };
   };
   // New files go first, since changed ones may refer to them. Old names go last, and a move takes one away.
-  const turn = (route: Route): number =>
-    route.switch === "write"
-      ? 4
-      : route.switch === "replace"
-        ? 3
-        : route.stage === "move"
-          ? 2
-          : route.write.old
-            ? 1
-            : 0;
+  const turn = ({ switch: how, stage, write }: Route): number => {
+    if (how !== "rename") return how === "replace" ? 3 : 4;
+    return stage === "move" ? 2 : write.old ? 1 : 0;
+  };
   const homeOf = homesIn(plan);
   return {
     first: [

@@ -3,162 +3,183 @@ import { posix } from "node:path";
 import { together, zip } from "../../concurrency.ts";
 import { HgdeployError } from "../../errors.ts";
 import { needsGroup } from "../../plan/modes.ts";
-import { trackProgress } from "../../session/progress.ts";
+import { trackProgress, watched } from "../../session/progress.ts";
 import { isResumable } from "../../session/resuming.ts";
-import type { Session } from "../../session/session.ts";
+import { type Upload, uploadEachConfirmed } from "../../state/confirmed-upload.ts";
 import { hostPathOf } from "../../state/journal.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { duplicate } from "../backup/keep.ts";
-import type { CheckedPlan } from "../check/checked-plan.ts";
-import { noteTempFiles } from "../host/temp-files.ts";
-import { areLeftIntact } from "../host/intact.ts";
+import { areLeftIntact, resumingChecked } from "../host/intact.ts";
 import { downloadKept, hashKept, warnOfChanged } from "../host/kept.ts";
 import { makeLinks } from "../host/overwrite.ts";
-import { type Fact, type Facts, factsAbout, knows } from "../route/facts.ts";
-import type { Route, Routes, StageWay } from "../route/routes.ts";
+import { noteTempFiles } from "../host/temp-files.ts";
+import type { Job } from "../job.ts";
+import { type Fact, factsAbout, knows } from "../route/facts.ts";
+import type { Route, StageWay } from "../route/routes.ts";
 import { sendInBundle } from "./bundle.ts";
 import { setModesAndTimes } from "./modes-and-times.ts";
-import { upload } from "./send.ts";
 
-interface Context {
-  session: Session;
-  plan: CheckedPlan;
-  serial: number;
-  facts: Facts;
-}
+const SMALL_BETWEEN = 6;
 
-/** Gives what the host shows of the files that arrived. For the others, the way is ruled out. */
-type Way = (context: Context, routes: Route[]) => Promise<{ arrived: Map<Route, Stat>; facts?: Fact[] }>;
+/** What the host shows of the files that are there in full. */
+type Arrived = Map<Route, Stat>;
 
 /** Gives all that is ready afterwards, whole and with its mode, group and time, and what has been found out. */
-export async function fill(
-  context: Context,
-  { writes }: Routes,
-  files: ReadonlyMap<string, Stat>,
-): Promise<{ files: Map<string, Stat>; facts: Fact[] }> {
-  const { session, serial } = context;
-  const inSite = writes.flatMap(({ isInFolder, from }) => (isInFolder && !files.has(from) ? from : []));
+export async function fill(job: Job): Promise<{ files: Map<string, Stat>; facts: Fact[] }> {
+  const { session, serial, routes } = job;
+  const files = new Map(job.files);
+  const unstaged = routes.writes.filter(({ from }) => !files.has(from));
+  const inSite = unstaged.flatMap(({ isInFolder, from }) => (isInFolder ? from : []));
   await noteTempFiles(session, serial, inSite);
-  const ready = new Map(files);
   const follow = async (way: keyof typeof WAYS): Promise<Fact[]> => {
-    const routes = writes.filter(({ stage }) => stage === way);
-    const due = routes.filter(({ from }) => !files.has(from));
-    const { arrived, facts = [] } =
-      due.length > 0 ? await WAYS[way](context, due) : { arrived: new Map<Route, Stat>() };
+    const due = unstaged.filter(({ stage }) => stage === way);
+    const arrived: Arrived = new Map();
+    const found = due.length > 0 ? await WAYS[way](job, due, arrived) : [];
     const missed = due.filter((route) => !arrived.has(route));
     // The files of an earlier round may need a later time by now.
-    for (const route of routes) {
-      const stat = files.get(route.from);
+    for (const route of routes.writes) {
+      const stat = route.stage === way && job.files.get(route.from);
       if (stat && route.time !== undefined && stat.time !== route.time) arrived.set(route, stat);
     }
-    const set = await setModesAndTimes(session, context.facts, arrived);
-    for (const { from } of arrived.keys()) ready.delete(from);
-    for (const [{ from }, stat] of set.stats) ready.set(from, stat);
-    return [...(way === "upload" ? [] : factsAbout(`no ${way}`, missed)), ...facts, ...set.facts];
+    const set = await setModesAndTimes(job, arrived);
+    for (const { from } of arrived.keys()) files.delete(from);
+    for (const [{ from }, stat] of set.stats) files.set(from, stat);
+    return [...(way === "upload" ? [] : factsAbout(`no ${way}`, missed)), ...found, ...set.facts];
   };
   const found = await together((["ahead", "left", "backup", "copy", "bundle", "upload"] as const).map(follow));
 
-  const links = writes.filter(({ stage, from }) => stage === "symlink" && !files.has(from));
+  const links = unstaged.filter(({ stage }) => stage === "symlink");
   const texts = links.map(({ from, write }) => ({ path: hostPathOf(session, from), hash: write.file.hash }));
   await makeLinks(session, texts);
-  for (const { from, write } of links) ready.set(from, { type: "link", size: write.file.size });
-  const overwritten = writes.filter((route) => route.switch === "write");
-  await load(context, overwritten);
-  return { files: ready, facts: found.flat() };
+  for (const { from, write } of links) files.set(from, { type: "link", size: write.file.size });
+  const overwritten = routes.writes.filter((route) => route.switch === "write");
+  await load(job, overwritten);
+  return { files, facts: found.flat() };
 }
 
+/** Adds to `arrived`, and gives what else it finds out. For the files that don't arrive, it is ruled out. */
+type Way = (job: Job, routes: Route[], arrived: Arrived) => Promise<Fact[]>;
+
 const WAYS: Record<Exclude<StageWay, "move" | "symlink">, Way> = {
-  async ahead({ session }, routes) {
-    const sizes = routes.map(({ write }) => write.file.size);
-    const track = trackProgress(session, "upload", sizes);
-    const [arrived, missed] = [new Map<Route, Stat>(), [] as Route[]];
+  async ahead(job, routes, arrived) {
+    const track = trackProgress(job.session, "upload", routes.map(sizeOf));
     for (const route of routes) {
       const name = posix.basename(route.from);
-      const stat = (await session.state.ahead?.files.get(name))?.get(name);
-      if (stat) track(stat.size).done();
-      if (stat) arrived.set(route, stat);
-      else missed.push(route);
+      const stat = (await job.session.state.ahead?.files.get(name))?.get(name);
+      if (!stat) continue;
+      track(stat.size).done();
+      arrived.set(route, stat);
     }
-    return { arrived: await whole(session, missed, arrived) };
+    await addWhole(job, routes, arrived);
+    return [];
   },
 
-  async left({ session }, routes) {
-    const [full, begun, useless]: [[Route, Stat][], Route[], Route[]] = [[], [], []];
-    for (const [route, stat] of zip(routes, await look(session, routes))) {
-      const [size, { file }] = [stat?.type === "file" ? stat.size : Infinity, route.write];
-      if (stat && size === file.size) full.push([route, stat]);
-      else if (stat) (isResumable(file) && size < file.size ? begun : useless).push(route);
+  async left(job, routes, arrived) {
+    const found = await look(job, routes);
+    const full = found.filter(([route, { type, size }]) => type === "file" && size === sizeOf(route));
+    const files = full.map(([{ from, write }]) => ({ from: hostPathOf(job.session, from), file: write.file }));
+    for (const [pair, isIntact] of zip(full, await areLeftIntact(job.session, files)))
+      if (isIntact) arrived.set(...pair);
+    const [begun, useless]: [Route[], Route[]] = [[], []];
+    for (const [route, { type, size }] of found) {
+      if (type === "file" && size < sizeOf(route) && isResumable(route.write.file)) begun.push(route);
+      else if (!arrived.has(route)) useless.push(route);
     }
-    const files = full.map(([{ from, write }]) => ({ from: hostPathOf(session, from), file: write.file }));
-    const areIntact = await areLeftIntact(session, files);
-    await remove(session, [...useless, ...full.flatMap(([route], i) => (areIntact[i] ? [] : route))]);
-    return { arrived: new Map(full.filter((_, i) => areIntact[i])), facts: factsAbout("begun", begun) };
+    await remove(job, useless);
+    return factsAbout("begun", begun);
   },
 
-  async backup({ session }, routes) {
-    const { intact, facts } = await withoutDamaged(session, routes);
-    return { arrived: new Map(intact.map((route) => [route, route.write.kept!.stat])), facts };
+  async backup(job, routes, arrived) {
+    const { intact, facts } = await withoutDamaged(job, routes);
+    for (const route of intact) arrived.set(route, route.write.kept!.stat);
+    return facts;
   },
 
-  async copy({ session, serial, facts: host }, routes) {
-    const { intact, facts } = await withoutDamaged(session, routes);
-    if (host.hasLeftovers) await remove(session, intact);
+  async copy(job, routes, arrived) {
+    const { intact, facts } = await withoutDamaged(job, routes);
+    if (job.facts.hasLeftovers) await remove(job, intact);
     const copies = intact.map(({ source, from }) => ({ action: "copy", path: source!, to: from }) as const);
     // A server's own copy may bring the ACL of its source, in place of the folder's.
-    await duplicate(session, serial, copies, !host.canCopy || intact.some(({ isInFolder }) => isInFolder));
-    return { arrived: await whole(session, intact), facts };
+    await duplicate(job, copies, !job.facts.canCopy || intact.some(({ isInFolder }) => isInFolder));
+    await addWhole(job, intact, arrived);
+    return facts;
   },
 
-  async bundle(context, routes) {
-    const { session, plan, serial } = context;
-    await load(context, routes);
-    const { arrived, missed } = await sendInBundle(session, plan, await session.state.stage(serial), routes);
+  async bundle(job, routes, arrived) {
+    await load(job, routes);
     // A bundle that failed half-way may have left more files, each of them confirmed.
-    await whole(session, missed, arrived);
+    await addWhole(job, await sendInBundle(job, routes, arrived), arrived);
     // Only these may have to go on into their folders, and any fact costs a round.
     const closed = [...arrived.keys()].filter(({ write }) => needsGroup(write.mode));
-    return { arrived, facts: factsAbout("unpacked", closed) };
+    return factsAbout("unpacked", closed);
   },
 
-  async upload(context, routes) {
-    const { session, facts } = context;
-    await load(context, routes);
+  async upload(job, routes, arrived) {
+    const { session, facts } = job;
+    const { transport, spool, signal } = session;
+    await load(job, routes);
     // No look for leftovers has covered the files that were to come from a backup.
-    await remove(session, facts.hasLeftovers ? routes.filter(({ write }) => write.kept) : []);
-    const isBegun = ({ path, isInFolder }: Route): boolean => !isInFolder && knows(facts, "begun", path);
-    return { arrived: await upload(session, routes, isBegun) };
+    await remove(job, facts.hasLeftovers ? routes.filter(({ write }) => write.kept) : []);
+    const track = trackProgress(session, "upload", routes.map(sizeOf));
+    const uploadOf = ({ path, from, time, isInFolder, write: { file, mode } }: Route, attempt: number): Upload => {
+      const progress = attempt === 1 ? track(file.size) : undefined;
+      const isBegun = !isInFolder && knows(facts, "begun", path);
+      return {
+        path: hostPathOf(session, from),
+        label: path,
+        content: { size: file.size, open: () => watched(spool.get(file.hash).open(), signal) },
+        // Writable until confirmed, so that a failed attempt can be repeated.
+        options: { mode: mode | 0o600, time, onProgress: progress?.moved },
+        insistsOnTime: true,
+        send: attempt === 1 ? resumingChecked(session, file, isBegun) : undefined,
+        onSent: progress?.done,
+      };
+    };
+    transport.expect(routes.length);
+    for (const pair of await uploadEachConfirmed(transport, inSendingOrder(routes), uploadOf, signal))
+      arrived.set(...pair);
+    return [];
   },
 };
 
+const sizeOf = ({ write }: Route): number => write.file.size;
 const keptOf = (routes: readonly Route[]) => routes.flatMap(({ write }) => write.kept ?? []);
 
-async function look(session: Session, routes: readonly Route[]): Promise<(Stat | undefined)[]> {
-  return unwrap(await session.transport.stat(routes.map(({ from }) => hostPathOf(session, from))));
+/**
+ * Largest first, so that no long transfer is left running alone at the end. The smallest go between them: they wait for
+ * round trips while the others fill the link.
+ */
+function inSendingOrder(routes: readonly Route[]): Route[] {
+  const sorted = routes.toSorted((a, b) => sizeOf(b) - sizeOf(a));
+  let [large, small] = [0, sorted.length - 1];
+  return sorted.map((_, i) => sorted[i % (SMALL_BETWEEN + 1) === 0 ? large++ : small--]!);
+}
+
+/** Gives those at whose place something stands. */
+async function look({ session }: Job, routes: readonly Route[]): Promise<[Route, Stat][]> {
+  const stats = unwrap(await session.transport.stat(routes.map(({ from }) => hostPathOf(session, from))));
+  return zip(routes, stats).flatMap(([route, stat]) => (stat ? [[route, stat]] : []));
 }
 
 /** Not every host lets a file be overwritten, least of all by another account. */
-async function remove(session: Session, routes: readonly Route[]): Promise<void> {
+async function remove({ session }: Job, routes: readonly Route[]): Promise<void> {
   await session.transport.remove(routes.map(({ from }) => hostPathOf(session, from)));
 }
 
-/** Adds those that are there in full to `arrived`, and removes the parts of others. */
-async function whole(
-  session: Session,
-  routes: readonly Route[],
-  arrived = new Map<Route, Stat>(),
-): Promise<Map<Route, Stat>> {
+/** Looks for those that are not known to have arrived, and removes any that is there in part. */
+async function addWhole(job: Job, routes: readonly Route[], arrived: Arrived): Promise<void> {
+  const unsure = routes.filter((route) => !arrived.has(route));
   const parts = [];
-  for (const [route, stat] of zip(routes, await look(session, routes))) {
-    if (stat?.type === "file" && stat.size === route.write.file.size) arrived.set(route, stat);
-    else if (stat) parts.push(route);
+  for (const [route, stat] of await look(job, unsure)) {
+    if (stat.type === "file" && stat.size === sizeOf(route)) arrived.set(route, stat);
+    else parts.push(route);
   }
-  await remove(session, parts);
-  return arrived;
+  await remove(job, parts);
 }
 
 /** The check judged a backup's files by size and time. Here they are hashed, where the host can. */
-async function withoutDamaged(session: Session, routes: Route[]): Promise<{ intact: Route[]; facts: Fact[] }> {
+async function withoutDamaged({ session }: Job, routes: Route[]): Promise<{ intact: Route[]; facts: Fact[] }> {
   const hashes = await hashKept(session, keptOf(routes));
   const damaged = routes.filter(({ write: { kept } }) => kept && (hashes.get(kept) ?? kept.hash) !== kept.hash);
   warnOfChanged(session, keptOf(damaged));
@@ -167,7 +188,7 @@ async function withoutDamaged(session: Session, routes: Route[]): Promise<{ inta
 }
 
 /** The spool lacks the files that were to come from a backup. They are taken from there, or else from history. */
-async function load({ session, plan }: Context, routes: readonly Route[]): Promise<void> {
+async function load({ session, plan }: Job, routes: readonly Route[]): Promise<void> {
   const unread = (): Route[] => routes.filter(({ write }) => !session.spool.has(write.file.hash));
   await downloadKept(session, keptOf(unread()));
   if (unread().length > 0) await plan.supply.load?.(unread().map(({ path }) => path));

@@ -4,45 +4,33 @@ import { joinPath } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
 import { withTime } from "../../plan/files.ts";
 import { resetsCacheOf } from "../../session/rules.ts";
-import type { LogEntry } from "../../state/fields.ts";
 import { type Draft, draftOf } from "../../state/folder.ts";
 import { type Journal, JOURNAL_FORMAT, type Operation } from "../../state/journal.ts";
 import type { Manifest, ManifestDraft } from "../../state/manifest.ts";
 import { toRows } from "../../state/rows.ts";
 import { backUp } from "../backup/back-up.ts";
+import { type Job, listOf } from "../job.ts";
 import { draftUpdate } from "../record/record.ts";
-import { type Job, listOf, type Staged } from "./stage.ts";
 
 /**
  * The state files of one switch: the backup's archive, the journal and the next manifest. All are uploaded beforehand,
  * so that one rename is all that follows the switch.
  */
 export class SwitchRecords {
-  readonly #job: Job;
-  readonly #manifest: Manifest;
-  readonly #entry: LogEntry;
   #backup: { places: string[]; drafts: Draft[] } | undefined;
   #drafted: { journal: Journal; draft: Draft; next: ManifestDraft } | undefined;
-
-  constructor(job: Job, manifest: Manifest, entry: LogEntry) {
-    this.#job = job;
-    this.#manifest = manifest;
-    this.#entry = entry;
-  }
 
   get journal(): Journal {
     return this.#drafted!.journal;
   }
 
   /** Uploads those that the routes have outdated. */
-  async draft(staged: Staged): Promise<void> {
-    const { first, burst, last } = listOf(this.#job, staged);
-    await together([this.#draftJournal([...first, ...burst, ...last]), this.#draftBackup(staged)]);
+  async draft(job: Job): Promise<void> {
+    await together([this.#draftJournal(job), this.#draftBackup(job)]);
   }
 
   /** Puts the journal in force, behind what it needs. False, with nothing done, if the host turns out not to rename. */
-  async publish(notes: readonly Draft[]): Promise<boolean> {
-    const { session, plan, serial } = this.#job;
+  async publish({ session, plan, serial }: Job, notes: readonly Draft[]): Promise<boolean> {
     const { state } = session;
     const { draft, next } = this.#drafted!;
     const drafts = [...this.#backup!.drafts, ...notes, ...next.lists, draft].filter(({ name }) => !state.has(name));
@@ -51,14 +39,11 @@ export class SwitchRecords {
       // Such a host can't move a file away either.
       const [removal] = await session.transport.remove([joinPath(await state.stage(serial), draft.name)]);
       if (removal?.ok || plan.removals.length === 0) return false;
-      throw new HgdeployError(
-        "failed",
-        "this host allows neither deletes nor renames, so these files can't be removed",
-        {
-          items: plan.removals.map(({ path }) => path),
-          hint: 'Have the provider remove them, or add them to "preserve".',
-        },
-      );
+      const message = "this host allows neither deletes nor renames, so these files can't be removed";
+      throw new HgdeployError("failed", message, {
+        items: plan.removals.map(({ path }) => path),
+        hint: 'Have the provider remove them, or add them to "preserve".',
+      });
     }
     const outdated = state.all("journal").filter((file) => file.serial === serial && file.name !== draft.name);
     await state.delete(outdated.map(({ name }) => name));
@@ -66,8 +51,8 @@ export class SwitchRecords {
   }
 
   /** For a switch or a revert that finds it has to write into files: the next run must know that half of one is no edit. */
-  async noteWrites(list: readonly Operation[]): Promise<void> {
-    const { session, serial } = this.#job;
+  async noteWrites(job: Job, list: readonly Operation[]): Promise<void> {
+    const { session, serial } = job;
     const written = new Set(list.flatMap((one) => (one.action === "write" ? one.path : [])));
     const isNews = (one: Operation) => "after" in one && one.action !== "write" && written.has(one.path);
     if (!this.journal.operations.some(isNews)) return;
@@ -78,12 +63,11 @@ export class SwitchRecords {
     const draft = draftOf(JOURNAL_FORMAT, serial, journal);
     await session.state.prepare(serial, [draft]);
     this.#drafted = { ...this.#drafted!, journal, draft };
-    await this.publish([]);
+    await this.publish(job, []);
   }
 
   /** Puts the new manifest in force, once the switch is done. */
-  async record(): Promise<Manifest> {
-    const { session, serial } = this.#job;
+  async record({ session, serial }: Job): Promise<Manifest> {
     const { head, manifest } = this.#drafted!.next;
     session.emit({ type: "step", step: "record" });
     await session.state.publish(serial, [head]).catch((error: unknown) => {
@@ -92,10 +76,11 @@ export class SwitchRecords {
     return manifest;
   }
 
-  async #draftJournal(operations: Operation[]): Promise<void> {
+  async #draftJournal(job: Job): Promise<void> {
+    const { session, plan, manifest, serial, entry } = job;
+    const { first, burst, last } = listOf(job);
+    const operations = [...first, ...burst, ...last];
     if (isDeepStrictEqual(operations, this.#drafted?.journal.operations)) return;
-    const { session, plan, serial } = this.#job;
-    const [manifest, entry] = [this.#manifest, this.#entry];
     const { release, takenBack } = plan;
     const records = new Map(plan.records);
     for (const one of operations) {
@@ -120,12 +105,11 @@ export class SwitchRecords {
     this.#drafted = { journal, draft, next };
   }
 
-  async #draftBackup({ routes: { keeping } }: Staged): Promise<void> {
-    const places = keeping.map(({ at }) => at);
+  async #draftBackup(job: Job): Promise<void> {
+    const places = job.routes.keeping.map(({ at }) => at);
     if (isDeepStrictEqual(places, this.#backup?.places)) return;
-    const { session, plan, serial } = this.#job;
     // The new one has the same name, and not every host lets a file be overwritten.
-    await session.state.discard(serial, this.#backup?.drafts ?? []);
-    this.#backup = { places, drafts: await backUp(session, this.#manifest, plan, this.#entry.backup, keeping) };
+    await job.session.state.discard(job.serial, this.#backup?.drafts ?? []);
+    this.#backup = { places, drafts: await backUp(job) };
   }
 }

@@ -1,45 +1,33 @@
 // Kept files take an inode each, and are not compressed. On a full host they give way: they move into their archives.
 import { joinPath } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
-import type { KeptFile } from "../../plan/wanted-tree.ts";
 import { isLinkDead } from "../../session/clean-up.ts";
-import type { Session } from "../../session/session.ts";
 import type { Backup } from "../../state/archive.ts";
 import { fetchBackup } from "../../state/backup-store.ts";
 import { backupOfKeptFolder, KEPT_PATH } from "../../state/kept-folder.ts";
-import type { Manifest } from "../../state/manifest.ts";
+import type { Lock } from "../../state/lock.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { draftOfBackup } from "../backup/back-up.ts";
-import type { CheckedPlan } from "../check/checked-plan.ts";
 import { downloadKept, isWhole, keptIn, lookAtKept } from "../host/kept.ts";
-import type { LockedHost } from "../record/host-state.ts";
+import type { Task } from "../job.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
 import { LARGEST_GIVING_WAY, mayLoseGroup } from "../route/keeping.ts";
-import { abilitiesOf } from "./stage.ts";
-
-/** An interrupted run may have left something that this one has no use for. */
-export function mayMakeRoom({ state }: Session): boolean {
-  return state.isStageReused || state.all("kept").length > 0;
-}
 
 /** Removes all that is staged and what this run has kept, and has older backups take less room. */
-export async function makeRoom(session: Session, { manifest, lock }: LockedHost, plan: CheckedPlan): Promise<void> {
+export async function makeRoom(task: Task, lock: Lock): Promise<void> {
+  const { session, manifest, plan } = task;
+  const { state, target, spool } = session;
   session.warn("the host seems to be full; making room in the state folder, and trying again");
   await lock.confirm();
   await tidy(session, manifest, { sparesFrom: neededFrom(plan.tree) });
-  await packKeptFiles(session, manifest, plan.tree.kept ?? []);
-}
-
-/** Leaves alone the backups that the run is about to take files from, and any that the host won't let it replace. */
-async function packKeptFiles(session: Session, manifest: Manifest, inUse: readonly KeptFile[]): Promise<void> {
-  const { state, target, spool } = session;
+  // It leaves alone the backups that the run is about to take files from, and any that the host won't let it replace.
   for (const { name: folder } of state.all("kept")) {
     const name = backupOfKeptFolder(folder);
     const entry = manifest.log.find(({ backup }) => "name" in backup && backup.name === name);
-    if (!entry || inUse.some(({ at }) => at.startsWith(`${folder}/`))) continue;
+    if (!entry || plan.tree.kept?.some(({ at }) => at.startsWith(`${folder}/`))) continue;
     try {
       const backup = await fetchBackup(state, target.backup.store, entry, spool);
-      await removeUnlisted(session, folder, await repack(session, manifest.serial + 1, name, backup));
+      await removeUnlisted(task, folder, await repack(task, name, backup));
     } catch (error) {
       if (isLinkDead(error) || session.signal?.aborted || !(error instanceof HgdeployError)) throw error;
     }
@@ -47,10 +35,11 @@ async function packKeptFiles(session: Session, manifest: Manifest, inUse: readon
 }
 
 /** The new archive replaces the old by one rename. Gives the one that the host then has. */
-async function repack(session: Session, serial: number, name: string, backup: Backup): Promise<Backup> {
+async function repack({ session, serial }: Task, name: string, backup: Backup): Promise<Backup> {
   const { state, transport } = session;
+  const host = { mayHideGroups: session.target.host.protocol === "ftp", sample: state.sample };
   const fit = backup.files.filter(
-    (file) => file.size <= LARGEST_GIVING_WAY && !mayLoseGroup(abilitiesOf(session), { type: "file", ...file }),
+    (file) => file.size <= LARGEST_GIVING_WAY && !mayLoseGroup(host, { type: "file", ...file }),
   );
   const present = (await lookAtKept(session, keptIn([{ ...backup, files: fit }]))).filter(isWhole);
   const digests = await downloadKept(session, present);
@@ -72,7 +61,7 @@ async function repack(session: Session, serial: number, name: string, backup: Ba
 }
 
 /** By a listing, since an earlier run may have been killed between the rename and this. */
-async function removeUnlisted({ state, transport }: Session, folder: string, backup: Backup): Promise<void> {
+async function removeUnlisted({ session: { state, transport } }: Task, folder: string, backup: Backup): Promise<void> {
   const listed = new Set(keptIn([backup]).map(({ at }) => at));
   if (listed.size === 0) return state.removeFolder(folder);
   const present = (await transport.list(state.pathOf(folder))).map(({ name }) => joinPath(folder, name));

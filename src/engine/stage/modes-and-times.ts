@@ -1,23 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { zip } from "../../concurrency.ts";
 import { LARGEST_BUNDLED } from "../../helper/gate.ts";
-import type { Session } from "../../session/session.ts";
 import { hostPathOf } from "../../state/journal.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import type { Ownership, Stat } from "../../transport/stat.ts";
 import type { Adjustment } from "../../transport/transport.ts";
-import { type Fact, type Facts, factsAbout, knows } from "../route/facts.ts";
+import type { Job } from "../job.ts";
+import { factsAbout, knows } from "../route/facts.ts";
 import { groupIn, type Route } from "../route/routes.ts";
 
 /** The longest wait for the host's clock to pass the time of an old file. */
 const LONGEST_WAIT_SECONDS = 10;
 
 /** Gives what the host then shows of those that are fit to go live. */
-export async function setModesAndTimes(
-  session: Session,
-  facts: Facts,
-  arrived: ReadonlyMap<Route, Stat>,
-): Promise<{ stats: Map<Route, Stat>; facts: Fact[] }> {
+export async function setModesAndTimes({ session, facts }: Job, arrived: ReadonlyMap<Route, Stat>) {
   // Made-up modes hide the umask, but can be set.
   const assumed = facts.hasFakeModes ? undefined : 0o644;
   const changes = new Map<Route, Adjustment>();
@@ -41,22 +37,14 @@ export async function setModesAndTimes(
     const isStale = behind > 0 || (isUndated && !facts.isFull && route.write.file.size <= LARGEST_BUNDLED);
     if (route.stage === "backup" && (isStale || (mode & 0o777) !== route.write.mode)) unfit.push(route);
     else if (isUndated) undated.push(route);
-    if (
-      route.stage === "backup" ||
-      behind <= 0 ||
-      behind > LONGEST_WAIT_SECONDS ||
-      knows(facts, "sent again", route.path)
-    )
-      continue;
+    if (route.stage === "backup" || knows(facts, "sent again", route.path)) continue;
+    if (behind <= 0 || behind > LONGEST_WAIT_SECONDS) continue;
     tooOld.push(route);
     seconds = Math.max(seconds, behind);
   }
   // Where the host sets no times, a file gets a later one than it had only by being sent later.
-  if (tooOld.length > 0)
-    await Promise.all([
-      sleep(seconds * 1000),
-      session.transport.remove(tooOld.map(({ from }) => hostPathOf(session, from))),
-    ]);
+  const places = tooOld.map(({ from }) => hostPathOf(session, from));
+  if (tooOld.length > 0) await Promise.all([sleep(seconds * 1000), session.transport.remove(places)]);
   for (const route of [...unfit, ...tooOld]) stats.delete(route);
   return {
     stats,

@@ -7,11 +7,11 @@ import type { Draft } from "../../state/folder.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "../check/checked-plan.ts";
 import type { ServedCode } from "../hooks/schedule.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
+import { type Job, listOf } from "../job.ts";
 import type { HostState } from "../record/host-state.ts";
 import { type Fact, factsAbout } from "../route/facts.ts";
 import { homesIn } from "../route/routes.ts";
 import { expectationsOf } from "../route/switch-list.ts";
-import { type Job, listOf, type Staged } from "../stage/stage.ts";
 import { oldCodeWasChecked, outcomeOf, PRELOAD_UNTESTED, reportOnCache, type ResetOutcome } from "./cache-report.ts";
 import { changesCode, mayChangeCode, mayRunPhp } from "./code-changes.ts";
 import { forgetOwedReset, isOwedForGood, isResetNew, isResetOwed, oweReset, prepareOwedReset } from "./owed-reset.ts";
@@ -69,11 +69,11 @@ export class HostPhp implements ServedCode {
   }
 
   /** PHP can tell a second mount of the same disk, which FTP can't. */
-  async prepare(job: Job, staged: Staged): Promise<Fact[]> {
+  async prepare(job: Job): Promise<Fact[]> {
     if (!this.#isWanted) return [];
     // A large site's list takes tens of megabytes, and without an address there is no PHP to read it.
     const isRead = this.#session.target.siteUrl !== undefined;
-    const list = isRead ? [...expectationsOf(job.plan, staged.routes), ...listOf(job, staged).burst] : [];
+    const list = isRead ? [...expectationsOf(job.plan, job.routes), ...listOf(job).burst] : [];
     const homeOf = homesIn(job.plan);
     const crossings = await this.#script.prepare(list, this.#signal);
     const homes = crossings.flatMap((one) => ("path" in one ? homeOf(one.path) : []));

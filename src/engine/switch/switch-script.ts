@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { OpcodeCache } from "../../helper/opcode-cache.ts";
-import type { ListAnswer, PhpList } from "../../helper/operations.ts";
+import type { PhpList } from "../../helper/operations.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import type { Session } from "../../session/session.ts";
 import type { Operation } from "../../state/journal.ts";
@@ -21,6 +21,7 @@ export class SwitchScript {
   #list: PhpList | undefined;
   #operations: Operation[] = [];
   #preparedAt = -Infinity;
+  #secondBegan = 0;
 
   constructor(session: Session) {
     this.#session = session;
@@ -31,13 +32,14 @@ export class SwitchScript {
    * Gives operations that would cross from one mount to another.
    */
   async prepare(operations: Operation[], signal: AbortSignal | undefined): Promise<Operation[]> {
+    // PHP is not told the stamps, so new times need no new list.
     const isSame = (one: Operation, i: number): boolean =>
-      isDeepStrictEqual(spelled(one), spelled(this.#operations[i]));
+      isDeepStrictEqual({ ...one, after: null }, { ...this.#operations[i], after: null });
     const isFresh = performance.now() - this.#preparedAt < PREPARED_FOR_MS;
     if (isFresh && operations.length === this.#operations.length && operations.every(isSame)) return [];
     await this.startOver(operations);
     const answer = await this.ask("report", { signal });
-    this.obstacle ??= this.#list?.handicap;
+    this.obstacle ??= answer?.handicap;
     if (operations.some(({ action }) => action === "write")) this.obstacle ??= "a file is overwritten in place";
     return answer?.crossings.flatMap((number) => operations[number] ?? []) ?? [];
   }
@@ -54,7 +56,7 @@ export class SwitchScript {
   }
 
   /** Undefined if PHP gave no answer. The script is then removed, so that it does nothing late. */
-  async ask(...call: Parameters<PhpList["call"]>): Promise<ListAnswer | undefined> {
+  async ask(...call: Parameters<PhpList["call"]>) {
     this.#list ??= await (await import("../../helper/operations.ts")).PhpList.of(this.#session, this.#operations);
     const answer = await orDeclined({ ...this.#session, signal: call[1]?.signal }, this.#list.call(...call));
     if ("declined" in answer) {
@@ -63,18 +65,16 @@ export class SwitchScript {
       return undefined;
     }
     this.cache = answer.cache;
+    this.#secondBegan = answer.secondBegan;
     return answer;
   }
 
   /** Forgets the script so far, and what kept it from its work. */
   async startOver(operations: Operation[] = []): Promise<void> {
     await this.close();
-    [this.#operations, this.#list, this.obstacle, this.#preparedAt] = [
-      operations,
-      undefined,
-      undefined,
-      performance.now(),
-    ];
+    this.#operations = operations;
+    this.#list = this.obstacle = undefined;
+    this.#preparedAt = performance.now();
   }
 
   /** Removes the script. */
@@ -84,13 +84,8 @@ export class SwitchScript {
 
   /** PHP looks anew at the files in use as a second begins. Between two such moments it keeps to the old release. */
   async #avoidNewSecond(): Promise<void> {
-    const ms = this.#list?.msToNextSecond ?? Infinity;
+    const ms = this.#list ? 1000 - ((performance.now() - this.#secondBegan) % 1000) : Infinity;
     const seconds = this.cache?.staleSeconds ?? 0;
     if (seconds > 0 && seconds < Infinity && ms < BURST_MS) await sleep(ms);
   }
-}
-
-/** PHP is not told the stamps, so new times need no new list. */
-function spelled(operation: Operation | undefined): unknown {
-  return { ...operation, after: undefined };
 }

@@ -1,63 +1,56 @@
-import { mayBundle } from "../../helper/gate.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import { hostPathOf, type Operation } from "../../state/journal.ts";
 import { isFault } from "../../transport/host-error.ts";
 import { tryOverwriting } from "../../transport/overwriting.ts";
-import { some } from "../../wording.ts";
-import { execute, type Execution } from "../host/execute.ts";
+import { execute, type Failure } from "../host/execute.ts";
+import { type Job, listOf, rerouted } from "../job.ts";
 import { type Fact, learn } from "../route/facts.ts";
 import type { Route } from "../route/routes.ts";
 import { expectationsOf } from "../route/switch-list.ts";
 import type { SwitchRecords } from "../stage/journal.ts";
-import { markOtherMounts } from "../stage/live-folders.ts";
-import { type Job, listOf, rerouted, stage, type Staged } from "../stage/stage.ts";
+import { warnOf } from "../stage/rights.ts";
+import { stage } from "../stage/stage.ts";
+import { markOtherMounts } from "../stage/survey.ts";
 import type { HostPhp } from "./host-php.ts";
 
 /**
  * The only step that changes the live site. An executor on the host gets the burst, and the transport all that is left.
  * What the host refuses is a fact like any other: its route is chosen and staged again.
  */
-export async function switchOver(job: Job, start: Staged, records: SwitchRecords, php?: HostPhp): Promise<void> {
-  const { session, serial } = job;
+export async function switchOver(start: Job, records: SwitchRecords, php?: HostPhp): Promise<void> {
+  const { session, serial } = start;
   if (!start.facts.canRename && start.routes.writes.length > 0)
     session.warn("this host can't rename, so files are overwritten in place: a visitor may get half a file meanwhile");
   const done = new Set<string>();
-  const due = (operations: readonly Operation[]): Operation[] => operations.filter((one) => !done.has(keyOf(one)));
-  const byTransport = async (operations: readonly Operation[], isFirstTry: boolean): Promise<Execution["failed"]> => {
-    const execution = await execute(session, due(operations), {
-      serial,
-      isFirstTry,
-      reset: async () => php?.resetSoon(),
-    });
+  const byTransport = async (operations: readonly Operation[], isFirstTry: boolean): Promise<Failure[]> => {
+    const due = operations.filter((one) => !done.has(keyOf(one)));
+    const execution = await execute(session, due, { serial, isFirstTry, reset: async () => php?.resetSoon() });
     for (const one of execution.done) done.add(keyOf(one));
     return execution.failed;
   };
-  let staged = start;
   let firstError: unknown;
-  for (;;) {
-    const { first, burst, last } = listOf(job, staged);
-    await records.noteWrites(burst);
-    let failed = await byTransport(first, staged === start);
+  for (let job = start; ;) {
+    const { first, burst, last } = listOf(job);
+    await records.noteWrites(job, burst);
+    let failed = await byTransport(first, job === start);
     if (failed.length === 0) {
-      const onHost = staged === start ? await onTheHost(job, staged, burst, php) : undefined;
+      const onHost = job === start && php ? await onTheHost(job, burst, php) : undefined;
       for (const one of burst.slice(0, onHost ?? 0)) done.add(keyOf(one));
-      failed = await byTransport(burst, staged === start && onHost === undefined);
+      failed = await byTransport(burst, job === start && onHost === undefined);
     }
     if (failed.length === 0) {
       await php?.finishSwitch();
       await byTransport(last, true);
-      return report(job, start, staged);
+      return report(start, job);
     }
     firstError ??= failed[0]!.error;
-    const inFolder = new Set(staged.routes.writes.flatMap(({ isInFolder, path }) => (isInFolder ? path : [])));
+    const inFolder = new Set(job.routes.writes.flatMap(({ isInFolder, path }) => (isInFolder ? path : [])));
     const news = failed.map((failure) => factFrom(failure, inFolder));
-    const next = rerouted(job, staged, learn(staged.facts, news));
+    const next = rerouted(job, learn(job.facts, news));
     const paths = new Set(news.map(([, path]) => path));
     const pinned = next.routes.writes.filter((route) => route.switch === "write" && paths.has(route.path));
     if (pinned.length > 0 && !(await mayOverwrite(job, pinned))) throw firstError;
-    staged = await stage(job, next).catch((error: unknown) =>
-      Promise.reject(isFault(error, "connection") ? error : firstError),
-    );
+    job = await stage(next).catch((error) => Promise.reject(isFault(error, "connection") ? error : firstError));
   }
 }
 
@@ -67,15 +60,14 @@ function keyOf(one: Operation): string {
 }
 
 /** How much of the burst is known to be done. Undefined if nothing on the host was asked. */
-async function onTheHost(job: Job, staged: Staged, burst: Operation[], php?: HostPhp): Promise<number | undefined> {
-  const { session, plan } = job;
-  if (!php) return undefined;
+async function onTheHost(job: Job, burst: Operation[], php: HostPhp): Promise<number | undefined> {
+  const { session, plan, facts, routes } = job;
   const byPhp = await php.switch();
   // Starting a program for each file pays only where the transport would wait for each.
-  const gains = mayBundle(session) && session.target.host.protocol === "sftp" && !staged.facts.isPipelined;
+  const gains = facts.canBundle && session.target.host.protocol === "sftp" && !facts.isPipelined;
   if (byPhp !== undefined || !gains) return byPhp;
   const { executeInShell } = await import("../../helper/operations.ts");
-  const expectations = expectationsOf(plan, staged.routes);
+  const expectations = expectationsOf(plan, routes);
   const count = await orDeclined(session, executeInShell(session, [...expectations, ...burst]));
   const done = typeof count === "number" ? Math.max(0, count - expectations.length) : 0;
   if (done === burst.length) session.emit({ type: "trace", line: "bundle: switched by ssh" });
@@ -83,7 +75,7 @@ async function onTheHost(job: Job, staged: Staged, burst: Operation[], php?: Hos
 }
 
 /** Throws a failure that no other route gets round. */
-function factFrom({ operation, error }: Execution["failed"][number], inFolder: ReadonlySet<string>): Fact {
+function factFrom({ operation, error }: Failure, inFolder: ReadonlySet<string>): Fact {
   if (operation.action === "keep") return ["no kept rename", operation.path];
   const isRefused = isFault(error, "denied", "unsupported");
   if (!isRefused || (operation.action !== "rename" && operation.action !== "replace")) throw error;
@@ -99,23 +91,18 @@ async function mayOverwrite({ session, serial }: Job, routes: readonly Route[]):
 }
 
 /** Says which routes the switch had to change. */
-async function report({ session }: Job, start: Staged, { routes }: Staged): Promise<void> {
+async function report(start: Job, { session, routes }: Job): Promise<void> {
   const changed = (isSo: (route: Route) => boolean): Route[] =>
     routes.writes.filter((route, i) => isSo(route) && !isSo(start.routes.writes[i]!));
   if (changed((route) => route.switch === "replace").length > 0)
     session.notice("this host can't rename onto a file, so each replaced file was absent for a moment");
   const pinned = changed((route) => route.switch === "write");
-  if (pinned.length > 0) {
-    session.warn(
-      `no rename can replace ${some(pinned.map(({ path }) => path))}, as with a file that is mounted by itself, so it is overwritten in place: a visitor may get half a file meanwhile`,
-    );
-  }
+  const overwritten = (names: string) =>
+    `no rename can replace ${names}, as with a file that is mounted by itself, so it is overwritten in place: a visitor may get half a file meanwhile`;
+  warnOf(start, pinned, overwritten);
   // Nothing shows an FTP client beforehand that a folder is a second mount of the same disk.
   const apart = changed((route) => route.isInFolder && route.switch !== "write");
   if (!apart[0]) return;
-  await markOtherMounts(
-    session,
-    apart.map(({ home }) => home),
-  );
+  await markOtherMounts(start, apart);
   session.notice(`no rename reaches ${apart[0].path} from the state folder, so it was sent again into its own folder`);
 }

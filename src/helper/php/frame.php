@@ -1,6 +1,6 @@
 <?php
 // What every script on the host starts with: its expiry, the check of each request, and the signed answer.
-// frame.ts puts the constants before it, and behind it a job that defines work($call).
+// script.ts puts the constants before it, and behind it a job that defines work($call).
 namespace hgdeploy;
 
 // For what can be done without: a host may disable any function.

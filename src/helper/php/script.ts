@@ -6,24 +6,28 @@ import { joinPath, wayBetween } from "../../content/paths.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Session } from "../../session/session.ts";
 import { isFault, unwrap } from "../../transport/host-error.ts";
-import { hostBytes } from "../host-bytes.ts";
+import { WebClient } from "../../transport/net/web-client.ts";
+import { escaped, hostBytes } from "../host-bytes.ts";
 import { Declined } from "../ways.ts";
-import { type Answer, NoCounter, readAnswer } from "./answer.ts";
-import { type JobCode, LIFETIME_SECONDS, literal, scriptOf } from "./frame.ts";
-import { makeNote, type Note, orWarn, removeNote } from "./note.ts";
-import { Poster } from "./post.ts";
+import frame from "./frame.php?raw";
+import { filesOf, makeNote, type Note, removeNote } from "./note.ts";
+import { NoCounter, post, readAnswer } from "./post.ts";
 
 /** The first call shows whether anything answers at all; a later one may use all of PHP's usual 30 seconds. */
 const [FIRST_CALL_MS, LATER_CALL_MS] = [15_000, 60_000];
+const LIFETIME_SECONDS = 300;
 /** A run that lasts longer replaces its script, well before that expires. */
 const RENEW_AFTER_MS = (LIFETIME_SECONDS - 120) * 1000;
 
-export interface ScriptSettings {
-  job: JobCode;
+interface ScriptSettings {
+  /** PHP files, which follow frame.php. One defines `work($call)`, which runs once a call is admitted. */
+  code: readonly string[];
+  /** Expressions, by name. None is secret, as a host may serve the script as text. */
+  constants: Record<string, string | number>;
   /** The host's path of the folder that it works in. Default: one that comes and goes with it. */
   folder?: string;
-  /** Files that it needs in there, by the ending of their names. */
-  files?: Record<string, Content>;
+  /** A list that it needs in there, and checks by its hash. */
+  batch?: Content;
   /** It is of use also where PHP can't write to that folder. */
   worksAsAnyUser?: boolean;
 }
@@ -41,12 +45,20 @@ interface Upload {
   isGone: boolean;
 }
 
+export function literal(text: Buffer | string): string {
+  return `"${escaped(Buffer.from(text))}"`;
+}
+
+export function arrayOf(items: readonly (string | number)[]): string {
+  return `array(${items.join(", ")})`;
+}
+
 /** A PHP script in the folder that is served, from its upload to its removal. */
 export class Script {
   readonly #session: Session;
   readonly #settings: ScriptSettings;
   readonly #id = `bundle-${randomBytes(8).toString("hex")}`;
-  readonly #poster: Poster;
+  readonly #client: WebClient;
   #upload: Upload | undefined;
   /** It goes on counting for a later upload, which may have the same key. */
   #calls = 0;
@@ -54,12 +66,7 @@ export class Script {
   constructor(session: Session, settings: ScriptSettings) {
     this.#session = session;
     this.#settings = settings;
-    this.#poster = new Poster(session.target.host);
-  }
-
-  /** Why PHP can't work in the script's folder, if a call has shown that. */
-  get handicap(): string | undefined {
-    return this.#upload?.guest?.because;
+    this.#client = new WebClient(session.target.host, { keepAlive: true });
   }
 
   pathIn(folder: string, ending: string): string {
@@ -75,20 +82,18 @@ export class Script {
     // The next one gets another name, or PHP's opcode cache might go on running this one.
     await this.remove();
     const note = await makeNote(this.#session);
-    this.#poster.expect(new URL(target.siteUrl));
-    const folder = this.#settings.folder ?? note.path;
+    this.#client.expect(new URL(target.siteUrl));
+    const { folder = note.path, batch } = this.#settings;
     this.#upload = { note, folder, madeAt: Date.now(), isGone: false };
-    const files = Object.entries(this.#settings.files ?? {});
     await together([
       this.#publish(note, await this.#text(note, folder)),
-      // The script checks these by their hashes.
-      ...files.map(([ending, content]) => transport.upload(this.pathIn(folder, ending), content, { urgent: true })),
+      batch && transport.upload(this.pathIn(folder, "batch"), batch, { urgent: true }),
     ]);
     return this.#upload;
   }
 
   /** A call is repeated only if the script could not count it, and then under the same number: it works once at most. */
-  async call(form: Form, options: CallOptions): Promise<Answer> {
+  async call(form: Form, options: CallOptions) {
     const upload = await this.install();
     const numbered = { call: String(++this.#calls), ...form };
     try {
@@ -109,47 +114,55 @@ export class Script {
   async remove(others: readonly string[] = []): Promise<void> {
     const upload = this.#upload;
     this.#upload = undefined;
-    this.#poster.close();
-    const isGone = upload?.isGone === true && !upload.guest;
+    this.#client.close();
     if (upload) {
-      const own = ["calls", "tmp", ...Object.keys(this.#settings.files ?? {})];
-      const files = isGone ? [] : own.map((ending) => this.pathIn(upload.folder, ending));
-      await orWarn(this.#session, upload.note, removeNote(this.#session, upload.note, { isGone, files }));
+      const own = ["calls", this.#settings.batch ? "batch" : "tmp"].map((ending) => this.pathIn(upload.folder, ending));
+      const files = upload.isGone && !upload.guest ? [] : [...filesOf(upload.note), ...own];
+      await removeNote(this.#session, upload.note, files);
     }
     // What stays goes with its folder.
-    if (others.length > 0) await this.#session.transport.remove(others);
+    await this.#session.transport.remove(others);
   }
 
-  async #post(upload: Upload, form: Form, options: CallOptions): Promise<Answer> {
+  async #post(upload: Upload, form: Form, options: CallOptions) {
     const { signal, timeoutMs = this.#calls > 1 ? LATER_CALL_MS : FIRST_CALL_MS } = options;
     const key = upload.guest?.key ?? posix.basename(upload.folder);
     const sign = (...words: string[]): string => createHmac("sha256", key).update(words.join(" ")).digest("hex");
     const fields = Object.entries(form);
     const token = sign("request", this.#id, ...fields.map((pair) => pair.join("=")));
     const url = new URL(upload.note.scriptName, this.#session.target.siteUrl);
-    const page = await this.#poster.post(url, { token, ...form }, { timeoutMs, signal });
+    const page = await post(this.#client, url, { token, ...form }, { timeoutMs, signal });
     const asked = fields.slice(1).map(([name, value]) => `${name}: ${value || "none"}`);
     this.#session.emit({ type: "trace", line: `POST ${url.pathname} (${asked.join(", ")}): ${page.status}` });
     const answer = readAnswer(page, (text) => sign("answer", this.#id, form.call!, text));
     upload.isGone = answer.isGone;
-    return answer;
+    // Why PHP can't work in the script's folder.
+    return { ...answer, handicap: upload.guest?.because };
   }
 
   async #text({ keyPath, counterPath }: Note, folder: string): Promise<Buffer> {
     const { transport, state, livePath, target } = this.#session;
-    const { files, constants } = this.#settings.job;
     const bytesOf = await hostBytes(this.#session);
     const wayTo = (path: string): string =>
       `__DIR__ . '/' . ${literal(bytesOf(wayBetween(livePath(target.publicDir), path) || "."))}`;
-    const own = {
+    const constants = {
+      LIFETIME: LIFETIME_SECONDS,
       ID: literal(this.#id),
       SITE: wayTo(transport.root),
       STATE: wayTo(state.path),
       FOLDER_HASH: literal(sha256(posix.basename(folder))),
       KEY_FILE: wayTo(keyPath),
       GUEST_COUNTER: wayTo(counterPath),
+      ...this.#settings.constants,
     };
-    return Buffer.from(scriptOf({ files, constants: { ...own, ...constants } }));
+    const lines = [
+      "<?php",
+      `// hgdeploy-unpacker 2. Made for one run of hgdeploy, and void ${LIFETIME_SECONDS} seconds after its upload. Safe to delete.`,
+      "namespace hgdeploy;",
+      ...Object.entries(constants).map(([name, value]) => `const ${name} = ${value};`),
+      ...[frame, ...this.#settings.code].map((file) => file.replace(/^(?:<\?php|namespace .*| *\/\/.*|)\r?\n/gm, "")),
+    ];
+    return Buffer.from(lines.join("\n"));
   }
 
   /** By a rename where the host can, so that the site never holds half a script. */

@@ -2,7 +2,6 @@
 // and meets any error again.
 import { inBackground } from "../../concurrency.ts";
 import { stateDirInSite } from "../../config/state-dir.ts";
-import type { Tree } from "../../content/tree.ts";
 import type { OfflineSession } from "../../session/session.ts";
 import { cachedBuildOf } from "../../source/build/index.ts";
 import { describeUncommitted, mayGoLive } from "../../source/extra.ts";
@@ -45,43 +44,21 @@ async function noteUncommitted({ source, target, notice }: OfflineSession): Prom
   if (paths?.length) notice(describeUncommitted(paths, mayGoLive(target, history.root, paths)));
 }
 
-/** Reads the files that are new or changed. In bundle mode their old versions follow, and become deltas. */
-async function readDifference(
-  { source, spool, target }: OfflineSession,
-  from: Tree,
-  to: Tree,
-  signal?: AbortSignal,
-): Promise<void> {
-  const paths = [];
-  for (const [path, { id }] of to.entries) if (from.entries.get(path)?.id !== id) paths.push(path);
-  const news = await source.load(to, paths, signal).catch(() => undefined);
-  if (!news || !target.bundle) return;
-  const makeDelta = (await import("../../helper/deltas.ts")).deltasAhead({ spool, signal });
-  const replaced = paths.filter((path) => from.entries.has(path));
-  void inBackground(
-    source.load(from, replaced, signal, (path, { hash }) => makeDelta(news.get(path)!.hash, { path, hash })),
-  );
-}
-
 /** Before the host has said what it runs, BASE is the best guess, and else the revision's parent. */
-async function readLikelyChange(
-  session: OfflineSession,
-  request: Guess,
-  id: string,
-  signal: AbortSignal,
-): Promise<void> {
+async function readLikelyChange(session: OfflineSession, request: Guess, id: string, signal: AbortSignal) {
   const { source, target } = session;
-  try {
-    const filesAt = (of: string) => (target.build ? cachedBuildOf(session, of) : revisionTree(source, of, target));
-    if (((await filesAt(id))?.entries.size ?? Infinity) > MANY_FILES) return;
-    const history = await source.history();
-    const from = request.base ?? (await history.resolve(`${id}^`))?.id;
-    if (from === undefined || !(await filesAt(from))) return;
-    const options = treeOptionsOf(target, stateDirInSite(target.host.path, target.stateDir));
-    const siteAt = async (of: string) => siteTree(source, of, { ...options, built: await cachedBuildOf(session, of) });
-    const [old, next] = await Promise.all([siteAt(from), siteAt(id), request.ask(from), history.isAncestor(from, id)]);
-    await readDifference(session, old, next, signal);
-  } catch {
-    // A shallow clone has no parent.
-  }
+  const filesAt = (of: string) => (target.build ? cachedBuildOf(session, of) : revisionTree(source, of, target));
+  if (((await filesAt(id))?.entries.size ?? Infinity) > MANY_FILES) return;
+  const history = await source.history();
+  const from = request.base ?? (await history.resolve(`${id}^`))?.id;
+  if (from === undefined || !(await filesAt(from))) return;
+  const options = treeOptionsOf(target, stateDirInSite(target.host.path, target.stateDir));
+  const siteAt = async (of: string) => siteTree(source, of, { ...options, built: await cachedBuildOf(session, of) });
+  const [old, next] = await Promise.all([siteAt(from), siteAt(id), request.ask(from), history.isAncestor(from, id)]);
+  const paths = [];
+  for (const [path, entry] of next.entries) if (old.entries.get(path)?.id !== entry.id) paths.push(path);
+  await source.load(next, paths, signal);
+  // Deltas are made against the old versions.
+  const replaced = paths.filter((path) => old.entries.has(path));
+  if (target.bundle) await source.load(old, replaced, signal);
 }
