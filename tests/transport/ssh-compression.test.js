@@ -3,7 +3,7 @@ import { constants, inflateSync } from "node:zlib";
 import fc from "fast-check";
 import { ZlibPacketWriter } from "ssh2/lib/protocol/zlib.js";
 import { expect, test } from "vitest";
-import { compressLightly, storeIncompressible } from "../../src/transport/ssh/light-compression.ts";
+import { compressLightly } from "../../src/transport/ssh/light-compression.ts";
 
 const NOISE = randomBytes(70_000);
 const TEXT = Buffer.from(NOISE.toString("hex"));
@@ -14,13 +14,12 @@ function packetsOf(payloads) {
   const write = new ZlibPacketWriter(protocol);
   const client = { _protocol: { _packetRW: { write } } };
   compressLightly(client);
-  storeIncompressible(client);
   return payloads.map((payload) => write.finalize(payload).subarray(5));
 }
 
-test("a packet of noise is stored in one block, and text is still compressed", () => {
+test("noise hardly grows, and text is compressed", () => {
   const [, noise, text] = packetsOf([TEXT.subarray(0, 100), NOISE.subarray(0, 60_000), TEXT.subarray(0, 60_000)]);
-  expect(noise.subarray(-60_000).equals(NOISE.subarray(0, 60_000))).toBe(true);
+  expect(noise.length).toBeLessThan(60_600);
   expect(text.length).toBeLessThan(40_000);
 });
 

@@ -204,7 +204,7 @@ export class SftpTransport implements Transport {
     }, urgent);
   }
 
-  /** Even stored blocks cost both ends some copies, and the system's ssh deflates all, which is slower than a fast link. */
+  /** Deflating what does not compress is slower than a fast link. */
   async #sessionFor(content: Content): Promise<Session> {
     const { connections, client } = this.#settings;
     if (connections === 1 || client === "standard" || content.size < BULK_SIZE || (await compresses(content)))

@@ -9,7 +9,7 @@ import type { LoggedIn } from "./connection.ts";
 import { type HostKeyPolicy, loadHostKeyPolicy, typeOfKey } from "./host-keys.ts";
 import { namingIgnored } from "./ignored.ts";
 import { loadSigners } from "./keyring.ts";
-import { compressLightly, storeIncompressible } from "./light-compression.ts";
+import { compressLightly } from "./light-compression.ts";
 import { searchForType, type TypeSearch } from "./pinned-type.ts";
 import { signAtOnce } from "./sign-at-once.ts";
 import type { Line, Wire } from "./wire.ts";
@@ -105,12 +105,8 @@ export class Login {
     });
     client.on("change password", () => wire.end(authentication.refusal(wire, null, "the password has expired")));
     client.on("handshake", ({ kex, serverHostKey, cs }) => {
-      if (phase === "handshake" && cs.compress === "zlib@openssh.com") {
-        client.once("ready", () => {
-          compressLightly(client);
-          storeIncompressible(client);
-        });
-      } else storeIncompressible(client);
+      if (phase === "handshake" && cs.compress === "zlib@openssh.com")
+        client.once("ready", () => compressLightly(client));
       if (phase === "handshake") phase = "login";
       trace(`${wire.address}: ${kex}, ${serverHostKey}, ${cs.cipher}, compression ${cs.compress}`);
     });
