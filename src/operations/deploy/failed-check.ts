@@ -2,6 +2,7 @@ import { carryOut } from "../../engine/carry-out.ts";
 import { healthOf } from "../../engine/hooks/health.ts";
 import type { FailedCheck } from "../../engine/hooks/schedule.ts";
 import type { HostState } from "../../engine/record/host-state.ts";
+import { isOwedForGood } from "../../engine/switch/owed-reset.ts";
 import { messageOf, withHint } from "../../errors.ts";
 import { isUnmade } from "../../hooks/unreached.ts";
 import { isHousekeeping, withItsAttempts } from "../../plan/log.ts";
@@ -48,6 +49,8 @@ async function checkAgain(session: Session, { check, before }: FailedCheck, resu
     return `${files}. Whether service is back was not checked.`;
   const { failure, isDoubtful } = health;
   if (!failure && isDoubtful) return `${files}. Whether service is back is unknown, as a page cache may have answered.`;
+  if (!failure && (await isOwedForGood(session).catch(() => false)))
+    return `${files}. The health check passes, but visitors may get the bad code until PHP is restarted.`;
   if (!failure)
     return `${to === null ? files : `the host runs ${shortId(to)} again`}. Service is back: the health check passes.`;
 

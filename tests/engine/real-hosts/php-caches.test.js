@@ -95,6 +95,19 @@ describe("with timestamps off", () => {
   });
 });
 
+describe("with a cache for each process, and timestamps off", () => {
+  const web = useWeb("apache-fcgid", server, { ini: TIMESTAMPS_OFF });
+
+  test("a check that passes after a rollback is not taken to speak for all processes", async () => {
+    const p = web.project({ bundle: true });
+    await p.release({ "index.php": "<?php echo 'one';" });
+    const { url } = await webServer(() => ({ status: p.live()["index.php"].includes("one") ? 200 : 500 }));
+    p.change({ hooks: { after: { http: url, healthCheck: true, retries: 0 } } });
+    const { stderr } = await p.exits(1, p.repo.commit({ "index.php": "<?php throw new Exception('broken');" }));
+    expect(stderr).toMatch(/rolled back.*may get the bad code until PHP is restarted/);
+  });
+});
+
 describe("with a file cache alone, which no reset reaches", () => {
   const folder = tempDir();
   fs.chmodSync(folder, 0o777);
