@@ -49,7 +49,7 @@ async function move(model, world, operation, given, options, { isAsked = false, 
       "an edit is replaced only once it is committed",
     ).toContain(edit);
 
-  if (hasHookFailed) site.owesHooks = true;
+  if (hasHookFailed || said.some((text) => text.includes("wait for the next deploy"))) site.owesHooks = true;
   else if (operation === deploy && result) site.owesHooks = false;
   if (!site.owesHooks)
     expect(after.schema, "code on a schema that is too old").toEqual(expect.arrayContaining(after.code));
@@ -163,10 +163,10 @@ const backingUp = command("backup", { who, name }, async (model, world, given) =
     model.sites[given.name].saved = file;
 });
 
-const restoring = command("restore", { who, name, isOthers: rarely }, async (model, world, given) => {
+const restoring = command("restore", { who, name, isOthers: rarely, isPart: rarely }, async (model, world, given) => {
   const file = model.sites[given.isOthers ? otherThan(given.name) : given.name].saved;
   if (file && world.look(given.name).files["conf.php"])
-    await move(model, world, restore, given, { file }, { isAsked: true });
+    await move(model, world, restore, given, { file, paths: given.isPart ? ["db"] : [] }, { isAsked: true });
 });
 
 const editing = command(
