@@ -38,6 +38,8 @@ export interface Sighting {
   whereabouts: "branch" | "dropped" | "absent" | "elsewhere" | "no source" | "no answer";
   /** The local branch is known to have had it, and to have left it. */
   hasHad: boolean;
+  /** The source's branch is known to have commits that the revision lacks. */
+  lacksTip: boolean;
   /** The commands that bring the branch up to date: if it is only behind, and if it has commits of its own. */
   cure: { behind: string; diverged: string };
 }

@@ -5,6 +5,7 @@ import { count, grouped, SYSTEM_NAMES } from "../wording.ts";
 import { isStatic } from "./file-kinds.ts";
 import { isExtraId, isManaged, managedPaths } from "./files.ts";
 import { describeMap } from "./layout.ts";
+import { inForce } from "./log.ts";
 import type { Intent } from "./move.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
@@ -124,10 +125,13 @@ function movesIntoFolder({ steps, before }: Plan): boolean {
  */
 function otherSettings({ tree, before, records, steps }: Plan, findings: Findings): Refusal | undefined {
   const [live, { settings, otherTargets, changed }] = [before.release.settings, findings];
-  const source = tree.backup?.release.settings ?? settings;
+  // A copy of a site has its original's backups, with the original's settings.
+  const madeOn = tree.undid === undefined ? undefined : inForce(before.log, tree.undid).at(-1)?.site;
+  const isOriginals = (madeOn ?? before.id) !== before.id;
+  const source = (tree.backup?.release ?? (isOriginals ? tree.release : undefined))?.settings ?? settings;
   const isOwnBackup = tree.backup !== undefined && tree.backup.site === before.id;
-  if (!live?.target || tree.operation === "rollback" || steps.length === 0 || isOwnBackup) return undefined;
-  if (!tree.backup && (before.isCopy || !tree.isWhole)) return undefined;
+  if (!live?.target || steps.length === 0 || isOwnBackup) return undefined;
+  if (!tree.backup && !isOriginals && (before.isCopy || !tree.isWhole)) return undefined;
   const isConfigured = [live.target, source.target].some((name) => name !== null && otherTargets.includes(name));
   const isOtherSource = live.extra !== undefined && String(live.extra) !== String(source.extra ?? []);
   const isRenamed = source.target !== null && live.config === source.config && !isConfigured && !isOtherSource;
@@ -145,7 +149,9 @@ function otherSettings({ tree, before, records, steps }: Plan, findings: Finding
     items,
     hint: tree.backup
       ? "Check the backup's file and the target. To restore other files of it, name them after the file."
-      : 'Check the "url" of both: each target needs a folder of its own.',
+      : isOriginals
+        ? "That is how the site was when it was copied. Deploy the revision that you want instead."
+        : 'Check the "url" of both: each target needs a folder of its own.',
   };
 }
 

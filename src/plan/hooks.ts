@@ -34,8 +34,10 @@ export interface DueHooks<Hook, Note> {
   after: Hook[];
   /** The notes that this move leaves for its own hooks, should it not get through them. */
   owes: OwedHooks["phase"][];
-  /** The hooks that it leaves to the next deploy, with a note. */
-  deferred: Hook[];
+  /** It can't run all that the release needs, so its notes and the earlier ones stay for the next deploy. */
+  isPartial: boolean;
+  /** The labels of those hooks, as far as they are known. */
+  deferred: string[];
   /** Earlier notes: those that its two lists make good, and those that it makes pointless. */
   settles: Record<"putBack" | "after" | "forgiven", Note[]>;
   /** For the log: those of its own hooks whose work outlasts a rollback. */
@@ -71,7 +73,7 @@ function isLasting(hook: HookRule): boolean {
 
 /** `borrowed` are files of another release that go live without it. Its deploy would find them there, and skip their hooks. */
 export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
-  { operation, release, isWaiting, undid = Infinity }: Intent,
+  { operation, release, isWaiting, hasOlderConfig = false, undid = Infinity }: Intent,
   move: Move,
   hooks: HookLists<Hook>,
   changes: ChangedPaths,
@@ -119,6 +121,16 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const isKept = ({ key }: { key: string }): boolean =>
     isDeploy && lasting.some((hook) => hook.key === key && hook.when.length > 0 && dueFor([hook], gone).length === 0);
   const isChange = pathsOf(changes).length > 0;
+  const redone = releases && isChange ? move.redone.flatMap((entry) => entry.hooks ?? []) : [];
+  const deferred = [
+    ...lackedBy(dueFor(lasting, changes), redone).filter(({ key }) => !lasting.some((hook) => hook.key === key)),
+    ...matching(hooks.after, borrowed).filter((hook) => isLasting(hook) && hook.when.length > 0),
+  ].map(({ label }) => label);
+  const isPartial = (hasOlderConfig && isDeploy) || deferred.length > 0;
+  const droppedFrom = (note: Note): string[] =>
+    lackedBy(dueFor(after, note).filter(isLasting), log.find(({ id }) => id === note.id)?.hooks ?? []).flatMap(
+      ({ key, label }) => (note.done.includes(key) ? [] : label),
+    );
   return {
     beforeSwitch: releases ? dueFor(hooks.beforeSwitch, changes) : [],
     putBack: [
@@ -128,15 +140,13 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     after: due(after, true, settles.after),
     owes: [
       ...(undoes && isChange && purges.length + undos.length > 0 ? (["afterRollback"] as const) : []),
-      // A URL alone knows no hooks, but the log tells that the release has some.
-      ...(dueFor(after, changes).length > 0 || (releases && isChange && move.redone.some((one) => one.hooks?.length))
-        ? (["after"] as const)
-        : []),
+      ...(dueFor(after, changes).length > 0 || (isPartial && isChange) ? (["after"] as const) : []),
     ],
-    deferred: matching(hooks.after, borrowed).filter((hook) => isLasting(hook) && hook.when.length > 0),
+    isPartial,
+    deferred: [...new Set(deferred)],
     settles,
     lasting: releases ? dueFor(lasting, changes) : [],
-    dropped: settles.after.flatMap((note) => droppedFrom(note, log, dueFor(after, note))),
+    dropped: isPartial ? [] : settles.after.flatMap(droppedFrom),
     notUndone:
       isChange && move.direction !== "forward"
         ? unpaired(
@@ -148,14 +158,10 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   };
 }
 
-function droppedFrom({ id, done }: OwedHooks, log: readonly LogEntry[], today: readonly HookRule[]): string[] {
-  const then = log.find((entry) => entry.id === id)?.hooks ?? [];
-  const lacks =
-    (some: readonly { key: string }[]) =>
-    ({ key }: { key: string }): boolean =>
-      !some.some((one) => one.key === key);
-  const isMended = today.filter(isLasting).some(lacks(then));
-  return isMended ? [] : then.flatMap((hook) => (lacks(today)(hook) && !done.includes(hook.key) ? hook.label : []));
+/** None if today has a new hook, as one that was mended has a new key. */
+function lackedBy<Then extends { key: string }>(today: readonly HookRule[], then: readonly Then[]): Then[] {
+  const isMended = today.some(({ key }) => !then.some((hook) => hook.key === key));
+  return isMended ? [] : then.filter(({ key }) => !today.some((hook) => hook.key === key));
 }
 
 /** Before format 3 the log did not list them, so today's hooks for the same paths stand in. */

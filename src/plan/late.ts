@@ -24,6 +24,8 @@ export interface Followed {
   live?: Whereabouts;
   /** Someone in this clone had the live revision on this branch, and so has left it knowingly. */
   hasHadLive?: boolean;
+  /** The source's branch has commits that the deploy lacks. */
+  lacksTip?: boolean;
   /** What brings the branch up to date, as words for the user. */
   cure?: { behind: string; diverged: string };
 }
@@ -74,7 +76,7 @@ export function latenessOf(
     return late(`which is newer than ${ours}`, `An old job may have run late. ${onPurpose}`);
   if (!lineage?.followed || lineage.isFromLive) return undefined;
 
-  const { branch, live: whereabouts, hasHadLive, cure } = lineage.followed;
+  const { branch, live: whereabouts, hasHadLive, lacksTip, cure } = lineage.followed;
   const behind = (isOvertaken?: boolean): Lateness =>
     late(
       lacked,
@@ -84,13 +86,16 @@ export function latenessOf(
   if (whereabouts === "branch") return hasHadLive && !isBehind && lineage.ancestry ? undefined : behind(isBehind);
 
   const { provenance } = live;
-  if (whereabouts === "dropped" || whereabouts === "elsewhere" || hasHadLive) return undefined;
-  if ((provenance?.branch ?? branch) !== branch) return undefined;
-  if (provenance?.isPushed === false) {
+  if (hasHadLive || (provenance?.branch ?? branch) !== branch) return undefined;
+  const hasLeftBranch = whereabouts === "dropped" || whereabouts === "elsewhere";
+  if (provenance?.isPushed === false && !hasLeftBranch) {
     const hint = `It was deployed from a clone that had not pushed it. Have it pushed, pull, and deploy again. If it was rebased since, deploy once from that clone. ${onPurpose}`;
     return late(`which ${ours} does not include`, hint);
   }
+  // A force push drops the live revision, but a stale clone lacks what was kept of it too.
+  const hasOwnWork = release.provenance?.isPushed === false;
+  if (lacksTip && (isBehind || hasOwnWork)) return behind();
   // With no source to ask, a force push looks like a stale clone, unless that is behind or has commits of its own.
-  const hasOwnWork = whereabouts === "no answer" && lineage.hasAllAncestors && release.provenance?.isPushed === false;
-  return whereabouts !== "absent" && (isBehind || hasOwnWork) ? behind() : undefined;
+  if (hasLeftBranch || whereabouts === "absent") return undefined;
+  return isBehind || (whereabouts === "no answer" && lineage.hasAllAncestors && hasOwnWork) ? behind() : undefined;
 }

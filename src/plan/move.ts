@@ -22,6 +22,8 @@ export interface Intent {
   lineage?: Lineage;
   /** The ways in which the revision breaks the policy of a target. */
   policy?: { target: string; violations: string[] };
+  /** The configuration is older than the release's own, and may lack hooks. */
+  hasOlderConfig?: boolean;
   /** A timer or a push started it, and nobody is watching. */
   isScheduled?: boolean;
   /** A scheduled run that leaves the site as it is. */
@@ -49,7 +51,7 @@ export type Direction = "forward" | "back" | "sideways" | "same" | "unknown";
 export interface Move {
   from: string | null;
   direction: Direction;
-  /** False if the release is whatever a branch, a file or another target happens to have. */
+  /** False if the release is whatever a branch, a job, a file or another target happens to have. */
   isAsked: boolean;
   /** The objections that need no look at the files. */
   refusals: Refusal[];
@@ -69,9 +71,10 @@ export function describeMove(intent: Intent, site: Site): Move {
   const live = site.release;
   const { direction, undone, redone } = undid === undefined ? courseTo(intent, site) : courseBack(release, site, undid);
   const via = operation === "deploy" ? release.via : undefined;
-  const isAsked = lineage?.followed === undefined && via === undefined;
+  const isAsked = lineage?.followed === undefined && !lineage?.isForwardOnly && via === undefined;
   const late = latenessOf(intent, live, direction, via && "target" in via ? via.target : undefined);
   const isLeft = direction === "back" || direction === "sideways";
+  const isInDoubt = direction === "unknown" && !(Date.parse(release.date ?? "") > Date.parse(live.date ?? ""));
   // A hotfix from a branch of its own goes forward, and a timer that follows the old branch would take it back.
   const [was, is] = [live.provenance?.branch, release.provenance?.branch];
   const isReplaced = isLeft || (direction === "forward" && !!was && !!is && was !== is);
@@ -85,8 +88,8 @@ export function describeMove(intent: Intent, site: Site): Move {
     ),
     waits: isScheduled ? reasonToWait(release, site, late) : undefined,
     warning:
-      isLeft && !isAsked && !late
-        ? `${shortId(live.revision)} was live, and ${shortId(release.revision)} does not include it; "hgdeploy rollback" brings it back`
+      (isLeft || isInDoubt) && !isAsked && !late
+        ? `${shortId(live.revision)} was live, and ${shortId(release.revision)} ${isLeft ? "does" : "may"} not include it; "hgdeploy rollback" brings it back`
         : undefined,
     undone,
     redone,

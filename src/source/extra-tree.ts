@@ -59,7 +59,7 @@ export async function readExtra(target: Target): Promise<{ tree: Tree; secret: S
 function listSource({ from, to, intoFolder }: Extra): DiskEntry[] {
   const unusable = (problem: string) =>
     new HgdeployError("usage", `the extra source ${printable(from)} ${problem}`, {
-      hint: 'Build it first, or take it out of "extra". A "before" hook can build it, though not for a dry run.',
+      hint: 'Build it first, or take it out of "extra". A "before" hook can build it, though not for a dry run. If it is committed, check it out, as "hgdeploy sync --update" does.',
     });
   let stats;
   try {

@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { advised, hgdeploy, project, useServer } from "../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../support/disk.js";
@@ -90,6 +91,19 @@ describe("promote", () => {
     await run(p.repo.dir, "deploy", "-t", "staging");
     await run(behind, "promote", "staging", "production", "--allow", "late");
     expect(p.live()).toEqual({ a: "2", "settings.php": "mine" });
+  });
+
+  test("says so if files were restored on staging, and the next deploy compares them", async () => {
+    const { p } = pair();
+    const file = join(tempDir(), "site.tar.gz");
+    await p.release({ a: "1" }, "-t", "staging");
+    await p.ok("backup", file, "-t", "staging");
+    await p.release({ a: "2" }, "-t", "staging");
+    await p.ok("restore", file, "a", "-t", "staging");
+    expect((await p.ok("promote", "staging", "production", "-q")).stderr).toContain("has had files restored");
+    expect(p.live()).toEqual({ a: "1" });
+    await p.ok("deploy", "-t", "production");
+    expect(p.live()).toEqual({ a: "2" });
   });
 
   test("loses no file that staging leaves out or has its own version of", async () => {

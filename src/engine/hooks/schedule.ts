@@ -69,11 +69,10 @@ export class HookSchedule {
   /** State files to publish with the journal of this entry of the log. */
   notes(id: number): Draft[] {
     const { from, to, plan } = this.#facts;
-    const { owes, deferred } = this.#due;
-    return (deferred.length > 0 ? (["after"] as const) : owes).map((phase) => {
+    return this.#due.owes.map((phase) => {
       const note = { id, phase, from, to, ...plan, done: [], skipped: [] };
       const draft = draftOf(HOOKS_FORMAT, this.#serial, note);
-      if (deferred.length === 0) this.#own.push({ ...note, name: draft.name });
+      this.#own.push({ ...note, name: draft.name });
       return draft;
     });
   }
@@ -107,7 +106,8 @@ export class HookSchedule {
     const failures = await this.#putBack(manifest, php, this.#factsWith(settles.putBack));
     await this.#settle(manifest, putBack);
     await this.#release(manifest, php, after);
-    await this.#settle(manifest, after);
+    if (this.#due.isPartial) await noteProgress(this.#session, manifest, after, { done: this.#due.after, skipped: [] });
+    else await this.#settle(manifest, after);
     if (failures.length > 0)
       throw withHint(failures[0], "The files are put back. That hook is not run again: do its work by hand.");
   }

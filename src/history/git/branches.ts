@@ -75,13 +75,14 @@ export class GitBranches implements Branches {
     const hasHeld = async (ref: string) => isHere && all.has(ref) && isReachable(git, id, await this.#formerTips(ref));
     const isOnLocal = await holds(all.get(local));
 
+    const listed = remote === undefined ? undefined : await this.#ask(["ls-remote", "--", remote, theirs]);
+    const tip = listed
+      ?.split("\n")
+      .find((line) => line.endsWith(`\t${theirs}`))
+      ?.split("\t")[0];
+
     const whereabouts = async (): Promise<Sighting["whereabouts"]> => {
       if (remote === undefined) return isOnLocal ? "branch" : isHere ? "elsewhere" : "no source";
-      const listed = await this.#ask(["ls-remote", "--", remote, theirs]);
-      const tip = listed
-        ?.split("\n")
-        .find((line) => line.endsWith(`\t${theirs}`))
-        ?.split("\t")[0];
       if (listed === undefined) return (await holds(all.get(tracking))) ? "branch" : isHere ? "elsewhere" : "no answer";
       if (tip !== undefined && (tip === id || (await this.#leadsTo(remote, tip, id, revision)))) return "branch";
       if (!isHere) return mayBeUnpushed && (await this.#sourceHas(remote, id)) ? "dropped" : "absent";
@@ -94,6 +95,7 @@ export class GitBranches implements Branches {
     return {
       whereabouts: await whereabouts(),
       hasHad: !isOnLocal && (await hasHeld(local)),
+      lacksTip: tip !== undefined && !((await this.#has(tip)) && (await isReachable(git, tip, [revision.id]))),
       cure: {
         behind: current === branch ? `\`git pull ${from}\`` : fetch,
         // A merge would bring back the commits that a force push has dropped.

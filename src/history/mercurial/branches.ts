@@ -2,6 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { once } from "../../concurrency.ts";
 import {
   ANCESTORS,
   type Branches,
@@ -49,14 +50,25 @@ export class MercurialBranches implements Branches {
 
   async lookFor(id: string, { branch, revision }: Search): Promise<Sighting> {
     const isNamed = branch === revision.branch && !revision.bookmarks.includes(branch);
+    const incoming = once(() => this.#incoming(branch, isNamed));
+    const whereabouts = await this.#whereabouts(id, branch, isNamed, incoming);
+    const newer = `(descendants(${byId(revision.id)}) - ${byId(revision.id)}) and ${inBranch(revision)}`;
     return {
-      whereabouts: await this.#whereabouts(id, branch, isNamed),
+      whereabouts,
       hasHad: false,
+      lacksTip:
+        whereabouts !== "branch" &&
+        ((isNamed && (await idsOf(this.#hg, newer)).length > 0) || ((await this.#hasSource()) && !!(await incoming()))),
       cure: { behind: "`hg pull` and `hg update`", diverged: "`hg pull`, `hg merge` and `hg commit -m Merge`" },
     };
   }
 
-  async #whereabouts(id: string, branch: string, isNamed: boolean): Promise<Sighting["whereabouts"]> {
+  async #whereabouts(
+    id: string,
+    branch: string,
+    isNamed: boolean,
+    incoming: () => Promise<string | undefined>,
+  ): Promise<Sighting["whereabouts"]> {
     const hg = this.#hg;
     const [here] = await changesets(hg, byId(id), { hidden: true });
     if (here?.obsolete) return "dropped";
@@ -73,13 +85,24 @@ export class MercurialBranches implements Branches {
     if (new RegExp(`^${id.replace(/\W/g, "")} `, "m").test(String((await hg.attempt(["debugobsolete"])).output)))
       return "dropped";
     if (!(await this.#hasSource())) return "no source";
-    const asking = hg.configured(["incoming", "--quiet", `--${isNamed ? "branch" : "rev"}=${branch}`, "-T{node}\\n"]);
+    const ids = await incoming();
+    return ids === undefined ? "no answer" : ids.includes(id) ? "branch" : "absent";
+  }
+
+  /** The ids that the source's branch has and this clone lacks; undefined if it does not answer. */
+  async #incoming(branch: string, isNamed: boolean): Promise<string | undefined> {
+    const asking = this.#hg.configured([
+      "incoming",
+      "--quiet",
+      `--${isNamed ? "branch" : "rev"}=${branch}`,
+      "-T{node}\\n",
+    ]);
     const answer = await Promise.race([
       asking.catch(() => undefined),
       sleep(SOURCE_TIMEOUT_MS, undefined, { ref: false }),
     ]);
-    if (!answer || (answer.code > 1 && !/unknown (?:revision|branch)/.test(answer.errorText))) return "no answer";
-    return answer.output.includes(id) ? "branch" : "absent";
+    if (!answer || (answer.code > 1 && !/unknown (?:revision|branch)/.test(answer.errorText))) return undefined;
+    return String(answer.output);
   }
 
   /** Tells a pull without an update from an old revision that was checked out. Every update writes the file "branch". */

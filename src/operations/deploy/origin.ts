@@ -19,12 +19,15 @@ export interface Origin {
   base?: Revision;
   /** The target as it takes this release, if that brings settings of its own. */
   target?: Target;
+  hasOlderConfig?: boolean;
   /** Asking for its tree runs a build. */
   mustBuild?: boolean;
   /** Runs the whole deploy, and may read ahead meanwhile. */
   around?<T>(work: () => Promise<T>): Promise<T>;
   /** Stands for all but the revision that decides the site's files. If the host has both, there is nothing to do. */
   fingerprint(session: Session, extra: Tree | undefined): string;
+  /** Its files may not be those of its revision, so that the next deploy has to compare them. */
+  isInexact?: boolean;
   /** Its bytes may differ from those that the host has for the same revision and fingerprint, as two builds may. */
   mayDiffer?: boolean;
   /** What the release is, and how it stands to the live one. It reads no file, and builds nothing. */

@@ -48,6 +48,7 @@ export async function revisionOrigin(
   // The head start asks these too. Asked in the middle of the reading, they would take another hg.
   const fate = onceEach((of: string) => history.fate(of));
   const place = once(async () => revision && history.branches().placeOf(revision));
+  const behind = id === null || isScheduled ? undefined : await targetBehind(offline, id);
   const builds = target.build !== undefined && id !== null;
   const isBuilt = builds && !rebuild && (await isCached(target, id));
 
@@ -56,7 +57,8 @@ export async function revisionOrigin(
     summary: revision?.summary ?? "",
     violations,
     base: knownBase,
-    target: id === null || isScheduled ? undefined : await targetBehind(offline, id),
+    target: behind,
+    hasOlderConfig: behind !== undefined,
     mustBuild: builds && !isBuilt,
     // The approved plan may be that of a dry run which built the live revision again.
     mayDiffer: builds && (rebuild || (isBuilt && expectPlan !== undefined)),
@@ -110,7 +112,7 @@ export async function revisionOrigin(
       const [objections] = await together([
         reviewFilters(session, site, release.revision, before),
         warnOfOtherBuild(session, id),
-        id && warnOfUnreadConfig(session, id, release.revision),
+        id && release.revision && !behind && warnOfUnreadConfig(session, id, release.revision),
       ]);
       return {
         objections,

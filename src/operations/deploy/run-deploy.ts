@@ -76,10 +76,11 @@ async function deployRelease(
     target: session.target.isUnnamed ? "the target" : session.target.name,
     violations: origin.violations,
   };
+  const [{ skipRolledBack: isScheduled }, { hasOlderConfig }] = [options, origin];
   const consider = async (host: HostState) => {
     const ruled = withRecordedRules(session, host.manifest.release);
     const described = await origin.describe(ruled, host.manifest);
-    const intent: Intent = { operation: "deploy", isScheduled: options.skipRolledBack, policy, ...described };
+    const intent: Intent = { operation: "deploy", isScheduled, hasOlderConfig, policy, ...described };
     const move = describeMove(intent, siteOf(session, host));
     const waits = host.hold || !options.force ? move.waits : undefined;
     // The code of a revision that is refused must not get to run.

@@ -76,7 +76,7 @@ export async function targetAt(
 }
 
 /** For a deploy by hand of a revision that is ahead of the checkout: the file here holds, but for what that spares. */
-export async function targetBehind({ source, target }: OfflineSession, id: string): Promise<Target | undefined> {
+export async function targetBehind({ source, target, emit }: OfflineSession, id: string): Promise<Target | undefined> {
   const history = await source.history();
   const checkedOut =
     target.configFile &&
@@ -84,7 +84,10 @@ export async function targetBehind({ source, target }: OfflineSession, id: strin
     (await history.checkedOut());
   if (!checkedOut || checkedOut.id === id || !(await history.isAncestor(checkedOut.id, id))) return undefined;
   const [tracked, committed] = [await trackedAt(source, target, id), await trackedAt(source, target, checkedOut.id)];
-  return tracked && !committed?.bytes.equals(tracked.bytes) ? alsoSparing(target, read(target, tracked)) : undefined;
+  const theirs = tracked && !committed?.bytes.equals(tracked.bytes) ? read(target, tracked) : undefined;
+  if (!tracked || !theirs?.selection || theirs.isSame) return undefined;
+  emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
+  return alsoSparing(target, theirs);
 }
 
 function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
@@ -95,24 +98,20 @@ function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
   return { ...target, exclude: both(target.exclude, "exclude"), preserve: both(target.preserve, "preserve"), lasting };
 }
 
-/** Says that a commit's change to the configuration is not in force, such as a new hook. */
+/** Says once, when it goes live, that a commit's change to the configuration is not in force, such as a new hook. */
 export async function warnOfUnreadConfig(
   { source, target, emit }: OfflineSession,
   id: string,
-  live: string | null,
+  live: string,
 ): Promise<void> {
   const history = await source.history();
   const tracked = await trackedAt(source, target, id);
-  const checkedOut = tracked && (await history.checkedOut())?.id;
-  if (!tracked || checkedOut === id) return;
-  // A checkout that is behind is told each time; a version of one's own only when the change goes live.
-  let isChanged = false;
-  for (const earlier of [checkedOut, live]) {
-    if (!isChanged && earlier && (await history.isAncestor(earlier, id)))
-      isChanged = !(await trackedAt(source, target, earlier).catch(() => undefined))?.bytes.equals(tracked.bytes);
-  }
-  const theirs = isChanged ? read(target, tracked) : undefined;
-  if (!theirs?.selection || theirs.isSame) return;
-  const message = `${shortId(id)} has a newer ${tracked.path}, but this run goes by ${target.configFile}, with other settings or hooks. Bring that file up to date`;
-  emit({ type: "warning", message, isUrgent: true });
+  if (!tracked || !(await history.isAncestor(live, id)) || (await history.checkedOut())?.id === id) return;
+  const before = await trackedAt(source, target, live).catch(() => undefined);
+  const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
+  if (theirs?.selection && !theirs.isSame) emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
+}
+
+function unread({ shown }: Tracked, { configFile }: Target): string {
+  return `${shown} has other settings or hooks than ${configFile}, which this run goes by. Bring that file up to date`;
 }

@@ -12,6 +12,7 @@ import { count } from "../../wording.ts";
 import { releaseOf, wantedFiles } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
 import { staleCheckout } from "./stale-checkout.ts";
+import { warnOfOlderExtra } from "./warnings.ts";
 
 /** Whether the host has the release, as far as that can be told without a look at its files. */
 export function isLive(
@@ -43,8 +44,9 @@ export async function treeToDeploy(
     wantedFiles(session, site, before),
     origin.review?.(session, site, manifest, before),
   ]);
+  warnOfOlderExtra(session, manifest, extra, before);
   const stale = await staleCheckout(session, intent.release, extra, before);
-  const release = releaseOf(session, intent.release, site, live, fingerprint);
+  const release = releaseOf(session, intent.release, site, live, origin.isInexact ? null : fingerprint);
   return { tree: { ...intent, ...wanted, release, objections: [...objections, ...stale] }, supply: { load, takenIn } };
 }
 

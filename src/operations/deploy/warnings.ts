@@ -1,8 +1,14 @@
 // What goes out otherwise than the user is likely to think.
-import { sep } from "node:path";
+import { statSync } from "node:fs";
+import { basename, sep } from "node:path";
 import { hasRawBytes } from "../../content/names.ts";
+import { joinPath } from "../../content/paths.ts";
+import type { Tree } from "../../content/tree.ts";
+import { type Files, isExtraId } from "../../plan/files.ts";
+import { lastMove } from "../../plan/log.ts";
 import type { Session } from "../../session/session.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
+import type { Manifest } from "../../state/manifest.ts";
 import { shortId, some } from "../../wording.ts";
 
 /** A build works on the working copy, whichever revision is deployed. */
@@ -15,6 +21,25 @@ export async function warnOfOtherBuild({ source, target, warn }: Session, id: st
     `"extra" may have been built at another revision: the working copy is at ${shortId(checkedOut.id)}, not ${shortId(id)}. ` +
       'Check that out and build again; "hgdeploy sync --update" checks it out before the "before" hooks run',
   );
+}
+
+/** Each machine has its own copy of a file that is not committed, and a colleague may have deployed a newer one. */
+export function warnOfOlderExtra(
+  { target, emit }: Session,
+  { log }: Manifest,
+  extra: Tree | undefined,
+  live: Files,
+): void {
+  const last = lastMove(log);
+  if (last?.operation !== "deploy") return;
+  const items = target.extra.flatMap(({ from, to, intoFolder, template }) => {
+    const path = to === "" || intoFolder ? joinPath(to, basename(from)) : to;
+    const [theirs, ours] = [live.get(path)?.id, extra?.entries.get(path)?.id];
+    const isReplaced = !template && theirs && ours && theirs !== ours && isExtraId(theirs);
+    return isReplaced && statSync(from).mtimeMs < Date.parse(last.time) ? path : [];
+  });
+  const message = `${last.who} has deployed other "extra" files since these were last changed here; "hgdeploy rollback" brings theirs back:`;
+  if (items.length > 0) emit({ type: "warning", message, items, isUrgent: true });
 }
 
 /** Most hosts and browsers take a name for UTF-8, so no link leads to such a file. */

@@ -5,6 +5,7 @@ import { readState } from "../../engine/lock.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { History } from "../../history/history.ts";
 import { describeMap } from "../../plan/layout.ts";
+import { inForce } from "../../plan/log.ts";
 import { describeUnfinished, type Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { shellWord, shortId } from "../../wording.ts";
@@ -17,6 +18,11 @@ export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
   const opening = inBackground(from.source.history().catch(() => undefined));
   const { manifest: served } = await readState(from);
   requirePromotable(from.target.name, served.release, to);
+  const last = inForce(served.log).at(-1);
+  if (last?.operation === "restore" && last.from === last.to) {
+    const message = `${from.target.name} has had files restored over its release, and they are promoted with it`;
+    from.emit({ type: "warning", message, isUrgent: true });
+  }
   const checking = inBackground(requireAsDeployed(from, served));
   const { revision, date, repository, summary, provenance, build } = served.release;
   const release = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };
@@ -29,6 +35,7 @@ export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
     violations: await violationsOf(history, revision, to),
     fingerprint: rulesFingerprint,
     mayDiffer: true,
+    isInexact: served.release.rules === null,
     describe: async (_, { release: live }) => ({
       release,
       lineage: history && (await lineageOf(history, live, await fateOf(history, live), release)),

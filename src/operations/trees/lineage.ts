@@ -97,8 +97,12 @@ export async function followedFrom(
   const branch = await branches.followedBy(spec, revision);
   if (branch === undefined) return undefined;
   const mayBeUnpushed = live.provenance?.isPushed === false;
-  const { whereabouts, hasHad, cure } = await branches.lookFor(live.revision, { branch, revision, mayBeUnpushed });
+  const { whereabouts, hasHad, lacksTip, cure } = await branches.lookFor(live.revision, {
+    branch,
+    revision,
+    mayBeUnpushed,
+  });
   // Mercurial keeps no log of a branch, and strips what it amends.
   const isGoneFromHere = live.provenance?.clone === workingCopyId(history) && (!ancestry || whereabouts === "branch");
-  return { branch, live: whereabouts, hasHadLive: hasHad || isGoneFromHere, cure };
+  return { branch, live: whereabouts, hasHadLive: hasHad || isGoneFromHere, lacksTip, cure };
 }

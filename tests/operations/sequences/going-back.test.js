@@ -70,6 +70,18 @@ test.each([
   expect(ran(p)).toEqual(expected);
 });
 
+test("a redo by a configuration that lacks the migration says so, and leaves it to the next deploy", async () => {
+  const [always, hooks] = [note("always"), { afterRollback: [DOWN] }];
+  const { p } = await migrated({ ...hooks, after: [UP, always] });
+  await p.ok("rollback");
+  p.configure({ hooks: { after: [always] } });
+  expect((await p.ok("rollback", "-q")).stderr).toMatch(/wait for the next deploy:\n +run: echo up/);
+  p.configure({ hooks: { ...hooks, after: [UP, always] } });
+  await p.ok("deploy");
+  await p.ok("deploy");
+  expect(ran(p)).toEqual(["down", "always", "up"]);
+});
+
 test("an amended release that keeps its migration has nothing to undo", async () => {
   const { p } = await migrated({ after: [UP] });
   p.repo.write({ a: "3" });

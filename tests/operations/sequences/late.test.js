@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { describe, expect, test } from "vitest";
-import { advised } from "../../support/cli.js";
+import { advised, project } from "../../support/cli.js";
 import { sample } from "../../support/sample.js";
 import { BRANCH, followAdvice, team } from "../../support/team.js";
 
@@ -126,6 +126,29 @@ describe.each(sample(/depth/, [[[]], [["--depth=1"]]]))("a CI clone %j", (flags)
     expect(jobs[1].repo.run("count-objects", "-v")).toBe(objects);
   });
 });
+
+test.each([true, false])("a stale clone is late after a force push too (work of its own: %s)", async (hasOwn) => {
+  const { alice, bob } = await afterUpdate("git");
+  alice.repo.commit({ "c.txt": "dropped" });
+  alice.push();
+  await alice.ok("deploy");
+  alice.repo.run("reset", "--hard", "HEAD^");
+  alice.push("--force");
+  if (hasOwn) bob.repo.commit({ "b.txt": "mine" });
+  followAdvice(bob.repo, await isLate(bob, "deploy"));
+  await bob.ok("deploy");
+  expect(bob.live()).toEqual({ "a.txt": "secure", ...(hasOwn && { "b.txt": "mine" }) });
+});
+
+test.each([[[]], [["--depth=1"]]])(
+  "a job %j that finds another release than its BASE says what it replaces",
+  async (flags) => {
+    const { bob, first } = await afterUpdate("git", { pushes: false });
+    const next = bob.repo.commit({ "b.txt": "mine" });
+    const ci = project(bob.site, { repo: bob.repo.clone(...flags) });
+    expect((await ci.ok(`${first}:${next}`, "-q")).stderr).toContain("does not include it");
+  },
+);
 
 test("a pull that was undone leaves the clone as late as before", async () => {
   const { bob } = await afterUpdate("git");

@@ -35,6 +35,31 @@ test("a copy of a site deploys with its own settings, and never prunes the origi
   expect(p.live()).toEqual({ a: "1", "conf.php": "live database" });
 });
 
+test("a copy of a site is not rolled back to its original's settings", async () => {
+  const [p, staging] = [newProject(), folderSite()];
+  writeFiles(p.folder, SETTINGS);
+  configure(p, {
+    live: { ...p.site.config, ...withOwn("live") },
+    staging: { ...staging.config, ...withOwn("staging") },
+  });
+  await p.release({ a: "1" }, "-t", "live");
+  copy(p.site.dir, staging.dir);
+  for (const a of ["2", "3"]) await p.release({ a }, "-t", "staging");
+  await p.ok("rollback", "-t", "staging");
+  expect((await p.exits(3, "rollback", "2", "-t", "staging")).stderr).toContain("when it was copied");
+  expect(snapshot(staging.dir)).toEqual({ a: "2", "conf.php": "staging database" });
+});
+
+test("an extra file that is older than a colleague's is named, even in a quiet run", async () => {
+  const alice = newProject(withOwn("live"));
+  const bob = project(alice.site, { repo: alice.repo, ...withOwn("live") });
+  for (const { folder } of [alice, bob]) writeFiles(folder, SETTINGS);
+  await alice.release({ a: "1" });
+  writeFiles(alice.folder, { "live.php": "new password" });
+  expect((await alice.ok("deploy", "-q")).stderr).toBe("");
+  expect((await bob.ok("deploy", "-q")).stderr).toMatch(/brings theirs back:\n +conf\.php/);
+});
+
 describe("a backup", () => {
   test.each([[[]], [["--depth=1"]]])("of another repository is refused, in whole or in part (%j)", async (flags) => {
     const [blog, shop] = [{ "index.php": "blog" }, { "index.php": "shop" }].map((files) => {

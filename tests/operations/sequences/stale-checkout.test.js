@@ -1,7 +1,7 @@
 // The configuration and "extra" come from the working copy, and the release from history.
 import { describe, expect, test } from "vitest";
 import { hgdeploy } from "../../support/cli.js";
-import { snapshot } from "../../support/disk.js";
+import { snapshot, tempDir } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { createRepository } from "../../support/repository.js";
 import { BRANCH, followAdvice } from "../../support/team.js";
@@ -77,12 +77,16 @@ describe.each(["git", "hg"])("%s", (kind) => {
     });
   });
 
-  test("a deploy by hand says each time that the configuration here is older", async () => {
+  test("a deploy by an older configuration says so each time, and leaves the hooks that it lacks owed", async () => {
     const { origin, behind, config, exits } = await twoClones();
-    origin.commit(config({ hooks: { after: [{ run: "true" }] } }));
-    await exits(0, origin, "deploy", "-t", "live");
-    const id = origin.commit({ "www/a": "2" });
+    const ran = tempDir();
+    const hook = { run: `echo ran >> ${ran}/log`, when: "/db/" };
+    const id = origin.commit({ "www/db/1.sql": "", ...config({ hooks: { after: [hook] } }) });
     behind.run(kind === "git" ? "fetch" : "pull");
-    expect(await exits(0, behind, id, "-t", "live", "-q")).toContain("Bring that file up to date");
+    for (let i = 0; i < 2; i++)
+      expect(await exits(0, behind, id, "-t", "live", "-q")).toContain("Bring that file up to date");
+    expect(snapshot(ran)).toEqual({});
+    for (let i = 0; i < 2; i++) await exits(0, origin, "deploy", "-t", "live");
+    expect(snapshot(ran)).toEqual({ log: "ran\n" });
   });
 });
