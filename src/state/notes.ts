@@ -46,11 +46,12 @@ const mergeField = z.object({
   into: pathField,
   revision: z.string(),
   result: hashField,
-  /** False for a conflict, which vouches for nothing. "pull --resolved" adds a clean entry for its resolution. */
   isClean: z.boolean(),
-  /** The hashed lines of the committed file and of the result, for a merge that had no conflict. */
+  /** Stands for the folder that it was written to. */
+  workingCopy: z._default(z.string(), ""),
+  /** The hashed lines of the committed file, and of the result: around each conflict, with the host's side between. */
   before: z._default(z.string(), ""),
-  after: z._default(z.string(), ""),
+  parts: z._default(z.array(z.string()), []),
 });
 
 export type Merge = z.infer<typeof mergeField>;

@@ -1,6 +1,6 @@
 import { EXIT_CODES } from "../../errors.ts";
 import type { PullResult } from "../../operations/pull/pull.ts";
-import { count, shellWord } from "../../wording.ts";
+import { count } from "../../wording.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
 import { DEEP_OPTION, DRY_RUN_OPTION, TARGET_OPTIONS } from "../options.ts";
@@ -20,7 +20,6 @@ export const pullCommand = defineCommand({
     "all-changes": { type: "boolean", describe: "Take new and deleted files too, but nothing preserved" },
     merge: { type: "boolean", describe: "Merge an edit with what was committed since the deploy" },
     force: { type: "boolean", describe: "Overwrite what was committed since the deploy, unless it is merged" },
-    resolved: { type: "boolean", describe: "Note that you have committed the resolution of each PATH's conflict" },
     ...TARGET_OPTIONS,
   },
   examples: [
@@ -31,13 +30,13 @@ export const pullCommand = defineCommand({
   ],
   async run(invocation) {
     const { flags, operands, terminal } = invocation;
-    const { deep, merge, force, resolved, "all-changes": allChanges, "dry-run": dryRun } = flags;
+    const { deep, merge, force, "all-changes": allChanges, "dry-run": dryRun } = flags;
     const { pull } = await import("../../operations/pull/pull.ts");
     // One target at a time: each must see what the one before has written.
     return onTargets(
       { ...invocation, flags: { ...flags, parallel: 1 } },
       {
-        run: (options) => pull({ ...options, paths: operands, allChanges, deep, dryRun, merge, force, resolved }),
+        run: (options) => pull({ ...options, paths: operands, allChanges, deep, dryRun, merge, force }),
         exitCode: ({ conflicted }) => (conflicted.length > 0 ? EXIT_CODES.failed : 0),
         print: (result, aim) => printPull(terminal, result, aim),
       },
@@ -46,7 +45,7 @@ export const pullCommand = defineCommand({
 });
 
 function printPull(terminal: Terminal, result: PullResult, aim: Aim): void {
-  const { target, dryRun, pulled, added, merged, conflicted, unresolved, removed, missing, unmanaged } = result;
+  const { target, dryRun, pulled, added, merged, conflicted, removed, missing, unmanaged } = result;
   if (terminal.mode.quiet && conflicted.length === 0) return;
   for (const path of pulled.filter((one) => !conflicted.includes(one)))
     terminal.out(
@@ -66,8 +65,7 @@ function printPull(terminal: Terminal, result: PullResult, aim: Aim): void {
   terminal.out(["bold", `${target}: `], pulled.length + removed.length > 0 ? copied + gone : "no edits to copy");
   if (unmanaged.length > 0) terminal.out(aim('To take new and deleted files too, run "hgdeploy pull --all-changes".'));
   if (dryRun || conflicted.length === 0) return;
-  terminal.out("Settle each conflict, remove its markers, and commit.");
-  if (unresolved.length > 0)
-    terminal.out(aim(`Then run "hgdeploy pull --resolved ${unresolved.map(shellWord).join(" ")}", and deploy.`));
+  terminal.out("Settle each conflict, remove its markers, commit just that, and deploy.");
+  terminal.out(aim('If another clone is to deploy it, run "hgdeploy pull --merge" here once more after the commit.'));
   terminal.out("Where you keep nothing of the host's edit, deploy with --allow conflicts.");
 }

@@ -4,7 +4,8 @@ import { recall } from "../../engine/host/recall.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import type { Merge } from "../../state/notes.ts";
 import { SYSTEM_NAMES } from "../../wording.ts";
-import { hashedLines } from "../trees/taken-in.ts";
+import { traceOf } from "../trees/holds-merge.ts";
+import { workingCopyId } from "../trees/lineage.ts";
 import type { Edit, Pull } from "./host-edits.ts";
 
 const LARGEST_MERGED = 32 * 2 ** 20;
@@ -33,7 +34,7 @@ export async function mergeEdit(pull: Pull, edit: Edit, into: string, committed:
   if (!deployed)
     return {
       reason: "this clone lacks the version that was deployed",
-      cure: `Fetch the deployed revision with "${kind === "hg" ? "hg pull" : "git fetch"}", and run this again.`,
+      cure: `Fetch the deployed revision with "${kind === "hg" ? "hg pull" : "git fetch"}", and run this again. If it was never pushed, have it pushed first.`,
     };
   if ([deployed, committed, edit.found].some(({ size }) => size > LARGEST_MERGED))
     return { reason: "is too large to merge", cure: TAKE_WHOLE };
@@ -56,8 +57,8 @@ export async function mergeEdit(pull: Pull, edit: Edit, into: string, committed:
     revision: checkedOut,
     result: (await spool.add(chunksOf(text))).hash,
     isClean,
-    before: isClean ? hashedLines(ours) : "",
-    after: isClean ? hashedLines(text) : "",
+    workingCopy: workingCopyId(history),
+    ...traceOf(ours.toString("latin1"), text.toString("latin1"), isClean),
   };
 }
 

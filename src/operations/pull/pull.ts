@@ -1,17 +1,17 @@
 import { sitePathOf } from "../../content/paths.ts";
 import { readState } from "../../engine/lock.ts";
 import { requireManifest } from "../../engine/record/host-state.ts";
-import { HgdeployError } from "../../errors.ts";
 import { allowBundle } from "../../helper/gate.ts";
 import { noWorkingCopy } from "../../history/working-copy.ts";
 import { SNIFFED_BYTES } from "../../plan/secrets.ts";
 import { holdsPassword, isNamedLikeSettings, preserveAdvice } from "../../plan/site-settings.ts";
 import { type RunOptions, type Session, withOfflineSession } from "../../session/session.ts";
 import { repositoryNames } from "../../source/repository-names.ts";
+import { settledHere } from "../trees/taken-in.ts";
 import { type Copy, planCopies } from "./copies.ts";
 import { type Edit, findEdits } from "./host-edits.ts";
 import { Checkout } from "./local-file.ts";
-import { recordMerges, resolutionsOf } from "./record-merges.ts";
+import { recordMerges } from "./record-merges.ts";
 import { withDeployedRoot } from "./root.ts";
 import { writeCopies } from "./write.ts";
 
@@ -26,8 +26,6 @@ export interface PullOptions extends RunOptions {
   merge?: boolean;
   /** Overwrite what was committed since the deploy, unless it is merged. Uncommitted work is never overwritten. */
   force?: boolean;
-  /** Copy nothing, and note that the checked-out revision resolves the conflicts that `merge` left in these `paths`. */
-  resolved?: boolean;
 }
 
 export interface PullResult {
@@ -41,8 +39,6 @@ export interface PullResult {
   merged: string[];
   /** Paths in the repository that have a conflict to settle. */
   conflicted: string[];
-  /** Paths in the site that got conflict markers. No deploy replaces them until they are named with `resolved`. */
-  unresolved: string[];
   /** Paths in the repository that were removed, as the host has deleted them. */
   removed: string[];
   /** Paths in the site that were deleted on the host. They stay in the working copy. */
@@ -54,9 +50,6 @@ export interface PullResult {
 /** Copies the host's edits into the working copy. It writes all of them or none. */
 export function pull(options: PullOptions): Promise<PullResult> {
   return withOfflineSession(options, async (offline) => {
-    if (options.resolved && !options.paths?.length) {
-      throw new HgdeployError("usage", "--resolved needs the paths whose conflicts you have resolved");
-    }
     const history = await offline.source.history();
     const checkedOut = await history.checkedOut();
     if (!checkedOut) throw noWorkingCopy(history.root);
@@ -71,13 +64,11 @@ export function pull(options: PullOptions): Promise<PullResult> {
     const sides = { session, manifest, checkout, checkedOut: checkedOut.id, options };
 
     const changes = await findEdits(sides, (options.paths ?? []).map(sitePathOf));
-    const copies = await (options.resolved ? resolutionsOf(sides, changes.edits) : planCopies(sides, changes));
+    const copies = await planCopies(sides, changes);
     const due = copies.filter(({ isThere }) => !isThere);
     if (!options.dryRun) {
-      await recordMerges(
-        session,
-        copies.flatMap(({ merge }) => merge ?? []),
-      );
+      const settled = await settledHere(session, checkedOut.id, changes.edits);
+      await recordMerges(session, [...settled, ...copies.flatMap(({ merge }) => merge ?? [])]);
       await writeCopies(session.spool, checkout, due);
     }
     warnOfPasswords(session, changes.edits, due);
@@ -89,7 +80,6 @@ export function pull(options: PullOptions): Promise<PullResult> {
       added: pathsOf(due.filter(({ isNew }) => isNew)),
       merged: pathsOf(due.filter(({ merge }) => merge?.isClean)),
       conflicted: pathsOf(copies.filter(({ hasConflict }) => hasConflict)),
-      unresolved: copies.flatMap(({ merge }) => (merge?.isClean === false ? merge.path : [])),
       removed: pathsOf(due.filter(({ hash }) => hash === null)),
       missing: changes.missing,
       unmanaged: changes.unmanaged,

@@ -64,7 +64,7 @@ export async function configIdAt({ source, target }: OfflineSession, id: string)
   return path && !path.startsWith("../") ? (await revisionTree(source, id, target)).entries.get(path)?.id : undefined;
 }
 
-function workingCopyId({ root }: History): string {
+export function workingCopyId({ root }: History): string {
   return sha256(`${hostname()}\0${root}`);
 }
 

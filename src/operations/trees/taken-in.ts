@@ -1,5 +1,5 @@
 // An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
-import { type Digest, sha256 } from "../../content/spool.ts";
+import type { Digest } from "../../content/spool.ts";
 import { tryToLoad } from "../../engine/host/recall.ts";
 import { readNote } from "../../engine/record/notes.ts";
 import { layoutOf } from "../../plan/layout.ts";
@@ -7,9 +7,10 @@ import type { Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import { type Merge, MERGES_FORMAT } from "../../state/notes.ts";
+import { makesSameChanges, settles } from "./holds-merge.ts";
+import { workingCopyId } from "./lineage.ts";
 
 const SEARCHED_REVISIONS = 20;
-const MAX_EDITS = 4000;
 
 interface HostEdit {
   /** In the site. */
@@ -24,6 +25,11 @@ export async function readMerges(session: Session): Promise<Merge[]> {
   return (await readNote(session, MERGES_FORMAT).catch(() => undefined))?.merges ?? [];
 }
 
+async function mergesOf(session: Session, edits: readonly HostEdit[]): Promise<Merge[]> {
+  const isOfEdit = (merge: Merge) => edits.some(({ path, found }) => path === merge.path && found.hash === merge.edit);
+  return (await readMerges(session)).filter(isOfEdit);
+}
+
 /** The paths whose edits were committed on the way from the host's revision to `id`: as they are, or merged. */
 export async function takenIn(
   session: Session,
@@ -34,9 +40,7 @@ export async function takenIn(
   const taken = new Set<string>();
   if (edits.length === 0 || host.revision === null) return taken;
   const history = await session.source.history();
-  const merges = (await readMerges(session)).filter(
-    (merge) => merge.isClean && edits.some(({ path, found }) => path === merge.path && found.hash === merge.edit),
-  );
+  const merges = await mergesOf(session, edits);
   const deployed = host.settings && layoutOf(host.settings);
   const copies = edits.flatMap((edit) =>
     [edit.origin ?? [], deployed?.originsOf(edit.path) ?? []].flat().map((origin) => ({ ...edit, origin })),
@@ -47,30 +51,53 @@ export async function takenIn(
     : [];
 
   for (const revision of new Set([id, ...since])) {
-    const versions = await tryToLoad(session, revisionTree(session.source, revision, session.target), () => paths);
+    const versions = await versionsAt(session, revision, paths);
     for (const { path, origin, found } of copies) if (versions.get(origin)?.hash === found.hash) taken.add(path);
     for (const merge of merges) {
       const version = versions.get(merge.into);
       if (version && !taken.has(merge.path) && (await holdsMerge(session, version, merge))) taken.add(merge.path);
     }
   }
+  for (const { path } of await settledHere(session, id, edits)) {
+    // A commit to the same lines after the conflict was abandoned looks the same, so this is never silent.
+    if (!taken.has(path))
+      session.warn(`your commit counts as settling the conflict in ${path}, but lacks lines of the host's edit`);
+    taken.add(path);
+  }
   return taken;
 }
 
-/** Whether a version makes each change that the merge made, the same lines at the same place, and perhaps others too. */
-async function holdsMerge({ spool }: Session, version: Digest, { result, before, after }: Merge): Promise<boolean> {
-  if (version.hash === result) return true;
-  const { structuredPatch } = await import("diff");
-  const changesTo = (lines: string): string[] =>
-    structuredPatch("", "", before, lines, "", "", { context: 0, maxEditLength: MAX_EDITS })?.hunks.map(
-      (hunk) => `${hunk.oldStart} ${hunk.lines.join()}`,
-    ) ?? [];
-  const [wanted, made] = [changesTo(after), changesTo(hashedLines(await spool.read(version.hash)))];
-  return wanted.length > 0 && wanted.every((change) => made.includes(change));
+/**
+ * The conflicts that were written into this working copy, and are settled by `id`, as clean merges with that result.
+ * Elsewhere, a settlement that drops the host's lines can't be told from the commit of someone who never saw them.
+ */
+export async function settledHere(session: Session, id: string, edits: readonly HostEdit[]): Promise<Merge[]> {
+  const history = await session.source.history();
+  const settled = [];
+  for (const merge of await mergesOf(session, edits)) {
+    if (merge.isClean || merge.workingCopy !== workingCopyId(history)) continue;
+    let newest: Digest | undefined;
+    for (const revision of await history.changing([merge.into], id, merge.revision, SEARCHED_REVISIONS)) {
+      const version = (await versionsAt(session, revision, [merge.into])).get(merge.into);
+      newest ??= version;
+      if (!newest || !version || !settles(merge, await textOf(session, version), false)) continue;
+      settled.push({ ...merge, isClean: true, result: newest.hash, before: "", parts: [] });
+      break;
+    }
+  }
+  return settled;
 }
 
-/** The note on the host has only the hashes of lines, never their text. */
-export function hashedLines(text: Buffer): string {
-  const lines = text.toString("latin1").match(/[^\n]*\n|[^\n]+/g) ?? [];
-  return lines.map((line) => `${sha256(line.replace(/\r?\n$/, "")).slice(0, 12)}\n`).join("");
+function versionsAt(session: Session, id: string, paths: readonly string[]): Promise<Map<string, Digest>> {
+  return tryToLoad(session, revisionTree(session.source, id, session.target), () => paths);
+}
+
+async function holdsMerge(session: Session, version: Digest, merge: Merge): Promise<boolean> {
+  if (version.hash === merge.result) return merge.isClean;
+  const text = await textOf(session, version);
+  return settles(merge, text, true) || makesSameChanges(merge, text);
+}
+
+async function textOf({ spool }: Session, { hash }: Digest): Promise<string> {
+  return (await spool.read(hash)).toString("latin1");
 }

@@ -41,10 +41,7 @@ describe.each(sample(/^hg/, ["hg", "git"]))("%s", (kind) => {
     expect(local(p)["a.php"]).toMatch(/^<{7} .*\nO\n={7}\nH\n>{7} .*\nb\n/);
     p.repo.commit({});
     await p.exits(3, "deploy");
-    await p.exits(3, "pull", "--resolved", ...result.unresolved);
-    p.repo.commit({ "a.php": text("Sbcdefg") });
-    await p.ok("pull", "--resolved", ...result.unresolved);
-    await p.ok("deploy");
+    await p.release({ "a.php": text("Sbcdefg") });
     expect(p.live()["a.php"]).toBe(text("Sbcdefg"));
   });
 });
@@ -67,7 +64,7 @@ describe("over FTP", () => {
 
 test.each([
   ["a clean merge", "abcdefG", 0, ["abcDefG", "xyz"]],
-  ["a conflict", "Obcdefg", 1, ["Xbcdefg", "OAbcdefg", "ObcDefg", "xyz"]],
+  ["a conflict", "Obcdefg", 1, ["ObcDefg", "xyz"]],
 ])("%s that is thrown away leaves the edit protected", async (_, committed, code, later) => {
   const p = await diverged(text("Abcdefg"), text(committed));
   await p.exits(code, "pull", "--merge");
@@ -82,12 +79,10 @@ test("a merge vouches neither for a further edit nor for another branch", async 
   const p = await diverged(text("Hbcdefg"), text("Obcdefg"));
   await p.exits(1, "pull", "--merge");
   const settled = p.repo.commit({ "a.php": text("Sbcdefg") });
-  await p.ok("pull", "--resolved", "a.php");
   p.repo.run("checkout", "-b", "other", "HEAD~2");
   await p.exits(3, p.repo.commit({ "a.php": text("abcdefZ") }));
   p.edit({ "a.php": text("Hbcdefgh") });
   await p.exits(3, settled);
-  expect((await p.exits(3, "pull", "--resolved", "a.php")).stderr).toContain("has met no conflict");
 });
 
 test.each([
@@ -103,32 +98,24 @@ test.each([
   expect(p.live()["a.php"]).toBe(text(edit));
 });
 
-test.each(["abcOHefg", "abcSefg"])(
-  "any clone deploys the resolution %s once the user has named it",
-  async (letters) => {
+test("any clone deploys a settlement that keeps the host's lines, and any other once it is noted", async () => {
+  const settle = async (letters) => {
     const p = await diverged(text("abcHefg"), text("abcOefg"));
-    const resolving = advised((await p.exits(1, "pull", "--merge")).stdout, "pull");
-    p.repo.write({ "a.php": text(letters) });
-    expect((await p.exits(3, ...resolving)).stderr).toContain("commit, and run this again");
-    p.repo.commit({});
-    const id = p.repo.commit({ "a.php": text(`X${letters}`) });
-    await p.exits(2, "pull", "--resolved");
-    await p.ok(...resolving, "--dry-run");
-    await p.exits(3, "deploy");
-    await p.ok(...resolving);
-    await project(p.site, { repo: p.repo.clone("--depth=1") }).ok("deploy");
-    expect(p.live()).toEqual(p.repo.archive(id));
-  },
-);
+    const { stdout } = await p.exits(1, "pull", "--merge");
+    p.repo.commit({ "a.php": text(letters) });
+    return { p, stdout };
+  };
+  const { p: both } = await settle("abcOHefg");
+  await project(both.site, { repo: both.repo.clone("--depth=1") }).ok("deploy");
 
-test("after a conflict was abandoned, the refusal's hint merges anew and resolves nothing", async () => {
-  const p = await diverged(text("Hbcdefg"), text("Obcdefg"));
-  await p.exits(1, "pull", "--merge");
-  p.repo.run("checkout", ".");
-  p.repo.commit({ "a.php": text("Xbcdefg") });
-  await p.exits(1, ...advised((await p.exits(3, "deploy")).stderr, "pull"));
-  await p.exits(3, "deploy");
-  expect(p.live()["a.php"]).toBe(text("Hbcdefg"));
+  const { p, stdout } = await settle("abcSefg");
+  p.repo.commit({ "a.php": text("XbcSefg") });
+  expect((await p.ok("deploy", "--dry-run")).stderr).toContain("lacks lines of the host's edit");
+  const ci = project(p.site, { repo: p.repo.clone("--depth=1") });
+  await ci.exits(3, "deploy");
+  await p.ok(...advised(stdout, "pull"));
+  await ci.ok("deploy");
+  expect(p.live()["a.php"]).toBe(text("XbcSefg"));
 });
 
 test("a note of version 1 vouches for its result, and for nothing like it", async () => {
