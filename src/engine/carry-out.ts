@@ -7,7 +7,7 @@ import { needsSwitch } from "./check/checked-plan.ts";
 import { type HookOptions, HookSchedule } from "./hooks/schedule.ts";
 import { withLock } from "./lock.ts";
 import { planAndCheck, type PlanOptions } from "./plan-and-check.ts";
-import { type HostState, isLocked } from "./record/host-state.ts";
+import type { HostState } from "./record/host-state.ts";
 import { recordOnly } from "./record/record.ts";
 import { thenTidy } from "./record/tidy.ts";
 import { sizeOf } from "./route/keeping.ts";
@@ -41,18 +41,19 @@ export async function carryOut(
   options: PlanOptions & HookOptions,
 ): Promise<Result> {
   const { plan, preview, due } = await planAndCheck(session, host, change, options);
-  if (!isLocked(host)) return resultOf(session, preview);
+  const { lock } = host;
+  if (!lock) return resultOf(session, preview);
   const hooks = new HookSchedule(session, host.manifest, plan, due, options);
   const php = await HostPhp.of(session, plan, host);
 
   if (!needsSwitch(plan)) {
-    const { manifest, entry } = await recordOnly(session, host, plan);
+    const { manifest, entry } = await recordOnly(session, { ...host, lock }, plan);
     await finish(session, manifest, hooks, php);
     return resultOf(session, preview, entry);
   }
 
-  const { job, records } = await stageAndBackUp(session, host, plan, hooks, php);
-  const manifest = await session.uninterrupted(() => switchOrRevert(job, records, host.lock, php));
+  const { job, records } = await stageAndBackUp({ session, lock, plan, manifest: host.manifest }, hooks, php);
+  const manifest = await session.uninterrupted(() => switchOrRevert(job, records, php));
   await finish(session, manifest, hooks, php);
   return resultOf(session, preview, job.entry, job.routes.writes);
 }

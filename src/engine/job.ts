@@ -1,5 +1,6 @@
 import type { Session } from "../session/session.ts";
 import type { LogEntry } from "../state/fields.ts";
+import type { Lock } from "../state/lock.ts";
 import type { Manifest } from "../state/manifest.ts";
 import type { Stat } from "../transport/stat.ts";
 import type { CheckedPlan } from "./check/checked-plan.ts";
@@ -11,6 +12,7 @@ import { type SwitchList, switchListOf } from "./route/switch-list.ts";
 /** One change of a site. */
 export interface Task {
   session: Session;
+  lock: Lock;
   plan: CheckedPlan;
   /** The manifest in force, the number of the next, and the entry that its log gets. */
   manifest: Manifest;

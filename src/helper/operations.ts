@@ -51,45 +51,41 @@ export async function executeOnHost(session: Session, operations: readonly Opera
       done = await executeInShell(session, operations);
     },
     async php() {
-      const list = await PhpList.of(session, operations);
+      const list = await listForPhp(session, operations);
       ({ done } = await list.call("batch", { isLast: true }).finally(() => list.close()));
     },
   });
   return done;
 }
 
-/** A list of operations, and the PHP script that is made for it. It must be closed. */
-export class PhpList {
-  readonly #script: Script;
+export type PhpList = Awaited<ReturnType<typeof listForPhp>>;
 
-  private constructor(script: Script) {
-    this.#script = script;
-  }
-
-  /** Sends nothing yet. */
-  static async of(session: Session, operations: readonly Operation[]): Promise<PhpList> {
-    const spell = await spelling(session);
-    const lineOf = ({ words, paths }: ReturnType<typeof spell>): string =>
-      `${[words, ...paths.map((path) => path.toString("hex"))].join(" ")}\n`;
-    async function* list(): AsyncIterable<Buffer> {
-      yield Buffer.from("hgdeploy-batch 2\n");
-      for (let at = 0; at < operations.length; at += LINES_AT_ONCE) {
-        const some = operations.slice(at, at + LINES_AT_ONCE);
-        yield Buffer.from(some.map((operation) => lineOf(spell(operation))).join(""));
-      }
+/** A list of operations, and the PHP script that is made for it. Nothing is sent yet. It must be closed. */
+export async function listForPhp(session: Session, operations: readonly Operation[]) {
+  const spell = await spelling(session);
+  const lineOf = ({ words, paths }: ReturnType<typeof spell>): string =>
+    `${[words, ...paths.map((path) => path.toString("hex"))].join(" ")}\n`;
+  async function* list(): AsyncIterable<Buffer> {
+    yield Buffer.from("hgdeploy-batch 2\n");
+    for (let at = 0; at < operations.length; at += LINES_AT_ONCE) {
+      const some = operations.slice(at, at + LINES_AT_ONCE);
+      yield Buffer.from(some.map((operation) => lineOf(spell(operation))).join(""));
     }
-    const { hash } = await session.spool.add(list());
-    const settings = { code: [cacheCode, operationsCode], constants: { LIST_HASH: literal(hash) } };
-    const batch = operations.length > 0 ? session.spool.get(hash) : undefined;
-    return new PhpList(new Script(session, { ...settings, batch, worksAsAnyUser: true }));
   }
+  const { hash } = await session.spool.add(list());
+  const settings = { code: [cacheCode, operationsCode], constants: { LIST_HASH: literal(hash) } };
+  const batch = operations.length > 0 ? session.spool.get(hash) : undefined;
+  const script = new Script(session, { ...settings, batch, worksAsAnyUser: true });
 
   /**
    * "report" changes nothing, "batch" does the list, "reset" is for a list that was done by other means, and "confirm"
    * follows a reset. The first call puts the script on the host. Rejects with `Declined` where PHP can't be asked.
    */
-  async call(step: "report" | "batch" | "reset" | "confirm", options: { isLast?: boolean; signal?: AbortSignal } = {}) {
-    const { results, handicap } = await this.#script.call({ step, ...(options.isLast && { last: "1" }) }, options);
+  async function call(
+    step: "report" | "batch" | "reset" | "confirm",
+    options: { isLast?: boolean; signal?: AbortSignal } = {},
+  ) {
+    const { results, handicap } = await script.call({ step, ...(options.isLast && { last: "1" }) }, options);
     const facts = factsOf(results);
     return {
       handicap,
@@ -105,9 +101,6 @@ export class PhpList {
       secondBegan: performance.now() - Number(facts.ms),
     };
   }
-
-  /** Removes the script. A list that PHP is still working on, or has yet to start, goes no further. */
-  close(): Promise<void> {
-    return this.#script.remove();
-  }
+  // Once it is closed, a list that PHP is still working on, or has yet to start, goes no further.
+  return { call, close: () => script.remove() };
 }

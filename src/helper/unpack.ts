@@ -3,19 +3,20 @@ import { eachAtOnce, inBackground, together, zip } from "../concurrency.ts";
 import { compressed } from "../content/compress.ts";
 import { type Content, contentOf } from "../content/content.ts";
 import { foldersOf, joinPath } from "../content/paths.ts";
-import type { Digest } from "../content/spool.ts";
+import { type Digest, sha256 } from "../content/spool.ts";
 import type { Session } from "../session/session.ts";
 import { unwrap } from "../transport/host-error.ts";
 import type { Stat } from "../transport/stat.ts";
 import { count } from "../wording.ts";
 import { inGroups } from "./groups.ts";
 import { hostBytes } from "./host-bytes.ts";
+import { inOwnFolder } from "./php/note.ts";
 import { FILES_IN_PART, type Part, runParts } from "./php/parts.ts";
 import phpCode from "./php/unpack.php?raw";
 import { runScript } from "./shell/script.ts";
 import { type TarEntry, tarOf } from "./shell/tar.ts";
 import shellCode from "./shell/unpack.sh?raw";
-import { Declined, tryOrFallBack } from "./ways.ts";
+import { Declined, tryOrFallBack, tryWays } from "./ways.ts";
 
 const PARTS = { files: FILES_IN_PART, leastBytes: 2 * 2 ** 20, mostBytes: 6 * 2 ** 20, fraction: 1 / 8 };
 /** A large archive goes to several commands, so that the host checks one share while others travel. */
@@ -60,7 +61,7 @@ export async function unpackOnHost(
   return { stats: new Map((await together(lookUps)).flat()), hasWorked };
 }
 
-export async function unpackInShell(session: Session, folder: string, files: readonly Packed[], done: OnUnpacked) {
+async function unpackInShell(session: Session, folder: string, files: readonly Packed[], done: OnUnpacked) {
   const bytesOf = await hostBytes(session);
   const pathOf = (base: string): string => bytesOf(session.livePath(base)).toString("latin1");
   await eachAtOnce(split(files, SHARES), COMMANDS_AT_ONCE, async (share) => {
@@ -88,7 +89,7 @@ function* entriesOf(files: readonly Packed[], pathOf: (base: string) => string):
   }
 }
 
-export async function unpackInPhp(session: Session, folder: string, files: readonly Packed[], done: OnUnpacked) {
+async function unpackInPhp(session: Session, folder: string, files: readonly Packed[], done: OnUnpacked) {
   const bytesOf = await hostBytes(session);
   const lineOf = ({ content, name, mode, time = 0, hash, base = "" }: Packed): string =>
     [content.size, name, mode.toString(8), time, hash, bytesOf(base).toString("hex")].join(" ");
@@ -137,4 +138,20 @@ async function lookUp({ transport }: Session, folder: string, files: readonly Pa
 async function makePublicDir({ target: { publicDir }, state, transport, livePath }: Session): Promise<void> {
   if (publicDir === "" || state.all("manifest").length > 0) return;
   unwrap(await transport.makeFolders([...foldersOf(publicDir), publicDir].map(livePath)));
+}
+
+/**
+ * Whether bundle mode would work, whatever the target's "bundle" says: has the host unpack one small file, and
+ * leaves nothing behind. The state folder must exist, as it does under the lock.
+ */
+export function probeBundle(session: Session): Promise<{ works: boolean; way?: "ssh" | "php"; reason?: string }> {
+  const text = "hgdeploy-probe 1\n";
+  const sample = { name: "0".repeat(32), hash: sha256(text), size: text.length, mode: 0o644, content: contentOf(text) };
+  const tryOut = (unpack: typeof unpackInPhp) => () =>
+    inOwnFolder(session, async (folder) => {
+      await unpack(session, folder, [sample], () => {});
+      const found = await lookUp(session, folder, [sample]);
+      if (found.length === 0) throw new Declined("what the host unpacked is not in the state folder");
+    });
+  return tryWays(session, { ssh: tryOut(unpackInShell), php: tryOut(unpackInPhp) });
 }

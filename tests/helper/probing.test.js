@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { probeBundle } from "../../src/helper/probe.ts";
+import { probeBundle } from "../../src/helper/unpack.ts";
 import { withLock } from "../../src/engine/lock.ts";
 import { withSession } from "../../src/session/session.ts";
 import { optionsOf, useHosting } from "./hosting.js";

@@ -31,12 +31,6 @@ export interface HostState {
 
 export type Purpose = Omit<ReadOptions, "cache">;
 
-export type LockedHost = HostState & { lock: Lock };
-
-export function isLocked(host: HostState): host is LockedHost {
-  return host.lock !== undefined;
-}
-
 /** The truth about a host whose state folder has been listed. Under the lock, what had to be found out is recorded. */
 export async function readHost(session: Session, lock: Lock | undefined, { wanted }: Purpose = {}): Promise<HostState> {
   // Commands that examine a host read its own file list, and so notice damage to that.

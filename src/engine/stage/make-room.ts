@@ -5,7 +5,6 @@ import { isLinkDead } from "../../session/clean-up.ts";
 import type { Backup } from "../../state/archive.ts";
 import { fetchBackup } from "../../state/backup-store.ts";
 import { backupOfKeptFolder, KEPT_PATH } from "../../state/kept-folder.ts";
-import type { Lock } from "../../state/lock.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { draftOfBackup } from "../backup/back-up.ts";
 import { downloadKept, isWhole, keptIn, lookAtKept } from "../host/kept.ts";
@@ -14,8 +13,8 @@ import { neededFrom, tidy } from "../record/tidy.ts";
 import { LARGEST_GIVING_WAY, mayLoseGroup } from "../route/keeping.ts";
 
 /** Removes all that is staged and what this run has kept, and has older backups take less room. */
-export async function makeRoom(task: Task, lock: Lock): Promise<void> {
-  const { session, manifest, plan } = task;
+export async function makeRoom(task: Task): Promise<void> {
+  const { session, lock, plan, manifest } = task;
   const { state, target, spool } = session;
   session.warn("the host seems to be full; making room in the state folder, and trying again");
   await lock.confirm();

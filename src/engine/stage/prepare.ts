@@ -1,18 +1,14 @@
 import { together } from "../../concurrency.ts";
 import { withTime } from "../../plan/files.ts";
 import { cleanUp, isLinkDead } from "../../session/clean-up.ts";
-import type { Session } from "../../session/session.ts";
 import { deleteLocalBackups } from "../../state/backup-store.ts";
 import type { Draft } from "../../state/folder.ts";
-import type { Lock } from "../../state/lock.ts";
 import { newStateName } from "../../state/names.ts";
 import { checkAgain } from "../check/check-again.ts";
-import type { CheckedPlan } from "../check/checked-plan.ts";
 import type { HookSchedule } from "../hooks/schedule.ts";
 import { clockOf } from "../host/clock.ts";
 import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
 import { type Job, rerouted, type Task } from "../job.ts";
-import type { LockedHost } from "../record/host-state.ts";
 import { logEntryOf, record } from "../record/record.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
 import type { Fact } from "../route/facts.ts";
@@ -36,18 +32,17 @@ interface ScriptAhead {
  * and what was staged goes again.
  */
 export async function stageAndBackUp(
-  session: Session,
-  { manifest, lock }: LockedHost,
-  plan: CheckedPlan,
+  given: Omit<Task, "serial" | "entry">,
   hooks: HookSchedule,
   script: ScriptAhead,
 ): Promise<{ job: Job; records: SwitchRecords }> {
+  const { session, lock, plan, manifest } = given;
   const { state, target } = session;
   const serial = manifest.serial + 1;
   const [store, name] = [target.backup.store.type, newStateName("backup", serial)];
   const entry = logEntryOf(manifest, plan, plan.files, store === "off" ? { store } : { store, name });
   const notes = hooks.notes(entry.id);
-  const task = { session, plan, manifest, serial, entry };
+  const task = { ...given, serial, entry };
   // A first deploy may have yet to make the script's folder.
   const hasScriptFolder = manifest.serial > 0 || target.publicDir === "";
   let records = new SwitchRecords();
@@ -85,7 +80,7 @@ export async function stageAndBackUp(
       // An interrupted run may have left something that this one has no use for.
       if (!mayBeFull(error) || !(state.isStageReused || state.all("kept").length > 0)) throw error;
       await script.close();
-      await makeRoom(task, lock);
+      await makeRoom(task);
       records = new SwitchRecords();
       return stageAll(true);
     });
@@ -104,7 +99,7 @@ export async function stageAndBackUp(
     await cleanUp(session, "remove the script for the switch", error, () => script.close());
     // Over a dead link there is no telling whether the journal arrived, and with it the need for its backup.
     if (isLinkDead(error)) session.signal?.throwIfAborted();
-    else await abandon(task, lock, error);
+    else await abandon(task, error);
     throw beforeTheSwitch(error, plan);
   }
 }
@@ -115,7 +110,7 @@ function isLate({ clock, facts, routes }: Job): boolean {
 }
 
 /** What was staged stays for the next run only if nothing was wrong with it. */
-async function abandon({ session, manifest, serial, plan, entry }: Task, lock: Lock, error: unknown): Promise<void> {
+async function abandon({ session, lock, plan, manifest, serial, entry }: Task, error: unknown): Promise<void> {
   await cleanUp(session, "take down the maintenance marker", error, () => takeDownMarkers(session));
   await cleanUp(session, "remove the staged files", error, async () => {
     await deleteLocalBackups([entry], session.target.backup.store);

@@ -4,7 +4,6 @@ import { makePlan } from "../../plan/plan.ts";
 import type { WantedFile, WantedTree } from "../../plan/wanted-tree.ts";
 import { cleanUp, isLinkDead } from "../../session/clean-up.ts";
 import { changesIn, type Journal } from "../../state/journal.ts";
-import type { Lock } from "../../state/lock.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { check } from "../check/check.ts";
 import { outgoing } from "../check/checked-plan.ts";
@@ -24,7 +23,7 @@ const HALF_SWITCHED =
   'The site may have a mix of old and new files. Run it again to finish, or go back with "hgdeploy rollback".';
 
 /** The switch, which no stop cuts short, and its record. One that fails for good is reverted, as far as the host allows. */
-export async function switchOrRevert(staged: Job, records: SwitchRecords, lock: Lock, php: HostPhp): Promise<Manifest> {
+export async function switchOrRevert(staged: Job, records: SwitchRecords, php: HostPhp): Promise<Manifest> {
   const session = { ...staged.session, signal: undefined };
   const job = { ...staged, session };
   session.emit({ type: "step", step: "switch" });
@@ -32,7 +31,7 @@ export async function switchOrRevert(staged: Job, records: SwitchRecords, lock: 
     await switchOver(job, records, php);
   } catch (error) {
     // A run that was suspended past its lease must not revert what another has deployed since.
-    if (!isLinkDead(error)) await lock.confirm();
+    if (!isLinkDead(error)) await job.lock.confirm();
     const isReverted = !isLinkDead(error) && (await revert(job, records).catch(() => false));
     await cleanUp(session, "take down the maintenance marker", error, () => takeDownMarkers(session));
     await cleanUp(session, "reset PHP's opcode cache", error, () => php.finishRevert());

@@ -57,7 +57,7 @@ export class SwitchScript {
 
   /** Undefined if PHP gave no answer. The script is then removed, so that it does nothing late. */
   async ask(...call: Parameters<PhpList["call"]>) {
-    this.#list ??= await (await import("../../helper/operations.ts")).PhpList.of(this.#session, this.#operations);
+    this.#list ??= await (await import("../../helper/operations.ts")).listForPhp(this.#session, this.#operations);
     const answer = await orDeclined({ ...this.#session, signal: call[1]?.signal }, this.#list.call(...call));
     if ("declined" in answer) {
       this.obstacle = answer.declined;

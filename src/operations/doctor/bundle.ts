@@ -1,5 +1,5 @@
 import { wayBetween } from "../../content/paths.ts";
-import { probeBundle } from "../../helper/probe.ts";
+import { probeBundle } from "../../helper/unpack.ts";
 import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
 import { type Note, ok, skipped, warning } from "./finding.ts";

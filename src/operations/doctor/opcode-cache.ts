@@ -1,12 +1,12 @@
 import { effectOf, type OpcodeCache, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
-import { PhpList } from "../../helper/operations.ts";
+import { listForPhp } from "../../helper/operations.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import type { Session } from "../../session/session.ts";
 import { type Finding, ok, skipped, warning } from "./finding.ts";
 
 /** Reads how PHP's opcode cache is set. It resets nothing. */
 export async function checkOpcodeCache(session: Session): Promise<Finding> {
-  const list = await PhpList.of(session, []);
+  const list = await listForPhp(session, []);
   const answer = await orDeclined(session, list.call("report", { signal: session.signal })).finally(() => list.close());
   if (!("declined" in answer)) return findingFor(session, answer.cache);
   const hint = "This matters only for a site with PHP files.";

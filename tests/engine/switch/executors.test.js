@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { basename, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { execute } from "../../../src/engine/host/execute.ts";
-import { executeInShell, PhpList } from "../../../src/helper/operations.ts";
+import { executeInShell, listForPhp } from "../../../src/helper/operations.ts";
 import { withSession } from "../../../src/session/session.ts";
 import { optionsOf } from "../../helper/hosting.js";
 import { project, useServer } from "../../support/cli.js";
@@ -16,7 +16,7 @@ const EXECUTORS = {
   "the transport": async (session, list) => (await execute(session, list, { serial: 1 })).done.length,
   "the shell": executeInShell,
   async PHP(session, operations) {
-    const list = await PhpList.of(session, operations);
+    const list = await listForPhp(session, operations);
     return (await list.call("batch").finally(() => list.close())).done;
   },
 };
