@@ -1,3 +1,4 @@
+import { isAllowed } from "../plan/refusal.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview, Result } from "../session/events.ts";
 import type { RunOptions, Session } from "../session/session.ts";
@@ -40,19 +41,21 @@ export async function carryOut(
   change: Change,
   options: PlanOptions & HookOptions,
 ): Promise<Result> {
-  const { plan, preview, due } = await planAndCheck(session, host, change, options);
-  const { lock } = host;
+  const { plan, preview, due, entry } = await planAndCheck(session, host, change, options);
+  const { lock, manifest: before } = host;
   if (!lock) return resultOf(session, preview);
-  const hooks = new HookSchedule(session, host.manifest, plan, due, options);
+  const [{ supply = {} }, refusesLockOut] = [change, !isAllowed({ kind: "permissions" }, options)];
+  const task = { session, lock, plan, supply, refusesLockOut, manifest: before, serial: before.serial + 1, entry };
+  const hooks = new HookSchedule(task, due, options);
   const php = await HostPhp.of(session, plan, host);
 
   if (!needsSwitch(plan)) {
-    const { manifest, entry } = await recordOnly(session, { ...host, lock }, plan);
-    await finish(session, manifest, hooks, php);
-    return resultOf(session, preview, entry);
+    const recorded = await recordOnly(task);
+    await finish(session, recorded.manifest, hooks, php);
+    return resultOf(session, preview, recorded.entry);
   }
 
-  const { job, records } = await stageAndBackUp({ session, lock, plan, manifest: host.manifest }, hooks, php);
+  const { job, records } = await stageAndBackUp(task, hooks, php);
   const manifest = await session.uninterrupted(() => switchOrRevert(job, records, php));
   await finish(session, manifest, hooks, php);
   return resultOf(session, preview, job.entry, job.routes.writes);

@@ -8,12 +8,16 @@ import type { HostClock } from "./host/clock.ts";
 import type { Facts } from "./route/facts.ts";
 import { chooseRoutes, type Route, type Routes } from "./route/routes.ts";
 import { type SwitchList, switchListOf } from "./route/switch-list.ts";
+import type { Supply } from "./supply.ts";
 
 /** One change of a site. */
 export interface Task {
   session: Session;
   lock: Lock;
   plan: CheckedPlan;
+  supply: Supply;
+  /** A file that its owner or group could no longer read is a reason to refuse, which only staging can find. */
+  refusesLockOut: boolean;
   /** The manifest in force, the number of the next, and the entry that its log gets. */
   manifest: Manifest;
   serial: number;

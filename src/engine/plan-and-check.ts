@@ -7,6 +7,7 @@ import { cleanUp } from "../session/clean-up.ts";
 import type { Preview } from "../session/events.ts";
 import { rulesOf, settingsOf } from "../session/rules.ts";
 import type { Session } from "../session/session.ts";
+import type { LogEntry } from "../state/fields.ts";
 import { whoAmI } from "../state/ticket.ts";
 import { check } from "./check/check.ts";
 import { type CheckedPlan, touchesFiles } from "./check/checked-plan.ts";
@@ -16,6 +17,7 @@ import { refuseHarmfulHooks } from "./hooks/harmful.ts";
 import { type Due, listOf, readOwedHooks } from "./hooks/owed.ts";
 import type { HookOptions } from "./hooks/schedule.ts";
 import { type HostState, siteOf } from "./record/host-state.ts";
+import { logEntryOf } from "./record/record.ts";
 import type { Change } from "./supply.ts";
 
 /** The journal, the manifest and the backup. */
@@ -38,7 +40,7 @@ export async function planAndCheck(
   host: HostState,
   { tree, supply }: Change,
   options: PlanOptions & Pick<HookOptions, "onPlan">,
-): Promise<{ plan: CheckedPlan; preview: Preview; due: Due }> {
+): Promise<{ plan: CheckedPlan; preview: Preview; due: Due; entry: LogEntry }> {
   const { target } = session;
   const owing = inBackground(readOwedHooks(session, host.manifest));
   const draft = await planFor(session, host, tree);
@@ -49,12 +51,12 @@ export async function planAndCheck(
       session.transport.expect(draft.steps.length + STATE_UPLOADS);
       await tryNames(session, host.manifest.serial + 1, draft);
     }
-    const checked = await check(session, draft, { hostTime: host.lock?.hostTime(), supply });
-    const shown = await previewOf(session, checked, !host.lock, options.diff);
-    const changes = pathsByAction(touchesFiles(checked) ? checked.files : []);
-    const verdict = judge(checked, {
-      ...checked.found,
-      isOnHost: (path) => checked.seen.has(path),
+    const plan = await check(session, draft, { hostTime: host.lock?.hostTime(), supply });
+    const shown = await previewOf(session, plan, !host.lock, options.diff);
+    const changes = pathsByAction(touchesFiles(plan) ? plan.files : []);
+    const verdict = judge(plan, {
+      ...plan.found,
+      isOnHost: (path) => plan.seen.has(path),
       settings: settingsOf(target),
       otherTargets: target.configuration?.otherTargets ?? [],
       refusesSecrets: target.secrets.mode === "refuse",
@@ -75,18 +77,18 @@ export async function planAndCheck(
     options.onPlan?.({ from: preview.from, plan: changes });
     session.emit({ type: "plan", plan: preview });
     refuseUnlessAllowed(refusals, options);
-    await sayWhatStays(session, checked);
-    sayWhatGoes(session, checked, due);
+    await sayWhatStays(session, plan);
+    sayWhatGoes(session, plan, due);
 
-    const logged = {
+    const entry = {
+      ...logEntryOf(host.manifest, plan, plan.files),
       site: draft.before.id,
       planId: shown.planId,
       run: session.run,
       housekeeping: verdict.isHousekeeping || undefined,
       hooks: due.lasting.map(({ key, label }) => ({ key, label })),
     };
-    const plan = { ...checked, logged, refusesLockOut: !isAllowed({ kind: "permissions" }, options) };
-    return { plan, preview, due };
+    return { plan, preview, due, entry };
   });
 }
 
@@ -110,7 +112,7 @@ async function tryNames({ transport, state, livePath }: Session, serial: number,
   await transport.tryNames?.(paths, () => state.stage(serial));
 }
 
-/** The staging folder is made while the host is checked, and goes again if nothing comes of that. */
+/** The staging folder is made while the host is plan, and goes again if nothing comes of that. */
 async function withAttempt<T>(session: Session, host: HostState, plan: Plan, work: () => Promise<T>): Promise<T> {
   const { state } = session;
   // It tells a later "rollback" that this run was cut short. A rollback that was cut short is simply run again.

@@ -5,13 +5,13 @@ import { foldCase } from "../../plan/letter-case.ts";
 import type { Refusal } from "../../plan/refusal.ts";
 import type { Session } from "../../session/session.ts";
 import { look } from "../host/inspect.ts";
-import type { CheckedPlan } from "./checked-plan.ts";
+import type { Compared } from "./checked-plan.ts";
 
 /**
  * Refuses to remove a file that the site keeps under another path, by way of a hidden link or a second mount. It
  * compares folders, since two hard links to one file look alike too, and either can go.
  */
-export async function findAliases(session: Session, plan: CheckedPlan, after: Files): Promise<Refusal[]> {
+export async function findAliases(session: Session, plan: Compared, after: Files): Promise<Refusal[]> {
   const { removals, seen, top, before, tree } = plan;
   const stats = new Map(seen);
   const identityAbove = (path: string): string | undefined =>

@@ -2,24 +2,24 @@ import { together } from "../../concurrency.ts";
 import { PREVIEW } from "../../config/previews.ts";
 import { allFoldersOf, isSafePath } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
-import { byPath, withChanges, withTime } from "../../plan/files.ts";
-import { modeFor, usualFileMode } from "../../plan/modes.ts";
+import { withChanges } from "../../plan/files.ts";
+import { usualFileMode } from "../../plan/modes.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
 import type { HostError } from "../../transport/host-error.ts";
-import { type Found, holds, identify, look } from "../host/inspect.ts";
+import { identify, look } from "../host/inspect.ts";
 import { lookAtKept } from "../host/kept.ts";
 import { managedByOthers, probeNestedSites } from "../host/other-sites.ts";
 import type { Supply } from "../supply.ts";
 import { findAliases } from "./aliases.ts";
 import { type CheckedPlan, outgoing } from "./checked-plan.ts";
+import { compare } from "./compare.ts";
 import { conflictsOf } from "./conflicts.ts";
-import { findKept } from "./find-kept.ts";
 import { formerFolders, planFolders } from "./folders.ts";
 import { findLinksInTheWay } from "./links.ts";
 import { findObstacles, type Obstacles } from "./obstacles.ts";
 import { findSecrets } from "./secrets.ts";
-import { spareUploads, twinsOf } from "./spare-uploads.ts";
+import { findKept, twinsOf, withSources } from "./sources.ts";
 
 /**
  * Holds a plan against the host, looking only at the paths that it touches. Writes nothing. A path that the
@@ -40,7 +40,7 @@ export async function check(
   // Only a file that is there can be another site's. Most are known beforehand, which saves a round trip.
   const probed = allFoldersOf(likely);
   const unknown = new Map<string, HostError>();
-  const [seen, nestedSites, [top], kept] = await together([
+  const [seen, nestedSites, [root], kept] = await together([
     look(session, [...new Set([...draft.steps.map(({ path }) => path), ...twins.values(), ...folders])], {
       unknown,
       likely,
@@ -63,47 +63,34 @@ export async function check(
   const expected = new Map(due.map((step) => [step.path, step.expected]));
   const known = (path: string) => expected.get(path)!;
   const found = await identify(session, expected.keys(), seen, { known, keep: true, hostTime });
+  const differing = await differingSeeds(session, draft, obstacles);
+  const conflicts = await conflictsOf(session, draft, steps, found, supply);
 
-  const plan: CheckedPlan = {
-    ...draft,
-    supply,
-    skipped: [...draft.skipped, ...(await differingSeeds(session, draft, obstacles))].sort(),
-    writes: [],
-    removals: [],
-    foldersInTheWay: obstacles.folders,
-    newFolders: [],
-    emptiedFolders: [],
-    files: [],
-    found: {
-      conflicts: await conflictsOf(session, draft, steps, found, supply),
-      links: links.replaced,
-      secrets: [],
-      blocked: [...links.blocked, ...obstacles.blocked],
-      nested: [],
-    },
-    seen,
-    top: top?.ok && top.value?.type === "folder" ? top.value : undefined,
-    refusesLockOut: false,
-  };
-  const usualMode = usualFileMode(session.state.sample?.mode, plan.top);
-  for (const step of steps.sort(byPath)) sortStep(plan, step, found.get(step.path), obstacles.first, usualMode);
-  await findKept(session, plan.writes, kept);
-  const unread = plan.writes.filter((write) => !write.kept && !session.spool.has(write.file.hash));
+  const top = root?.ok && root.value?.type === "folder" ? root.value : undefined;
+  const usualMode = usualFileMode(session.state.sample?.mode, top);
+  const changes = compare({ tree, steps, records: links.records }, found, obstacles.first, usualMode);
+  const intact = await findKept(session, changes.writes, kept);
+  const unread = changes.writes.filter(({ path, file }) => !intact.has(path) && !session.spool.has(file.hash));
   if (unread.length > 0) await supply.load?.(unread.map(({ path }) => path));
 
-  plan.found.blocked.push(...(await findAliases(session, plan, after)));
-  planFolders(plan, after, cleared);
-  spareUploads(session, twins, plan);
-  plan.found.secrets = findSecrets(session, plan);
+  const compared = { ...draft, ...changes, seen, top, foldersInTheWay: obstacles.folders };
+  const placed = { ...compared, ...planFolders(compared, after, cleared) };
+  const { secrets, records } = findSecrets(session, compared);
+  const blocked = [...links.blocked, ...obstacles.blocked, ...(await findAliases(session, compared, after))];
   const touched = session.target.configuration?.otherTargets.includes(PREVIEW)
-    ? [...plan.writes, ...plan.removals]
-    : outgoing(plan);
+    ? [...changes.writes, ...changes.removals]
+    : outgoing(changes);
   const unprobed = [...allFoldersOf(touched.map(({ path }) => path))].filter(
     (folder) => !probed.has(folder) && seen.has(folder),
   );
-  nestedSites.push(...(await probeNestedSites(session, unprobed)));
-  plan.found.nested = await managedByOthers(nestedSites, touched);
-  return plan;
+  const nested = await managedByOthers([...nestedSites, ...(await probeNestedSites(session, unprobed))], touched);
+  return {
+    ...placed,
+    writes: withSources(placed, intact, twins, session.transport.capabilities.pipelining),
+    records,
+    skipped: [...draft.skipped, ...differing].sort(),
+    found: { conflicts, links: links.replaced, secrets, blocked, nested },
+  };
 }
 
 /** A rollback's removal of a file that an interrupted switch was to bring, and is not known to have brought. */
@@ -134,38 +121,4 @@ function refuseImpossibleNames({ transport, livePath }: Session, steps: readonly
     items,
     hint: "The live site is unchanged. Rename those files, or exclude them.",
   });
-}
-
-/** Makes a write or a removal of a step, unless the host is as it should be already. */
-function sortStep(
-  plan: CheckedPlan,
-  step: Step,
-  old: Found | undefined,
-  first: ReadonlySet<string>,
-  usualMode: number,
-): void {
-  const { path } = step;
-  const { records } = plan;
-  // A deploy lists what changed in history, even where the host has it already.
-  const listsAll = plan.tree.isWhole === true;
-  if (step.action === "remove") {
-    if (old) plan.removals.push({ path, old, first: first.has(path) });
-    if (old || listsAll) plan.files.push({ path, action: "removed", size: old?.size ?? step.expected[0]?.size ?? 0 });
-    if (!records.has(path)) records.set(path, null);
-    return;
-  }
-  const { file } = step;
-  if (step.action === "seed" && step.record) records.set(path, step.record);
-  const oldKind = step.expected[0]?.kind;
-  const mode = modeFor(file, old?.mode ?? usualMode, oldKind);
-  const record = records.get(path);
-  // Where the host reports no modes, a change of the executable bit can only be made blind.
-  const needsMode = old?.type === "file" && old.mode === undefined && (oldKind ?? "file") !== file.kind;
-  const isDue = !old || needsMode || !holds(old, file) || (old.mode !== undefined && (old.mode & 0o777) !== mode);
-  if (isDue) plan.writes.push({ path, file, mode, ownership: old?.ownership ?? file.ownership, old });
-  else if (record?.hash === file.hash) records.set(path, withTime(record, old.time));
-  if (isDue || (listsAll && step.expected[0]?.hash !== file.hash)) {
-    const isNew = listsAll ? step.action !== "modify" : !old;
-    plan.files.push({ path, action: isNew ? "added" : "modified", size: file.size });
-  }
 }

@@ -1,12 +1,10 @@
 import type { NewFile } from "../../plan/files.ts";
 import type { Findings } from "../../plan/guards.ts";
-import type { LogEntry } from "../../plan/log.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { PlannedFile } from "../../session/events.ts";
 import type { Access, Ownership, Stat } from "../../transport/stat.ts";
 import type { Found } from "../host/inspect.ts";
 import type { SeenKept } from "../host/kept.ts";
-import type { Supply } from "../supply.ts";
 
 export interface Write {
   path: string;
@@ -33,9 +31,6 @@ export interface Removal {
 
 /** A plan as it meets the host: what really has to be done. */
 export interface CheckedPlan extends Plan {
-  supply: Supply;
-  /** What its entry in the log is to say, once it has been judged. */
-  logged?: Pick<LogEntry, "site" | "planId" | "run" | "housekeeping" | "hooks">;
   writes: Write[];
   removals: Removal[];
   /** Folders to remove ahead of the writes. A required one stands where a file goes. */
@@ -52,9 +47,10 @@ export interface CheckedPlan extends Plan {
   seen: ReadonlyMap<string, Stat>;
   /** The site's own folder, if the plan has steps and the host shows it. */
   top: Stat | undefined;
-  /** A file that its owner or group could no longer read is a reason to refuse, which only staging can find. */
-  refusesLockOut: boolean;
 }
+
+/** As far as it is known once the files are compared. */
+export type Compared = Omit<CheckedPlan, "newFolders" | "emptiedFolders" | "found">;
 
 export function touchesFiles({ writes, removals, newFolders, emptiedFolders }: CheckedPlan): boolean {
   return writes.length + removals.length + newFolders.length + emptiedFolders.length > 0;
@@ -71,6 +67,6 @@ export function movedPaths({ writes }: CheckedPlan): Set<string> {
 }
 
 /** What the plan replaces or deletes. */
-export function outgoing({ writes, removals }: CheckedPlan): (Found & { path: string })[] {
+export function outgoing({ writes, removals }: Pick<CheckedPlan, "writes" | "removals">): (Found & { path: string })[] {
   return [...writes, ...removals].flatMap(({ path, old }) => (old ? [{ ...old, path }] : []));
 }

@@ -1,5 +1,5 @@
 import { isWithin } from "../../content/paths.ts";
-import { type Files, isManaged, withTime } from "../../plan/files.ts";
+import { type Files, isManaged, type RecordChanges, withTime } from "../../plan/files.ts";
 import { followCure } from "../../plan/guards.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
 import type { Refusal } from "../../plan/refusal.ts";
@@ -14,12 +14,13 @@ const BY_HAND = "Remove the link on the host yourself, or use SFTP.";
 interface LinksInTheWay {
   /** The plan's steps, without those that are blocked, and with those that put a folder in each link's place. */
   steps: Step[];
+  records: RecordChanges;
   /** The links that give way to a folder, if the guard lets them. */
   replaced: string[];
   blocked: Refusal[];
 }
 
-/** Decides on the host's links that the plan would remove, or would have to go through. Adds to `seen` and the records. */
+/** Decides on the host's links that the plan would remove, or would have to go through. Adds to `seen`. */
 export async function findLinksInTheWay(
   session: Session,
   plan: Plan,
@@ -28,7 +29,7 @@ export async function findLinksInTheWay(
 ): Promise<LinksInTheWay> {
   const recorded = plan.steps.flatMap(({ path, expected }) => (expected.length > 0 ? path : []));
   await addUnseenLinks(session, seen, recorded);
-  const result: LinksInTheWay = { steps: plan.steps, replaced: [], blocked: [] };
+  const result: LinksInTheWay = { steps: plan.steps, records: plan.records, replaced: [], blocked: [] };
   const block = (path: string, problem: string, hint: string): void => {
     result.blocked.push({ kind: "blocked", message: `${path} ${problem}`, items: [], hint });
     result.steps = result.steps.filter((step) => !isWithin(path, step.path));
@@ -67,7 +68,8 @@ export async function findLinksInTheWay(
         result.replaced.push(link);
         result.steps = [...result.steps, { action: "remove", path: link, expected: [] }, ...resent];
         // They get a new time, and the backup keeps the records that a plan changes.
-        for (const { path } of resent) plan.records.set(path, withTime(after.get(path)!, null));
+        const undated = resent.map(({ path }) => [path, withTime(after.get(path)!, null)] as const);
+        result.records = new Map([...result.records, ...undated]);
       }
     }
   }

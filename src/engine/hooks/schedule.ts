@@ -12,6 +12,7 @@ import { HOOKS_FORMAT } from "../../state/notes.ts";
 import { type CheckedPlan, touchesFiles } from "../check/checked-plan.ts";
 import { pathsByAction } from "../check/preview.ts";
 import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
+import type { Task } from "../job.ts";
 import { type Health, informedBy, lookBeforeSwitch } from "./health.ts";
 import { type Due, noteProgress, type OwedNote } from "./owed.ts";
 import { type HookFacts, runOneHook } from "./run.ts";
@@ -55,9 +56,9 @@ export class HookSchedule {
   readonly #own: OwedNote[] = [];
   #healthBefore = new Map<Hook, Health>();
 
-  constructor(session: Session, { serial }: Manifest, plan: CheckedPlan, due: Due, options: HookOptions) {
+  constructor({ session, serial, plan }: Task, due: Due, options: HookOptions) {
     this.#session = session;
-    this.#serial = serial + 1;
+    this.#serial = serial;
     this.#plan = plan;
     this.#due = due;
     this.#options = options;

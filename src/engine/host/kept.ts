@@ -32,7 +32,7 @@ export async function lookAtKept({ transport, state }: Session, files: readonly 
   return zip(files, outcomes).flatMap(([file, seen]) => (seen.ok && seen.value ? { ...file, stat: seen.value } : []));
 }
 
-export function isWhole({ stat, size }: SeenKept): boolean {
+export function hasItsSize({ stat, size }: SeenKept): boolean {
   return stat.type === "file" && stat.size === size;
 }
 

@@ -7,16 +7,16 @@ import type { Session } from "../../session/session.ts";
 import { backupsToKeep, keepFor } from "../../state/backup-store.ts";
 import { StateCache } from "../../state/cache.ts";
 import type { LogEntry } from "../../state/fields.ts";
-import type { Lock } from "../../state/lock.ts";
 import { draftManifest, type Manifest, type ManifestUpdate, nextManifest } from "../../state/manifest.ts";
 import { whoAmI } from "../../state/ticket.ts";
 import type { CheckedPlan } from "../check/checked-plan.ts";
+import type { Task } from "../job.ts";
 
+/** It has no backup yet. */
 export function logEntryOf(
   manifest: Manifest,
-  { tree, release, logged }: Pick<CheckedPlan, "tree" | "release" | "logged">,
+  { tree, release }: Pick<CheckedPlan, "tree" | "release">,
   files: readonly PlannedFile[],
-  backup: LogEntry["backup"],
 ): LogEntry {
   const total = (action: string): number => files.filter((file) => file.action === action).length;
   return {
@@ -32,8 +32,7 @@ export function logEntryOf(
     interrupted: false,
     undid: tree.undid ?? null,
     automatic: tree.isAutomatic ?? false,
-    backup,
-    ...logged,
+    backup: { store: "unneeded" },
   };
 }
 
@@ -63,11 +62,8 @@ export async function record(session: Session, manifest: Manifest, changes: Part
 }
 
 /** Records a plan that changes no live file, if it has any news. */
-export async function recordOnly(
-  session: Session,
-  { manifest, lock }: { manifest: Manifest; lock: Lock },
-  plan: CheckedPlan,
-): Promise<{ manifest: Manifest; entry?: LogEntry }> {
+export async function recordOnly(task: Task): Promise<{ manifest: Manifest; entry?: LogEntry }> {
+  const { session, manifest, lock, plan } = task;
   const { release, records, takenBack, files } = plan;
   const isFirst = manifest.serial === 0 && plan.tree.isWhole === true;
   const isLogged = isFirst || release.revision !== manifest.release.revision || files.length > 0;
@@ -76,7 +72,7 @@ export async function recordOnly(
   const recorded = [manifest.release, manifest.takenBack, manifest.keep ?? keep];
   const hasNews = isLogged || records.size > 0 || (resetsCache && !manifest.resetsCache && manifest.serial > 0);
   if (!hasNews && isDeepStrictEqual([release, takenBack, keep], recorded)) return { manifest };
-  const entry = isLogged ? logEntryOf(manifest, plan, files, { store: "unneeded" }) : undefined;
+  const entry = isLogged ? task.entry : undefined;
   session.emit({ type: "step", step: "record" });
   await lock.confirm();
   return { entry, manifest: await record(session, manifest, { release, records, takenBack, entry, resetsCache }) };

@@ -1,11 +1,10 @@
 // A provider that lays a snapshot over a site brings back the state of that time too, beside today's.
-import { HgdeployError } from "../../errors.ts";
 import { withTime } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
 import { type Manifest, readManifestNamed } from "../../state/manifest.ts";
-import { isFault } from "../../transport/host-error.ts";
 import { count, shortId } from "../../wording.ts";
 import { identify, look } from "../host/inspect.ts";
+import { orNothing } from "../host/other-sites.ts";
 import { record } from "./record.ts";
 
 /** Where an older manifest stands beside the newest, the files tell which of the two is true of each. */
@@ -14,13 +13,9 @@ export async function underSnapshot(session: Session, manifest: Manifest, purpos
   const name = state.all("manifest").at(-2);
   // A run that was cut short has left it, and recovery knows better.
   if (!name || state.all("journal").some(({ serial }) => serial > manifest.serial)) return manifest;
-  const read = async () => {
-    const old = await readManifestNamed(state, name);
-    return { release: old.release, files: await old.files() };
-  };
-  const older = await read().catch((error: unknown) => {
-    if (!(error instanceof HgdeployError) || isFault(error, "connection")) throw error;
-  });
+  const older = await orNothing(
+    readManifestNamed(state, name).then(async (old) => ({ release: old.release, files: await old.files() })),
+  );
   if (!older) return manifest;
 
   const files = await manifest.files();

@@ -188,10 +188,10 @@ async function withoutDamaged({ session }: Job, routes: Route[]): Promise<{ inta
 }
 
 /** The spool lacks the files that were to come from a backup. They are taken from there, or else from history. */
-async function load({ session, plan }: Job, routes: readonly Route[]): Promise<void> {
+async function load({ session, supply }: Job, routes: readonly Route[]): Promise<void> {
   const unread = (): Route[] => routes.filter(({ write }) => !session.spool.has(write.file.hash));
   await downloadKept(session, keptOf(unread()));
-  if (unread().length > 0) await plan.supply.load?.(unread().map(({ path }) => path));
+  if (unread().length > 0) await supply.load?.(unread().map(({ path }) => path));
   if (unread().length === 0) return;
   throw new HgdeployError("failed", "the backup's copies of these files are unreadable or damaged", {
     items: unread().map(({ path }) => path),

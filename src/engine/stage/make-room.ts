@@ -7,7 +7,7 @@ import { fetchBackup } from "../../state/backup-store.ts";
 import { backupOfKeptFolder, KEPT_PATH } from "../../state/kept-folder.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { draftOfBackup } from "../backup/back-up.ts";
-import { downloadKept, isWhole, keptIn, lookAtKept } from "../host/kept.ts";
+import { downloadKept, hasItsSize, keptIn, lookAtKept } from "../host/kept.ts";
 import type { Task } from "../job.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
 import { LARGEST_GIVING_WAY, mayLoseGroup } from "../route/keeping.ts";
@@ -40,7 +40,7 @@ async function repack({ session, serial }: Task, name: string, backup: Backup): 
   const fit = backup.files.filter(
     (file) => file.size <= LARGEST_GIVING_WAY && !mayLoseGroup(host, { type: "file", ...file }),
   );
-  const present = (await lookAtKept(session, keptIn([{ ...backup, files: fit }]))).filter(isWhole);
+  const present = (await lookAtKept(session, keptIn([{ ...backup, files: fit }]))).filter(hasItsSize);
   const digests = await downloadKept(session, present);
   const packed = new Set(present.filter(({ at, hash }) => digests.get(at)?.hash === hash).map(({ at }) => at));
   if (packed.size === 0) return backup;

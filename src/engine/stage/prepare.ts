@@ -9,7 +9,7 @@ import type { HookSchedule } from "../hooks/schedule.ts";
 import { clockOf } from "../host/clock.ts";
 import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
 import { type Job, rerouted, type Task } from "../job.ts";
-import { logEntryOf, record } from "../record/record.ts";
+import { record } from "../record/record.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
 import type { Fact } from "../route/facts.ts";
 import { HiddenEdits } from "./bundle.ts";
@@ -32,17 +32,15 @@ interface ScriptAhead {
  * and what was staged goes again.
  */
 export async function stageAndBackUp(
-  given: Omit<Task, "serial" | "entry">,
+  given: Task,
   hooks: HookSchedule,
   script: ScriptAhead,
 ): Promise<{ job: Job; records: SwitchRecords }> {
-  const { session, lock, plan, manifest } = given;
+  const { session, lock, plan, manifest, serial } = given;
   const { state, target } = session;
-  const serial = manifest.serial + 1;
   const [store, name] = [target.backup.store.type, newStateName("backup", serial)];
-  const entry = logEntryOf(manifest, plan, plan.files, store === "off" ? { store } : { store, name });
-  const notes = hooks.notes(entry.id);
-  const task = { ...given, serial, entry };
+  const task = { ...given, entry: { ...given.entry, backup: store === "off" ? { store } : { store, name } } };
+  const notes = hooks.notes(task.entry.id);
   // A first deploy may have yet to make the script's folder.
   const hasScriptFolder = manifest.serial > 0 || target.publicDir === "";
   let records = new SwitchRecords();

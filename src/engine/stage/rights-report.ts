@@ -29,7 +29,7 @@ export async function judgeRoutes(job: Job): Promise<void> {
   const { session, plan, facts, routes } = job;
   const flaws = await flawsOf(job);
   const refusals = [...lockOutOf(flaws), ...(await checkFolders(job))];
-  if (plan.refusesLockOut && refusals.length > 0) throw new Refused(refusals);
+  if (job.refusesLockOut && refusals.length > 0) throw new Refused(refusals);
   warnOfFlaws(job, flaws);
   if (facts.hasFakeModes && plan.writes.some(({ old }) => old)) {
     session.warn(
@@ -114,7 +114,7 @@ async function checkFolders(job: Job): Promise<Refusal[]> {
   );
   // The owners in a backup that another account made may be those of another host.
   const items = losing.filter(({ ownership }) => ownership.owner === account.owner).map(describeAccess);
-  if (items.length === 0 || !plan.refusesLockOut) {
+  if (items.length === 0 || !job.refusesLockOut) {
     warnOf(job, losing, disowned);
     return [];
   }

@@ -20,8 +20,8 @@ export async function surveyFolders(job: Job): Promise<Fact[]> {
   const homeOf = homesIn(plan);
   const paths = [...plan.writes, ...plan.removals, ...plan.newFolders].map(({ path }) => path);
   const homes = [...new Set(paths.map(homeOf))];
-  const [closed, apart] = await together([closedOf(job, homes), onOtherMounts(job, homes)]);
-  if (closed.size === 0) return factsAbout("other mount", apart);
+  const [closed, mounted] = await together([closedOf(job, homes), onOtherMounts(job, homes)]);
+  if (closed.size === 0) return factsAbout("other mount", mounted);
   const folders = some([...closed.keys()].map(({ path }) => path || "the site's top folder"));
   throw new HgdeployError("failed", `this account may not write in ${folders}: ${[...closed.values()][0]}`, {
     items: paths.filter((path) => closed.has(homeOf(path))),

@@ -58,7 +58,10 @@ async function revert(job: Job, records: SwitchRecords): Promise<boolean> {
       way === "backup" && leaving.get(path) === kept?.hash ? [[path, kept!.at]] : [],
     );
     const given = { isFull: false, backup: new Map(taken) };
-    await switchOver(await stage(await newJob({ ...job, plan: { ...back, writes } }, job.clock, given)), records);
+    await switchOver(
+      await stage(await newJob({ ...job, plan: { ...back, writes }, supply: {} }, job.clock, given)),
+      records,
+    );
   } catch {
     // The host allows no more. Settling tells the truth either way.
   }

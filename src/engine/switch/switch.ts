@@ -101,8 +101,10 @@ async function report(start: Job, { session, routes }: Job): Promise<void> {
     `no rename can replace ${names}, as with a file that is mounted by itself, so it is overwritten in place: a visitor may get half a file meanwhile`;
   warnOf(start, pinned, overwritten);
   // Nothing shows an FTP client beforehand that a folder is a second mount of the same disk.
-  const apart = changed((route) => route.isInFolder && route.switch !== "write");
-  if (!apart[0]) return;
-  await markOtherMounts(start, apart);
-  session.notice(`no rename reaches ${apart[0].path} from the state folder, so it was sent again into its own folder`);
+  const mounted = changed((route) => route.isInFolder && route.switch !== "write");
+  if (!mounted[0]) return;
+  await markOtherMounts(start, mounted);
+  session.notice(
+    `no rename reaches ${mounted[0].path} from the state folder, so it was sent again into its own folder`,
+  );
 }

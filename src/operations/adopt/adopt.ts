@@ -139,7 +139,7 @@ async function writeManifest(
   const lineage = await lineageOf(history, live, await fateOf(history, live), release);
   const wanted = { ...unchangedTree("adopt", release), isWhole: true, lineage };
   const records = new Map([...(await dropOthers(session, before.files, comparison.records)), ...comparison.records]);
-  const entry = logEntryOf(manifest, { tree: wanted, release, logged: { site: before.id } }, [], { store: "unneeded" });
+  const entry = { ...logEntryOf(manifest, { tree: wanted, release }, []), site: before.id };
   const takenBack = nextTakenBack({ tree: wanted, before, records, move: describeMove(wanted, before) }, entry);
 
   session.signal?.throwIfAborted();
