@@ -192,10 +192,10 @@ export class StateFolder {
   async removeFolder(name: string, files: readonly string[] = []): Promise<void> {
     const { transport } = this;
     const path = this.pathOf(name);
-    const isOneFlight = files.length > 0 && transport.capabilities.pipelining;
+    const isOneBatch = files.length > 0 && transport.capabilities.pipelining;
     const [, [removal]] = await together([
       transport.remove(files.map((file) => this.pathOf(file))),
-      isOneFlight ? transport.removeFolders([path]) : [],
+      isOneBatch ? transport.removeFolders([path]) : [],
     ]);
     if (!removal?.ok) await removeOwnFolder(transport, path);
     this.#entries.delete(name);

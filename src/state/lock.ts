@@ -137,8 +137,8 @@ export class Lock {
 
   /** Gives the holder if the lock is taken. */
   async #contend(): Promise<Ticket | undefined> {
-    const { listsInFlight } = this.#state.transport.capabilities;
-    const [, early] = await together([this.#makeTicket(), listsInFlight && this.#state.list().catch(() => undefined)]);
+    const { listsInBatch } = this.#state.transport.capabilities;
+    const [, early] = await together([this.#makeTicket(), listsInBatch && this.#state.list().catch(() => undefined)]);
     const patience = performance.now() + TIE_MS;
     // A listing that shows our ticket was made after it.
     for (let isListed = early && early.some(({ name }) => name === this.#name); ; isListed = false) {

@@ -27,8 +27,8 @@ export interface Capabilities {
   readonly hardLinks: boolean;
   /** Whether a batch costs about one round trip, not one for each path. */
   readonly pipelining: boolean;
-  /** Whether a listing can follow other requests in the same flight. */
-  readonly listsInFlight?: boolean;
+  /** Whether a listing can follow other requests in the same batch. */
+  readonly listsInBatch?: boolean;
   /** Set once the host has turned out to make up the modes that it shows. None is reported from then on. */
   readonly fakeModes?: boolean;
 }

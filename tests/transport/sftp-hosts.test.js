@@ -195,5 +195,5 @@ test("a server that only calls itself OpenSSH gets a second login, with one requ
   const host = await openTransport({ ...settings, retries: 0 }, { trace: (line) => lines.push(line) });
   onTestFinished(() => host.close());
   expect(unwrap(await host.stat(["/site/a"]))).toMatchObject([{ size: 3 }]);
-  expect(lines.filter((line) => line.includes("in one flight failed"))).toHaveLength(1);
+  expect(lines.filter((line) => line.includes("in one batch failed"))).toHaveLength(1);
 });

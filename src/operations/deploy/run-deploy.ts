@@ -18,7 +18,7 @@ import { checkBareUrl } from "./bare-url.ts";
 import { runBeforeHooks } from "./before-hooks.ts";
 import { rollBackAfter } from "./failed-check.ts";
 import type { Origin } from "./origin.ts";
-import { type Request, revisionOrigin } from "./request.ts";
+import { type Request, revisionOrigin } from "./revision-origin.ts";
 import { treeToStayAt } from "./stay-back.ts";
 import { isLive, treeToDeploy } from "./wanted-tree.ts";
 
@@ -58,7 +58,7 @@ export async function runDeploy(
 }
 
 async function originOf(offline: OfflineSession, options: DeployOptions): Promise<Origin> {
-  if (options.from !== undefined) return (await import("./from-file.ts")).fileOrigin(offline, options.from, options);
+  if (options.from !== undefined) return (await import("./file-origin.ts")).fileOrigin(offline, options.from, options);
   if (!options.forwardOnly) return revisionOrigin(offline, options);
   throw new HgdeployError("usage", "--forward-only is for a release file", {
     hint: "Add --from FILE. To refuse a revision that comes late, deploy its branch, or give BASE:REV.",

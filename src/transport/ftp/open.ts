@@ -15,7 +15,7 @@ export async function openFtp(settings: FtpSettings, observer: TransportObserver
     observer,
     encoding: await loadEncoding(settings.encoding),
     pipelining: settings.client !== "standard" && (settings.pipelining ?? true),
-    stalledFlights: 0,
+    stalledBatches: 0,
     brokenUploads: 0,
     tls12: "untried",
     lacks: new Set(),

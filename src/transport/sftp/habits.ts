@@ -8,7 +8,7 @@ export class Habits {
   followsLinks = false;
   /** It opens a file only if no mode is asked for. */
   refusesModes = false;
-  /** It failed when SFTP was started in one flight. */
+  /** It failed when SFTP was started in one batch. */
   wantsSlowStart = false;
 
   /** Whether the server offers to act on a link itself, and has never been seen to do otherwise. */

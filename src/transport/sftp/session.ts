@@ -111,7 +111,7 @@ export class Sessions {
       .finally(() => clearTimeout(patience))
       .catch((error: unknown) => {
         if (closed.aborted || !isFault(error, "connection")) throw error;
-        observer.trace?.(`starting SFTP in one flight failed: ${error.message}`);
+        observer.trace?.(`starting SFTP in one batch failed: ${error.message}`);
         habits.wantsSlowStart = true;
         return this.#open();
       });

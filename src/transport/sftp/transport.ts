@@ -51,7 +51,7 @@ export class SftpTransport implements Transport {
       copy: first.extensions.has("copy-data"),
       hardLinks: first.extensions.has(HARD_LINK),
       pipelining,
-      listsInFlight: pipelining,
+      listsInBatch: pipelining,
     };
     this.#settings = settings;
     this.#sessions = sessions;

@@ -15,7 +15,7 @@ export function mayStartAtOnce(software: string): boolean {
 }
 
 /**
- * Opens the first channel, asks for SFTP and greets it in one flight, where ssh2 would wait for each answer. That saves
+ * Opens the first channel, asks for SFTP and greets it in one batch, where ssh2 would wait for each answer. That saves
  * three round trips, as OpenSSH holds the first answer back for one. ssh2 has no option for it, so this reaches inside.
  */
 export function startAtOnce(client: Client, greeting: Buffer, opened: Opened): void {

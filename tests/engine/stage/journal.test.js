@@ -1,4 +1,4 @@
-// The journal is uploaded while the files travel, and put in force in the flight of the last check.
+// The journal is uploaded while the files travel, and put in force in the batch of the last check.
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";

@@ -172,7 +172,7 @@ describe.each(
 )("where %s can tell a hash", (way, name, options, bundle) => {
   const server = useServer(name, options);
 
-  test("it confirms a resumed file, and finds damage far from the seam", async () => {
+  test("it confirms a resumed file, and finds damage far from where it resumed", async () => {
     const php = way === "PHP" ? await startPhp(server.home) : undefined;
     onTestFinished(() => php?.stop());
     const part = VIDEO.subarray(0, PART);

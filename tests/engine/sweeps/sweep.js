@@ -185,7 +185,7 @@ export function sweepRealServer(name) {
   );
 }
 
-/** A proxy cuts between flights. This server also cuts between the commands of one. */
+/** A proxy cuts between batches. This server also cuts between the commands of one. */
 export function sweepScriptedServer(quirks) {
   const server = useServer(() => startScriptedFtp(quirks));
 

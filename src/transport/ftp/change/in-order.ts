@@ -4,7 +4,7 @@ import type { Pool } from "../login/pool.ts";
 import type { Connection } from "../wire/connection.ts";
 import type { Host } from "../wire/host.ts";
 
-/** One flight; or, in lockstep, over all connections as far as the items don't depend on each other. */
+/** One batch; or, in lockstep, over all connections as far as the items don't depend on each other. */
 export async function sendInOrder<Item, Value>(
   host: Host,
   pool: Pool,

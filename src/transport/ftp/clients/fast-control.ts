@@ -8,7 +8,7 @@ import { NotAReply, ReplyReader } from "./reply-reader.ts";
 
 const MAX_REPLY_BYTES = 2 ** 20;
 
-/** The codes with which each command succeeds. In a flight, any other shows that replies come out of order. */
+/** The codes with which each command succeeds. In a batch, any other shows that replies come out of order. */
 const SUCCESS: Record<string, number[] | undefined> = {
   USER: [230, 232, 331, 332],
   PASS: [230, 332],
@@ -37,7 +37,7 @@ interface Waiting extends Request {
   reject: (error: HostError) => void;
 }
 
-/** Our own control channel, which can send a flight of commands and match the replies to them in order. */
+/** Our own control channel, which can send a batch of commands and match the replies to them in order. */
 export class FastControl extends Control {
   readonly #reader: ReplyReader;
   #requests: (Waiting | undefined)[] = [];
@@ -152,8 +152,8 @@ export class FastControl extends Control {
     const timeoutMs = request.timeoutMs ?? host.settings.timeoutMs;
     this.#timer = setTimeout(() => {
       // One stall may be the network's fault.
-      const wasFlight = this.#written - this.#answered > 1 && host.settings.pipelining === undefined;
-      if (wasFlight && host.profile && ++host.stalledFlights > 1) stopPipelining(host);
+      const wasBatch = this.#written - this.#answered > 1 && host.settings.pipelining === undefined;
+      if (wasBatch && host.profile && ++host.stalledBatches > 1) stopPipelining(host);
       this.end(this.lost(`timed out after ${timeoutMs / 1000} s`));
     }, timeoutMs);
   }

@@ -12,7 +12,7 @@ import { isDone, type Reply, wordsOf } from "../wire/reply.ts";
 import { contextFor, protect, type Protection } from "../wire/tls.ts";
 import { tlsDemand, tlsMismatch } from "../wire/tls-failures.ts";
 import type { Client } from "../wire/transfer.ts";
-import { giveUpPipelining, proveFlight, proveOrder, StartOver } from "./pipelining.ts";
+import { giveUpPipelining, proveBatch, proveOrder, StartOver } from "./pipelining.ts";
 import { profileOf } from "./profile.ts";
 
 const FULL = /too many|maximum|limit|already (?:connected|logged)|try (?:again )?later/i;
@@ -73,7 +73,7 @@ async function logInFirst(connection: Connection, greeting: Reply): Promise<void
   // The password follows other commands only once this harmless pair has shown that the server keeps them apart.
   const first = probes ? control.send("SYST") : undefined;
   const user = control.send(`USER ${host.settings.user}`);
-  if (first) await proveFlight(connection, first, user);
+  if (first) await proveBatch(connection, first, user);
   const asked = await user;
   if (!isDone(asked) && asked.code !== 331) throw loginRefusal(host, asked);
 
@@ -86,7 +86,7 @@ async function logInFirst(connection: Connection, greeting: Reply): Promise<void
   // A refusal may be another command's, which has overtaken the password. The replies that follow would show that.
   if (!isDone(await accepted)) await within(connection.patienceMs, answered);
   await checkAccepted(host, accepted);
-  if (probes) await proveFlight(connection, setUp.type, questions);
+  if (probes) await proveBatch(connection, setUp.type, questions);
   // Every server has TYPE I, so a refusal is more likely another command's.
   if (probes && !isDone(await setUp.type)) giveUpPipelining(connection);
   await setUp.check();

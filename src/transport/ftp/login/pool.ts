@@ -5,7 +5,7 @@ import { HostError, isFault } from "../../host-error.ts";
 import type { Connection } from "../wire/connection.ts";
 import { type Control, NoFreePort } from "../wire/control.ts";
 import { addressOf, type Host } from "../wire/host.ts";
-import { Flights, type Work } from "./flights.ts";
+import { SharedConnection, type Work } from "./shared-connection.ts";
 import { logIn } from "./login.ts";
 
 /** Shared hosts accept four logins; most accept eight. */
@@ -39,7 +39,7 @@ export class Pool {
   #expected = 0;
   #growsAfter = 0;
   #isGrowthDue = false;
-  readonly #flights = new Flights((work) => this.alone(PRIORITY.commands, work));
+  readonly #shared = new SharedConnection((work) => this.alone(PRIORITY.commands, work));
   /** The last failure that left no connection. It fails all the work that was waiting then. */
   #outage: { error: unknown } | undefined;
   #closed: HostError | undefined;
@@ -80,10 +80,10 @@ export class Pool {
     return this.#longTransfers.add(() => this.alone(PRIORITY.transfer, work));
   }
 
-  /** Runs commands that need no data connection: with pipelining, in the order of the calls and in one flight. */
+  /** Runs commands that need no data connection: with pipelining, in the order of the calls and in one batch. */
   commands<T>(work: Work<T>): Promise<T> {
     if (!this.#host.pipelining) return this.alone(PRIORITY.commands, work);
-    return this.#flights.join(work);
+    return this.#shared.use(work);
   }
 
   /** How many idle connections have just been heard from. An older one may have been dropped without a word. */

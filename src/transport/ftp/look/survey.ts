@@ -114,7 +114,7 @@ export class Survey {
   readonly #holdsNothing = onceEach(async (folder) => {
     const reply = await this.#enter(folder);
     if (reply.code < 500 && !statedFault(reply, folder)) throw refusal(reply, folder);
-    // All levels in one flight.
+    // All levels in one batch.
     if (this.#host.pipelining) for (const above of foldersOf(folder)) void this.stat(above);
     const stat = await this.stat(folder);
     if (stat?.type !== "link") return stat === undefined || stat.type === "file";

@@ -14,8 +14,8 @@ export interface Host {
   secureContext?: Promise<SecureContext>;
   /** Whether a command may be sent before the last one is answered. */
   pipelining: boolean;
-  /** Flights of several commands that ended in silence. */
-  stalledFlights: number;
+  /** Batches of several commands that ended in silence. */
+  stalledBatches: number;
   /** Uploads under TLS 1.3 that the server took and then failed. */
   brokenUploads: number;
   tls12: "untried" | "in use" | "refused";
