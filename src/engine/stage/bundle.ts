@@ -20,11 +20,9 @@ export class HiddenEdits extends HgdeployError {
   }
 }
 
-/**
- * Sends the files in an archive, each as a delta against the one that it replaces where that is smaller. Gives those
- * that were sent, and adds to `arrived`.
- */
-export async function sendInBundle({ session, plan, serial }: Job, routes: Route[], arrived: Map<Route, Stat>) {
+/** Sends the files in an archive, each as a delta against the one that it replaces where that is smaller. */
+export async function sendInBundle({ session, plan, serial }: Job, routes: Route[]) {
+  const unpacked = new Map<Route, Stat>();
   const baseOf = ({ path, write: { old } }: Route) => (old?.type === "file" ? { path, hash: old.hash } : undefined);
   const bases = routes.flatMap((route) => baseOf(route) ?? []);
   const [{ unpackOnHost }, { smallerDelta }] = await Promise.all([
@@ -43,7 +41,7 @@ export async function sendInBundle({ session, plan, serial }: Job, routes: Route
     const [name, content] = [posix.basename(from), delta ?? session.spool.get(hash)];
     packed.set(route, { name, hash, size, mode: write.mode, time, content, base: delta && route.path });
   }
-  if (!isWorthBundling(packed.size, spared)) return [];
+  if (!isWorthBundling(packed.size, spared)) return { sent: [], unpacked };
   if (deltas > 0)
     session.emit({ type: "trace", line: `bundle: ${byteSize(spared)} spared by ${count(deltas, "delta")}` });
 
@@ -54,7 +52,7 @@ export async function sendInBundle({ session, plan, serial }: Job, routes: Route
   const { stats, hasWorked } = await unpackOnHost(session, await session.state.stage(serial), files);
   const misfits: Route[] = [];
   for (const [route, { name, base }] of packed) {
-    if (stats.has(name)) arrived.set(route, stats.get(name)!);
+    if (stats.has(name)) unpacked.set(route, stats.get(name)!);
     else if (hasWorked && base !== undefined) misfits.push(route);
   }
 
@@ -63,5 +61,5 @@ export async function sendInBundle({ session, plan, serial }: Job, routes: Route
   const found = await identify(session, paths, plan.seen);
   const edited = misfits.filter(({ path, write }) => found.get(path)?.hash !== write.old?.hash);
   if (edited.length > 0) throw new HiddenEdits(edited.map(({ path }) => path));
-  return [...packed.keys()];
+  return { sent: [...packed.keys()], unpacked };
 }

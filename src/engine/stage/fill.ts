@@ -23,7 +23,15 @@ import { setModesAndTimes } from "./modes-and-times.ts";
 const SMALL_BETWEEN = 6;
 
 /** What the host shows of the files that are there in full. */
-type Arrived = Map<Route, Stat>;
+type Arrived = ReadonlyMap<Route, Stat>;
+
+/** What a way gives. For the files that have not arrived, it is ruled out. */
+interface Filled {
+  arrived: Arrived;
+  facts?: Fact[];
+}
+
+const NOTHING: Filled = { arrived: new Map() };
 
 /** Gives all that is ready afterwards, whole and with its mode, group and time, and what has been found out. */
 export async function fill(job: Job): Promise<{ files: Map<string, Stat>; facts: Fact[] }> {
@@ -34,16 +42,15 @@ export async function fill(job: Job): Promise<{ files: Map<string, Stat>; facts:
   await noteTempFiles(session, serial, inSite);
   const follow = async (way: keyof typeof WAYS): Promise<Fact[]> => {
     const due = unstaged.filter(({ stage }) => stage === way);
-    const arrived: Arrived = new Map();
-    const found = due.length > 0 ? await WAYS[way](job, due, arrived) : [];
+    const { arrived, facts: found = [] } = due.length > 0 ? await WAYS[way](job, due) : NOTHING;
     const missed = due.filter((route) => !arrived.has(route));
     // The files of an earlier round may need a later time by now.
-    for (const route of routes.writes) {
+    const outdated = routes.writes.flatMap((route): [Route, Stat][] => {
       const stat = route.stage === way && job.files.get(route.from);
-      if (stat && route.time !== undefined && stat.time !== route.time) arrived.set(route, stat);
-    }
-    const set = await setModesAndTimes(job, arrived);
-    for (const { from } of arrived.keys()) files.delete(from);
+      return stat && route.time !== undefined && stat.time !== route.time ? [[route, stat]] : [];
+    });
+    const set = await setModesAndTimes(job, outdated.length > 0 ? new Map([...arrived, ...outdated]) : arrived);
+    for (const [{ from }] of outdated) files.delete(from);
     for (const [{ from }, stat] of set.stats) files.set(from, stat);
     return [...(way === "upload" ? [] : factsAbout(`no ${way}`, missed)), ...found, ...set.facts];
   };
@@ -58,64 +65,60 @@ export async function fill(job: Job): Promise<{ files: Map<string, Stat>; facts:
   return { files, facts: found.flat() };
 }
 
-/** Adds to `arrived`, and gives what else it finds out. For the files that don't arrive, it is ruled out. */
-type Way = (job: Job, routes: Route[], arrived: Arrived) => Promise<Fact[]>;
-
-const WAYS: Record<Exclude<StageWay, "move" | "symlink">, Way> = {
-  async ahead(job, routes, arrived) {
+const WAYS: Record<Exclude<StageWay, "move" | "symlink">, (job: Job, routes: Route[]) => Promise<Filled>> = {
+  async ahead(job, routes) {
     const track = trackProgress(job.session, "upload", routes.map(sizeOf));
+    const known = new Map<Route, Stat>();
     for (const route of routes) {
       const name = posix.basename(route.from);
       const stat = (await job.session.state.ahead?.files.get(name))?.get(name);
       if (!stat) continue;
       track(stat.size).done();
-      arrived.set(route, stat);
+      known.set(route, stat);
     }
-    await addWhole(job, routes, arrived);
-    return [];
+    return { arrived: await confirm(job, routes, known) };
   },
 
-  async left(job, routes, arrived) {
+  async left(job, routes) {
     const found = await look(job, routes);
-    const full = found.filter(([route, { type, size }]) => type === "file" && size === sizeOf(route));
+    const full = found.filter(isFull);
     const files = full.map(([{ from, write }]) => ({ from: hostPathOf(job.session, from), file: write.file }));
-    for (const [pair, isIntact] of zip(full, await areLeftIntact(job.session, files)))
-      if (isIntact) arrived.set(...pair);
+    const areIntact = await areLeftIntact(job.session, files);
+    const arrived = new Map(full.filter((_, i) => areIntact[i]));
     const [begun, useless]: [Route[], Route[]] = [[], []];
     for (const [route, { type, size }] of found) {
       if (type === "file" && size < sizeOf(route) && isResumable(route.write.file)) begun.push(route);
       else if (!arrived.has(route)) useless.push(route);
     }
     await remove(job, useless);
-    return factsAbout("begun", begun);
+    return { arrived, facts: factsAbout("begun", begun) };
   },
 
-  async backup(job, routes, arrived) {
+  async backup(job, routes) {
     const { intact, facts } = await withoutDamaged(job, routes);
-    for (const route of intact) arrived.set(route, route.write.kept!.stat);
-    return facts;
+    return { arrived: new Map(intact.map((route) => [route, route.write.kept!.stat])), facts };
   },
 
-  async copy(job, routes, arrived) {
+  async copy(job, routes) {
     const { intact, facts } = await withoutDamaged(job, routes);
     if (job.facts.hasLeftovers) await remove(job, intact);
     const copies = intact.map(({ source, from }) => ({ action: "copy", path: source!, to: from }) as const);
     // A server's own copy may bring the ACL of its source, in place of the folder's.
     await duplicate(job, copies, !job.facts.canCopy || intact.some(({ isInFolder }) => isInFolder));
-    await addWhole(job, intact, arrived);
-    return facts;
+    return { arrived: await confirm(job, intact), facts };
   },
 
-  async bundle(job, routes, arrived) {
+  async bundle(job, routes) {
     await load(job, routes);
+    const { sent, unpacked } = await sendInBundle(job, routes);
     // A bundle that failed half-way may have left more files, each of them confirmed.
-    await addWhole(job, await sendInBundle(job, routes, arrived), arrived);
+    const arrived = await confirm(job, sent, unpacked);
     // Only these may have to go on into their folders, and any fact costs a round.
     const closed = [...arrived.keys()].filter(({ write }) => needsGroup(write.mode));
-    return factsAbout("unpacked", closed);
+    return { arrived, facts: factsAbout("unpacked", closed) };
   },
 
-  async upload(job, routes, arrived) {
+  async upload(job, routes) {
     const { session, facts } = job;
     const { transport, spool, signal } = session;
     await load(job, routes);
@@ -137,13 +140,12 @@ const WAYS: Record<Exclude<StageWay, "move" | "symlink">, Way> = {
       };
     };
     transport.expect(routes.length);
-    for (const pair of await uploadEachConfirmed(transport, inSendingOrder(routes), uploadOf, signal))
-      arrived.set(...pair);
-    return [];
+    return { arrived: await uploadEachConfirmed(transport, inSendingOrder(routes), uploadOf, signal) };
   },
 };
 
 const sizeOf = ({ write }: Route): number => write.file.size;
+const isFull = ([route, { type, size }]: [Route, Stat]): boolean => type === "file" && size === sizeOf(route);
 const keptOf = (routes: readonly Route[]) => routes.flatMap(({ write }) => write.kept ?? []);
 
 /**
@@ -168,14 +170,12 @@ async function remove({ session }: Job, routes: readonly Route[]): Promise<void>
 }
 
 /** Looks for those that are not known to have arrived, and removes any that is there in part. */
-async function addWhole(job: Job, routes: readonly Route[], arrived: Arrived): Promise<void> {
-  const unsure = routes.filter((route) => !arrived.has(route));
-  const parts = [];
-  for (const [route, stat] of await look(job, unsure)) {
-    if (stat.type === "file" && stat.size === sizeOf(route)) arrived.set(route, stat);
-    else parts.push(route);
-  }
+async function confirm(job: Job, routes: readonly Route[], known: Arrived = new Map()): Promise<Arrived> {
+  const unsure = routes.filter((route) => !known.has(route));
+  const found = await look(job, unsure);
+  const parts = found.filter((pair) => !isFull(pair)).map(([route]) => route);
   await remove(job, parts);
+  return found.length > 0 ? new Map([...known, ...found.filter(isFull)]) : known;
 }
 
 /** The check judged a backup's files by size and time. Here they are hashed, where the host can. */
