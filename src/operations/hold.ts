@@ -47,8 +47,7 @@ export async function hold(options: HoldOptions): Promise<HoldResult> {
       const old = state.all("hold").map(({ name }) => name);
       await lock.confirm();
       // An older hgdeploy knows no hold, but refuses a manifest of today's format.
-      const update = { release: manifest.release, takenBack: manifest.takenBack, records: new Map(), entry: undefined };
-      const current = next && manifest.serial > 0 ? await record(session, manifest, update) : manifest;
+      const current = next && manifest.serial > 0 ? await record(session, manifest, {}) : manifest;
       await thenTidy(session, current, async () => {
         await state.protect();
         if (next) await state.write(current.serial, draftOf(HOLD_FORMAT, current.serial, next));

@@ -11,7 +11,7 @@ import type { Fate, Revision } from "../history/history.ts";
 import { AmbiguousRevision } from "../history/revision-errors.ts";
 import { type FileRecord, isManaged } from "../plan/files.ts";
 import type { Step } from "../plan/plan.ts";
-import type { Hold, TakenBack, Unfinished } from "../plan/release.ts";
+import type { TakenBack } from "../plan/release.ts";
 import type { PlannedFile } from "../session/events.ts";
 import { withRecordedRules } from "../session/rules.ts";
 import { type RunOptions, type Session, withOfflineSession } from "../session/session.ts";
@@ -19,7 +19,7 @@ import { cachedBuildOf } from "../source/build/index.ts";
 import { extraOf, mayGoLive } from "../source/extra.ts";
 import { resolveRevision } from "../source/revision.ts";
 import { requireRoot } from "../source/site-tree.ts";
-import { describeHolder, parseTicket } from "../state/ticket.ts";
+import { type Condition, conditionOf } from "./condition.ts";
 import { type Deployment, deploymentOf } from "./log.ts";
 import { rulesFingerprint, treeOfFiles, wantedFiles } from "./trees/from-revision.ts";
 import { fateOf } from "./trees/lineage.ts";
@@ -29,7 +29,7 @@ export interface StatusOptions extends RunOptions {
   rev?: string;
 }
 
-export interface StatusResult {
+export interface StatusResult extends Condition {
   target: string;
   url: string;
   /** False if the host has no manifest. */
@@ -43,14 +43,6 @@ export interface StatusResult {
   deployed: Revision | null;
   fate: Fate | null;
   lastDeploy: Deployment | null;
-  /** The entry of the log that left the site half switched. */
-  unfinished: Unfinished | null;
-  /** Set while the site is frozen. */
-  hold: Hold | null;
-  /** Who holds the lock. */
-  lockedBy: string[];
-  /** Whether "after" hooks are still owed. */
-  hooksPending: boolean;
   /** Whether a reset of PHP's opcode cache is still owed. */
   resetPending: boolean;
   /** The revisions that `sync` leaves alone, oldest first. */
@@ -104,10 +96,7 @@ export function status(options: StatusOptions): Promise<StatusResult> {
       deployed: (from !== null && isKnown && (await history.lookup(from))) || null,
       fate: fate ?? null,
       lastDeploy: last ? deploymentOf(session, last) : null,
-      unfinished: manifest.release.unfinished ?? null,
-      hold: host.hold ?? null,
-      lockedBy: session.state.names.flatMap((name) => parseTicket(name) ?? []).map(describeHolder),
-      hooksPending: session.state.all("hooks").some(({ serial }) => serial <= manifest.serial),
+      ...conditionOf(session, host),
       resetPending: isResetOwed(session),
       takenBack: [...manifest.takenBack],
       unbuilt: !pending,

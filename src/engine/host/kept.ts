@@ -6,7 +6,7 @@ import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import type { Backup } from "../../state/archive.ts";
 import { fromRows } from "../../state/rows.ts";
-import { isFault } from "../../transport/host-error.ts";
+import { ignoring } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { some } from "../../wording.ts";
 import { hashesOf } from "./hashes.ts";
@@ -49,10 +49,7 @@ export async function downloadKept(session: Session, files: readonly KeptFile[])
   const { state, spool } = session;
   const inState = { ...session, livePath: (at: string) => state.pathOf(at) };
   const paths = files.map(({ at, size }) => ({ path: at, size }));
-  const digests = await download(inState, paths).catch((error: unknown) => {
-    if (!isFault(error, "denied", "missing")) throw error;
-    return new Map<string, Digest>();
-  });
+  const digests = (await download(inState, paths).catch(ignoring("denied", "missing"))) ?? new Map<string, Digest>();
   for (const { at, size } of files) {
     const held = digests.get(at);
     if (held && held.size > size) await spool.add(startOf(spool.get(held.hash).open(), size));

@@ -8,7 +8,7 @@ import { isManaged } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
 import { type Manifest, readManifest } from "../../state/manifest.ts";
-import { isFault } from "../../transport/host-error.ts";
+import { ignoring, isFault } from "../../transport/host-error.ts";
 
 const USUAL_STATE_DIR = ".hgdeploy";
 const SAMPLE = 20;
@@ -29,10 +29,15 @@ export function orNothing<T>(asking: Promise<T>): Promise<T | undefined> {
   });
 }
 
+/** Undefined if the folder can't be read as a state. */
+export function manifestIn(state: StateFolder): Promise<Manifest | undefined> {
+  return orNothing(state.list().then(() => readManifest(state)));
+}
+
 /** The site that a folder is the state of, if it is one. The folder is given as "stateDir" would be. */
 export async function siteOfState({ transport }: Session, stateDir: string): Promise<OtherSite | undefined> {
   const state = new StateFolder(transport, stateDir);
-  const manifest = await orNothing(state.list().then(() => readManifest(state)));
+  const manifest = await manifestIn(state);
   if (!manifest?.site) return undefined;
   const { folder, way } = manifest.site;
   return { folder: folder === transport.root ? "" : wayBetween(transport.root, posix.join(state.path, way)), manifest };
@@ -63,10 +68,7 @@ export async function requireOwnState(session: Session, manifest: Manifest): Pro
 export async function requireFreeForPreview({ transport, state, target }: Session, manifest: Manifest): Promise<void> {
   const isOwn = manifest.serial > 0 ? manifest.release.settings?.target === target.name : state.all("stage").length > 0;
   if (!isPreviewTarget(target.name) || isOwn) return;
-  const entries = await transport.list(transport.root).catch((error: unknown) => {
-    if (isFault(error, "missing")) return [];
-    throw error;
-  });
+  const entries = (await transport.list(transport.root).catch(ignoring("missing"))) ?? [];
   if (manifest.serial === 0 && entries.every(({ name }) => name === state.sitePath)) return;
   throw new HgdeployError("refused", `${transport.root} is in use on the host, and is no preview`, {
     hint: "Nothing was changed. Give this preview another name, as with --name.",

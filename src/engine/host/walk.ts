@@ -1,7 +1,7 @@
 import { eachAtOnce } from "../../concurrency.ts";
 import { isSafePath, isWithin, joinPath, parentOf } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
-import { HostError, isFault } from "../../transport/host-error.ts";
+import { HostError, ignoring, isFault } from "../../transport/host-error.ts";
 import type { ListEntry, Stat } from "../../transport/stat.ts";
 import { isTempName } from "./temp-files.ts";
 import { look } from "./inspect.ts";
@@ -82,11 +82,8 @@ async function refuseHiddenDotfiles(session: Session, isListed: (path: string) =
     (path): path is string => path !== undefined && !isListed(path),
   );
   // A host that forbids dotfiles refuses the question, and holds none that this account could have written.
-  const present = await look(session, unlisted).catch((error: unknown) => {
-    if (isFault(error, "denied")) return new Map<string, Stat>();
-    throw error;
-  });
-  const hidden = unlisted.find((path) => present.has(path));
+  const present = await look(session, unlisted).catch(ignoring("denied"));
+  const hidden = unlisted.find((path) => present?.has(path));
   if (hidden === undefined) return;
   throw new HostError("incomplete", `the host's listings leave out dotfiles such as ${hidden}`, {
     hint: "Have the provider show hidden files to this account, or use SFTP.",

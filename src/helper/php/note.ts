@@ -6,7 +6,7 @@ import type { Session } from "../../session/session.ts";
 import { HgdeployError } from "../../errors.ts";
 import { removeOwnFolder } from "../../state/folder.ts";
 import { newStateName } from "../../state/names.ts";
-import { isFault, unwrap } from "../../transport/host-error.ts";
+import { ignoring, isFault, unwrap } from "../../transport/host-error.ts";
 
 export type Note = ReturnType<typeof noteNamed>;
 
@@ -44,9 +44,7 @@ export function filesOf({ path, scriptName, scriptPath, keyPath, counterPath }: 
 export async function removeNote(session: Session, note: Note, files: string[], last?: () => Promise<void>) {
   try {
     unwrap(await session.transport.remove(files));
-    await removeOwnFolder(session.transport, note.path).catch((error: unknown) => {
-      if (!isFault(error, "missing")) throw error;
-    });
+    await removeOwnFolder(session.transport, note.path).catch(ignoring("missing"));
     await last?.();
   } catch (error) {
     if (!(error instanceof HgdeployError) || isFault(error, "connection")) throw error;

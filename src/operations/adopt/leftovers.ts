@@ -4,7 +4,7 @@ import { collect, startOf } from "../../content/content.ts";
 import { look } from "../../engine/host/inspect.ts";
 import type { Session } from "../../session/session.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
-import { isFault } from "../../transport/host-error.ts";
+import { ignoring, isFault } from "../../transport/host-error.ts";
 import { byteSize } from "../../wording.ts";
 
 /** What another tool says that it deployed. Anyone who can write to the host may have written it. */
@@ -31,11 +31,8 @@ const FORMATS = [
 /** The newest first, since a site may have been through several tools. One that can't be used is only noted. */
 export async function readLeftovers(session: Session): Promise<Leftover[]> {
   const files = FORMATS.map(({ file }) => file);
-  const stats = await look(session, files).catch((error: unknown) => {
-    // The host forbids dotfiles.
-    if (isFault(error, "denied")) return undefined;
-    throw error;
-  });
+  // The host may forbid dotfiles.
+  const stats = await look(session, files).catch(ignoring("denied"));
   const timeOf = (file: string): number => stats?.get(file)?.time ?? 0;
   const leftovers = [];
   for (const { tool, file, limit, parse } of FORMATS.toSorted((a, b) => timeOf(b.file) - timeOf(a.file))) {

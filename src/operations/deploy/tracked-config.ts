@@ -1,6 +1,5 @@
 // The configuration on disk may be older than the revision that is deployed, if nobody has checked that out.
 import type { OtherVersion, Target } from "../../config/target.ts";
-import { collect } from "../../content/content.ts";
 import { HgdeployError } from "../../errors.ts";
 import { describeMap } from "../../plan/layout.ts";
 import type { OfflineSession, RunOptions } from "../../session/session.ts";
@@ -22,7 +21,7 @@ async function trackedAt(source: Source, target: Target, id: string | undefined)
   const tree = await revisionTree(source, id, target);
   if ((tree.entries.get(path)?.kind ?? "link") === "link") return undefined;
   const { hash } = (await source.load(tree, [path])).get(path)!;
-  return { path, bytes: await collect(source.spool.get(hash).open()), shown: `${path} of ${shortId(id)}` };
+  return { path, bytes: await source.spool.read(hash), shown: `${path} of ${shortId(id)}` };
 }
 
 function read({ configuration }: Target, tracked: Tracked | undefined): OtherVersion | undefined {

@@ -1,15 +1,14 @@
 import type { Target } from "../../config/target.ts";
 import { readState } from "../../engine/lock.ts";
 import type { ErrorKind } from "../../errors.ts";
-import type { Hold, Unfinished } from "../../plan/release.ts";
 import { type RunOptions, withSession } from "../../session/session.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import type { Source } from "../../source/source.ts";
-import { describeHolder, parseTicket } from "../../state/ticket.ts";
 import { secondsSince } from "../../wording.ts";
+import { type Condition, conditionOf } from "../condition.ts";
 
 /** One target, or a folder whose configuration can't be read. What could not be found out is null. */
-export interface FleetRow {
+export interface FleetRow extends Condition {
   /** As it was given. */
   folder: string;
   target: string | null;
@@ -28,10 +27,6 @@ export interface FleetRow {
   ageSeconds: number | null;
   /** How many changesets a deploy would bring. */
   behind: number | null;
-  hold: Hold | null;
-  unfinished: Unfinished | null;
-  hooksPending: boolean;
-  lockedBy: string[];
   /** With `verify`: the files that were changed or deleted on the host, and with `strict` strange code too. */
   changed: string[] | null;
 }
@@ -45,18 +40,11 @@ export function emptyRow(folder: string, target: string | null): FleetRow {
 /** It reads no file list. */
 export function askHost(options: RunOptions): Promise<Partial<FleetRow>> {
   return withSession(options, async (session) => {
-    const { manifest, hold = null } = await readState(session);
-    const { time = null, who = null } = manifest.log.at(-1) ?? {};
-    return {
-      revision: manifest.release.revision,
-      time,
-      who,
-      ageSeconds: time === null ? null : secondsSince(time),
-      hold,
-      unfinished: manifest.release.unfinished ?? null,
-      hooksPending: session.state.all("hooks").some(({ serial }) => serial <= manifest.serial),
-      lockedBy: session.state.names.flatMap((name) => parseTicket(name) ?? []).map(describeHolder),
-    };
+    const host = await readState(session);
+    const { release, log } = host.manifest;
+    const { time = null, who = null } = log.at(-1) ?? {};
+    const ageSeconds = time === null ? null : secondsSince(time);
+    return { revision: release.revision, time, who, ageSeconds, ...conditionOf(session, host) };
   });
 }
 

@@ -4,10 +4,10 @@ import { ANY_NAME, type PreviewTarget } from "../../config/preview-target.ts";
 import { isPreviewName } from "../../config/previews.ts";
 import type { Target } from "../../config/target.ts";
 import { siteAddress } from "../../config/web.ts";
-import { orNothing } from "../../engine/host/other-sites.ts";
+import { manifestIn } from "../../engine/host/other-sites.ts";
 import { type RunOptions, type Session, withSession } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
-import { type Manifest, readManifest } from "../../state/manifest.ts";
+import type { Manifest } from "../../state/manifest.ts";
 import { ignoring } from "../../transport/host-error.ts";
 import { secondsSince } from "../../wording.ts";
 
@@ -65,7 +65,7 @@ export function withSurvey<T>(
       const name = entry.slice(start.length, entry.length - end.length);
       if (type !== "folder" || entry !== start + name + end || !isPreviewName(name)) return entry;
       const state = new StateFolder(session.transport, session.state.path.replaceAll(ANY_NAME, name));
-      const manifest = await orNothing(state.list().then(() => readManifest(state)));
+      const manifest = await manifestIn(state);
       const last = manifest?.log.at(-1);
       if (!manifest || !last || !isPreview(manifest, sibling(name))) return entry;
       const { time, who } = last;
