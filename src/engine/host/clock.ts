@@ -7,14 +7,17 @@ import type { Session } from "../../session/session.ts";
 import { uploadEachConfirmed } from "../../state/confirmed-upload.ts";
 import type { Lock } from "../../state/lock.ts";
 
-const LEAD_SECONDS = 5;
+const LEAD_SECONDS = 6;
 /** How far the host's clock may be ahead of what is known of it. */
 const DOUBT_SECONDS = 2;
+const SECONDS_TO_SWITCH = 1;
 const SECONDS_TO_SWITCH_A_FILE = { pipelined: 0.0004, inLockstep: 0.02 };
 
 export interface HostClock {
   /** A time that it has surely reached. Undefined on a host that tells none to the second. */
   now(): number | undefined;
+  /** A time that it has not passed, or -Infinity on such a host. */
+  latest(): number;
   /** The time to give the files of a switch that is about to be prepared. */
   timeToGive(): number | undefined;
   /** Whether a switch that began now might end after that time. */
@@ -38,9 +41,11 @@ export async function clockOf(session: Session, lock: Lock, serial: number, file
   const seconds = Math.floor(
     files * SECONDS_TO_SWITCH_A_FILE[transport.capabilities.pipelining ? "pipelined" : "inLockstep"],
   );
+  const latest = (): number => (now() ?? -Infinity) + DOUBT_SECONDS;
   return {
     now,
+    latest,
     timeToGive: () => (now() === undefined ? undefined : now()! + LEAD_SECONDS + 3 * seconds),
-    isTooEarly: (time) => (now() ?? -Infinity) + DOUBT_SECONDS + seconds > time,
+    isTooEarly: (time) => latest() + SECONDS_TO_SWITCH + seconds > time,
   };
 }

@@ -17,6 +17,7 @@ import { cureInTheSwitch } from "../stage/failure-hints.ts";
 import type { SwitchRecords } from "../stage/journal.ts";
 import { newJob, stage } from "../stage/stage.ts";
 import type { HostPhp } from "./host-php.ts";
+import { dateAgainIfLate } from "./late-switch.ts";
 import { switchOver } from "./switch.ts";
 
 const HALF_SWITCHED =
@@ -38,8 +39,9 @@ export async function switchOrRevert(staged: Job, records: SwitchRecords, php: H
     const cure = cureInTheSwitch(error, job.plan);
     throw withHint(error, (isReverted ? "The switch was undone: the live site is as it was." : HALF_SWITCHED) + cure);
   }
+  const ended = job.clock.latest();
   const [recorded] = await together([records.record(job), php.confirm()]);
-  return recorded;
+  return dateAgainIfLate(job, recorded, ended);
 }
 
 /** Then records what the host really holds. True if all is as before. */

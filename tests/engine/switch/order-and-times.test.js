@@ -81,4 +81,19 @@ describe.each(sample(/^openssh/, ["vsftpd", "openssh"]))("on %s", (name) => {
     await rollback(await optionsOf(p, { onEvent }));
     expect([tooOld(), p.state("journal")]).toEqual([[], []]);
   });
+
+  test("the files of a switch that is itself held up are dated again, and known by that time", async () => {
+    const p = project(server.newSite(), { kind: "git" });
+    await p.release({ "page.twig": "one" });
+    const spec = p.repo.commit({ "page.twig": "two", "new.js": "new" });
+    const stall = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 9000);
+    let switchedAt;
+    const onEvent = ({ step }) => step === "switch" && stall() && (switchedAt = Date.now());
+    await deploy(await optionsOf(p, { spec, onEvent }));
+    for (const path of Object.keys(p.live()))
+      expect(fs.statSync(join(p.site.dir, path)).mtimeMs).toBeGreaterThan(switchedAt);
+    expect((await p.ok("verify", "-v")).output).not.toMatch(/(?:RETR|OPEN) \S*\.(?:twig|js)$/m);
+    await p.ok("rollback");
+    expect(p.live()).toEqual({ "page.twig": "one" });
+  });
 });
