@@ -51,20 +51,20 @@ export async function carryOut(
 
   if (!needsSwitch(plan)) {
     const recorded = await recordOnly(task);
-    await finish(session, recorded.manifest, hooks, php);
+    await finish(session, recorded.manifest, php, () => hooks.after(recorded.manifest, php));
     return resultOf(session, preview, recorded.entry);
   }
 
   const { job, records } = await stageAndBackUp(task, hooks, php);
   const manifest = await session.uninterrupted(() => switchOrRevert(job, records, php));
-  await finish(session, manifest, hooks, php);
+  await finish(session, manifest, php, () => hooks.after(manifest, php));
   return resultOf(session, preview, job.entry, job.routes.writes);
 }
 
-/** The "after" hooks. However they end, the new code gets served and the state folder is tidied. */
-function finish(session: Session, manifest: Manifest, hooks: HookSchedule, php: HostPhp): Promise<void> {
+/** Runs hooks. However they end, the new code gets served and the state folder is tidied. */
+export function finish(session: Session, manifest: Manifest, php: HostPhp, run: () => Promise<void>): Promise<void> {
   return thenTidy(session, manifest, async () => {
-    await hooks.after(manifest, php).catch(async (error: unknown) => {
+    await run().catch(async (error: unknown) => {
       await cleanUp(session, "reset PHP's opcode cache", error, () => php.untilServed("end"));
       throw error;
     });

@@ -1,5 +1,7 @@
 /** How the host's PHP keeps compiled code. */
 export interface OpcodeCache {
+  /** PHP does not tell its settings, and the usual ones are assumed. */
+  isAssumed: boolean;
   isOn: boolean;
   /** For how long it may go on running a file that has changed. Infinity: until it is reset. */
   staleSeconds: number;
@@ -19,6 +21,9 @@ export interface OpcodeCache {
 
 /** PHP's default. */
 export const USUAL_STALE_SECONDS = 2;
+
+export const SETTINGS_HIDDEN =
+  "PHP hides how its opcode cache is set (ini_get is disabled), so old code may run on until PHP is restarted";
 
 /** What comes of a change of code that no reset follows. */
 export function effectOf({ staleSeconds, isOnDisk }: OpcodeCache): string {
@@ -41,6 +46,7 @@ export function opcodeCacheOf(facts: Facts): OpcodeCache {
   const isOn = setting("enable", 1) > 0;
   const seconds = setting("validate_timestamps", 1) ? setting("revalidate_freq", USUAL_STALE_SECONDS) : Infinity;
   return {
+    isAssumed: facts.enable === undefined,
     isOn,
     staleSeconds: isOn ? seconds : 0,
     mayReset: facts.mayReset === "1" && !setting("file_cache_only", 0),

@@ -1,14 +1,16 @@
 import { suggest } from "../config/file/suggest.ts";
 import { HOOK_PHASES, type HookPhase } from "../config/hook.ts";
-import type { ChangeOptions } from "../engine/carry-out.ts";
+import { type ChangeOptions, finish } from "../engine/carry-out.ts";
 import { noteProgress, readOwedHooks } from "../engine/hooks/owed.ts";
 import { runOneHook } from "../engine/hooks/run.ts";
 import { putUpMarker } from "../engine/host/maintenance.ts";
 import { withLock } from "../engine/lock.ts";
 import { requireManifest } from "../engine/record/host-state.ts";
-import { thenTidy } from "../engine/record/tidy.ts";
+import { HostPhp } from "../engine/switch/host-php.ts";
+import { isResetOwed } from "../engine/switch/owed-reset.ts";
 import { HgdeployError } from "../errors.ts";
 import { checkHooks } from "../hooks/check-hooks.ts";
+import { isPhp } from "../plan/file-kinds.ts";
 import { managedPaths } from "../plan/files.ts";
 import { type RunOptions, withSession } from "../session/session.ts";
 
@@ -43,12 +45,15 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
   await withSession(options, (session) =>
     withLock(session, options, async ({ manifest }) => {
       requireManifest(session, manifest);
-      checkHooks(target, managedPaths(await manifest.files()));
+      const paths = managedPaths(await manifest.files());
+      checkHooks(target, paths);
       if (dryRun) return;
       const { revision, summary = "" } = manifest.release;
-      await thenTidy(session, manifest, async () => {
+      const facts = { from: revision, to: revision, summary, plan: undefined };
+      const php = new HostPhp(session, { mayRunPhp: paths.some(isPhp) }, isResetOwed(session));
+      await finish(session, manifest, php, async () => {
         if (hook.maintenance) await putUpMarker(session, manifest.serial);
-        await runOneHook(session, phase, hook, { from: revision, to: revision, summary, plan: undefined }, manifest);
+        await php.around(hook, () => runOneHook(session, phase, hook, facts, manifest));
         // A migration that a deploy left owing must not run a second time.
         for (const note of await readOwedHooks(session, manifest)) {
           const skipped = all.map((one) => one.hook).filter((one) => one !== hook && note.skipped.includes(one.key));

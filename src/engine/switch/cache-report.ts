@@ -1,5 +1,5 @@
 import { HgdeployError } from "../../errors.ts";
-import { effectOf, type OpcodeCache, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
+import { effectOf, type OpcodeCache, SETTINGS_HIDDEN, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
 import type { Session } from "../../session/session.ts";
 
 const CAUSES = {
@@ -39,6 +39,7 @@ export function reportOnCache(
 ): void {
   if (reset === "preloaded")
     return warn(`${CAUSES.preloaded}, so their old code runs on until PHP is restarted. A hook can do that`);
+  if (cache?.isAssumed) return warn(SETTINGS_HIDDEN);
   if (cache?.preloaded === "unknown")
     warn("PHP preloads code (opcache.preload). Any of it that has changed runs on until PHP is restarted");
   if (reset === "done" && wasOwed) notice("made the reset of PHP's opcode cache that an earlier run had missed");

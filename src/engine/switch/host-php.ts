@@ -4,7 +4,7 @@ import { USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
 import { cleanUp } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
 import type { Draft } from "../../state/folder.ts";
-import { type CheckedPlan, outgoing, touchesFiles } from "../check/checked-plan.ts";
+import type { CheckedPlan } from "../check/checked-plan.ts";
 import type { ServedCode } from "../hooks/schedule.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
 import { type Job, listOf } from "../job.ts";
@@ -13,7 +13,7 @@ import { type Fact, factsAbout } from "../route/facts.ts";
 import { homesIn } from "../route/routes.ts";
 import { expectationsOf } from "../route/switch-list.ts";
 import { oldCodeWasChecked, outcomeOf, PRELOAD_UNTESTED, reportOnCache, type ResetOutcome } from "./cache-report.ts";
-import { changesCode, mayChangeCode, mayRunPhp } from "./code-changes.ts";
+import { type CodeChange, codeChangeOf, mayChangeCode } from "./code-changes.ts";
 import { forgetOwedReset, isOwedForGood, isResetNew, isResetOwed, oweReset, prepareOwedReset } from "./owed-reset.ts";
 import { SwitchScript } from "./switch-script.ts";
 
@@ -30,9 +30,7 @@ export class HostPhp implements ServedCode {
   readonly #session: Session;
   readonly #script: SwitchScript;
   readonly #signal: AbortSignal | undefined;
-  readonly #mayRunPhp: boolean;
-  readonly #changesCode: boolean;
-  readonly #replacesFiles: boolean;
+  readonly #change: CodeChange;
   readonly #isWanted: boolean;
   readonly #wasOwed: boolean;
   /** Whether the plan, a hook or an earlier run may have outdated what PHP has compiled. */
@@ -45,26 +43,22 @@ export class HostPhp implements ServedCode {
   #changedAt = -Infinity;
 
   static async of(session: Session, plan: CheckedPlan, { manifest, recovered }: HostState): Promise<HostPhp> {
-    const wasOwed = isResetOwed(session) || (!changesCode(plan) && (await isResetNew(session, manifest)));
-    return new HostPhp(session, plan, session.target.bundle && wasOwed, recovered !== undefined);
+    const change = codeChangeOf(plan, session.target.hooks);
+    const wasOwed = isResetOwed(session) || (!change.changesCode && (await isResetNew(session, manifest)));
+    // A run that was cut short may have switched files and reset nothing.
+    return new HostPhp(session, { ...change, needsScript: change.needsScript || recovered !== undefined }, wasOwed);
   }
 
-  /** `isRecovering`: a run that was cut short may have switched files and reset nothing. */
-  private constructor(session: Session, plan: CheckedPlan, wasOwed: boolean, isRecovering: boolean) {
+  constructor(session: Session, change: CodeChange, wasOwed = false) {
     // Like the switch, a reset is not cut short by a stop.
     this.#session = { ...session, signal: undefined };
     this.#script = new SwitchScript(this.#session);
     this.#signal = session.signal;
-    this.#mayRunPhp = mayRunPhp(plan);
-    this.#changesCode = changesCode(plan);
-    this.#replacesFiles = outgoing(plan).length > 0;
-    const { bundle, hooks } = session.target;
-    const isDeploy = plan.tree.operation === "deploy";
-    const followsHook = isDeploy && touchesFiles(plan) && [...hooks.before, ...hooks.beforeSwitch].some(mayChangeCode);
-    this.#wasOwed = wasOwed;
-    this.#isOutdated = this.#changesCode || (followsHook && this.#mayRunPhp) || this.#wasOwed;
-    this.#isWanted = bundle && (this.#isOutdated || (!isDeploy && touchesFiles(plan)) || isRecovering);
-    if (this.#changesCode) this.#changedAt = performance.now();
+    this.#change = change;
+    this.#wasOwed = session.target.bundle && wasOwed;
+    this.#isOutdated = change.outdatesCache || this.#wasOwed;
+    this.#isWanted = session.target.bundle && (this.#isOutdated || change.needsScript === true);
+    if (change.changesCode) this.#changedAt = performance.now();
     if (this.#isWanted) this.#reset = "due";
   }
 
@@ -133,7 +127,7 @@ export class HostPhp implements ServedCode {
       await run();
     } finally {
       const mayRestartPhp = this.#reset === "preloaded" && hook.action.type === "run" && !hook.healthCheck;
-      if (mayRestartPhp || (this.#mayRunPhp && mayChangeCode(hook))) {
+      if (mayRestartPhp || (this.#change.mayRunPhp && mayChangeCode(hook))) {
         [this.#isOutdated, this.#changedAt] = [true, performance.now()];
         if (this.#session.target.bundle) this.#reset = "due";
         await this.#script.startOver();
@@ -170,7 +164,7 @@ export class HostPhp implements ServedCode {
   #keepsOldCode(): boolean {
     if (this.#reset === "preloaded") return true;
     const isLasting = (this.#script.cache?.staleSeconds ?? 0) > LONGEST_FOR_CHECK;
-    return this.#reset !== "done" && this.#reset !== "off" && this.#changesCode && isLasting;
+    return this.#reset !== "done" && this.#reset !== "off" && this.#change.changesCode === true && isLasting;
   }
 
   /** Makes a reset that is due, and leaves one that is missed to the next run. */
@@ -213,7 +207,7 @@ export class HostPhp implements ServedCode {
     if (!target.bundle || !this.#isOutdated || this.#reset === this.#reported) return;
     if (this.#reset === "due" || this.#reset === "made") return;
     this.#reported = this.#reset;
-    const obstacle = this.#reset === "done" && !this.#replacesFiles ? undefined : this.#script.obstacle;
+    const obstacle = this.#reset === "done" && !this.#change.replacesFiles ? undefined : this.#script.obstacle;
     reportOnCache(this.#session, this.#reset, { cache: this.#script.cache, obstacle, wasOwed: this.#wasOwed });
   }
 }

@@ -3,7 +3,8 @@
 namespace hgdeploy;
 
 function setting($name) {
-  return may('ini_get', "opcache.$name");
+  $value = may('ini_get', "opcache.$name");
+  return $value === null && ($all = may('ini_get_all', null, false)) ? $all["opcache.$name"] ?? '' : $value;
 }
 function mayUseCache() {
   $allowed = (string) setting('restrict_api');
@@ -14,7 +15,8 @@ function has($function) {
   return may('function_exists', $function) ?? may('is_callable', $function);
 }
 function isInSite($path) {
-  return may('strpos', $path, may('realpath', SITE) . '/') === 0;
+  foreach (FOLDERS as $folder) if (is_dir($folder) && may('strpos', $path, may('realpath', $folder) . '/') === 0) return true;
+  return false;
 }
 
 // Takes the site's changed files out of the cache, one by one.
@@ -29,11 +31,21 @@ function forget($paths) {
   foreach ($paths as $path) $isListed = may('opcache_invalidate', $path, true) || $isListed;
   return forgetSite() || $isListed;
 }
+// No status lists what is cached on disk alone, as after a restart.
+function forgetScriptsIn($folder) {
+  $walk = new \RecursiveDirectoryIterator($folder, \FilesystemIterator::SKIP_DOTS | \FilesystemIterator::CURRENT_AS_PATHNAME);
+  foreach (new \RecursiveIteratorIterator($walk, 0, \RecursiveIteratorIterator::CATCH_GET_CHILD) as $path) {
+    if (preg_match('/\.(?:php\d?|phtml|inc)$/i', $path)) may('opcache_invalidate', $path);
+  }
+}
 // A reset takes effect for all files at once, and is false only if one is pending already or there is no cache.
 // But it leaves a cache on disk as it is, and while it is pending nothing can be taken out of that.
 function resetCache($paths) {
   may('clearstatcache', true);
-  return !setting('file_cache') && mayUseCache() && may('opcache_reset') !== null || forget($paths);
+  if (!setting('file_cache')) return mayUseCache() && may('opcache_reset') !== null || forget($paths);
+  $isDone = forget($paths);
+  if ($isDone) foreach (FOLDERS as $folder) may('hgdeploy\forgetScriptsIn', $folder);
+  return $isDone;
 }
 
 // mod_fcgid starts each process by itself, with a cache of its own.

@@ -149,6 +149,7 @@ export class Script {
       LIFETIME: LIFETIME_SECONDS,
       ID: literal(this.#id),
       SITE: wayTo(transport.root),
+      FOLDERS: arrayOf([transport.root, ...target.followLinks.map(livePath)].map(wayTo)),
       STATE: wayTo(state.path),
       FOLDER_HASH: literal(sha256(posix.basename(folder))),
       KEY_FILE: wayTo(keyPath),

@@ -1,4 +1,4 @@
-import { effectOf, type OpcodeCache, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
+import { effectOf, type OpcodeCache, SETTINGS_HIDDEN, USUAL_STALE_SECONDS } from "../../helper/opcode-cache.ts";
 import { listForPhp } from "../../helper/operations.ts";
 import { orDeclined } from "../../helper/ways.ts";
 import type { Session } from "../../session/session.ts";
@@ -15,6 +15,7 @@ export async function checkOpcodeCache(session: Session): Promise<Finding> {
 
 function findingFor({ target }: Session, cache: OpcodeCache): Finding {
   const { isOn, staleSeconds, mayReset, isShared, isOnDisk, preloaded } = cache;
+  if (cache.isAssumed) return warning("opcache", SETTINGS_HIDDEN, "Ask the host to allow ini_get.");
   if (!isOn) return ok("opcache", "PHP's opcode cache is off, so new code runs at once");
   if (preloaded !== "none") {
     return warning(

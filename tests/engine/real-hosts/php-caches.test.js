@@ -1,5 +1,5 @@
 import fs from "node:fs";
-import { join } from "node:path";
+import { join, relative } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { webServer } from "../../helper/hosting.js";
@@ -145,5 +145,77 @@ describe("with a file cache, while a slow request puts off the reset", () => {
     await slow;
     expect([await p.get(), await p.get()], stderr).toEqual(["one", "one"]);
     expect(stderr).toContain("Service is back");
+  });
+});
+
+describe("with timestamps off, and", () => {
+  const withFileCache = () => {
+    const folder = tempDir();
+    fs.chmodSync(folder, 0o777);
+    return { "opcache.file_cache": folder };
+  };
+  const page = (text) => ({ "index.php": "<?php require 'lib/a.php';", "lib/a.php": `<?php echo '${text}';` });
+
+  /** A site that serves "one". `restart` gives it a new PHP. */
+  async function serving(more, keys = {}, site = server.newSite()) {
+    const p = project(site, { kind: "git" });
+    const ini = { ...TIMESTAMPS_OFF, ...more };
+    let web = await startWeb("nginx-fpm", site.dir, { ini });
+    onTestFinished(() => web.stop());
+    const change = (others) => p.configure({ siteUrl: web.url, ...keys, ...others });
+    const get = async () => (await fetch(web.url)).text();
+    change();
+    await p.release(page("one"));
+    expect(await get()).toBe("one");
+    async function restart() {
+      await web.stop();
+      web = await startWeb("nginx-fpm", site.dir, { ini });
+    }
+    return { p, change, get, restart };
+  }
+
+  test("a file cache, a reset reaches what is cached on disk alone", async () => {
+    const { p, change, get, restart } = await serving(withFileCache());
+    await p.release(page("two"));
+    await restart();
+    change({ bundle: true });
+    await p.ok("deploy");
+    expect(await get()).toBe("two");
+  });
+
+  test("no opcache_reset, a reset reaches the folders of followLinks", async () => {
+    const site = server.newSite();
+    fs.symlinkSync(relative(site.dir, server.newSite().dir), join(site.dir, "lib"));
+    const { p, change, get } = await serving({ disable_functions: "opcache_reset" }, { followLinks: ["lib"] }, site);
+    await p.release(page("two"));
+    change({ bundle: true });
+    await p.ok("deploy");
+    expect(await get()).toBe("two");
+  });
+
+  test.each([
+    ["ini_get", /forbids a reset.*until PHP is restarted/, /never looks for changed files/],
+    ["ini_get,ini_get_all", /hides how its opcode cache is set/, /hides how its opcode cache is set/],
+  ])("no %s, PHP's defaults are not taken for facts", async (disabled, byDeploy, byDoctor) => {
+    const { p } = await serving({ disable_functions: disabled, "opcache.restrict_api": "/x" }, { bundle: true });
+    expect((await p.ok(p.repo.commit(page("two")))).stderr).toMatch(byDeploy);
+    expect((await p.run("doctor", "--bundle")).output).toMatch(byDoctor);
+  });
+
+  test("a hook that is run by hand, the cache is reset after it", async () => {
+    const { p, change, get } = await serving({}, { bundle: true });
+    change({ hooks: { after: { name: "clear", purge: "cache/" } } });
+    p.edit(page("two"));
+    await p.ok("run", "clear");
+    expect(await get()).toBe("two");
+  });
+
+  test("a style that PHP includes, a purge hook has the cache reset", async () => {
+    const { p, change, get } = await serving({}, { bundle: true });
+    await p.release({ "index.php": "<?php require 'a.css';", "a.css": "one" });
+    expect(await get()).toBe("one");
+    change({ hooks: { after: { purge: "cache/", when: ["a.css"] } } });
+    await p.release({ "a.css": "two" });
+    expect(await get()).toBe("two");
   });
 });
