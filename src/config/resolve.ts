@@ -60,11 +60,12 @@ export async function resolveTarget(config: Config, name: string, context: Targe
     innerSites: () => innerSites(config, target),
     inVersion(bytes, shown) {
       const other = parseConfig(bytes, file, shown);
-      const [ours, theirs] = [layer.settings, other.targets.has(name) ? withDefaults(other, name).settings : undefined];
+      const ours: Record<string, unknown> = layer.settings;
+      const keys: typeof ours = other.targets.has(name) ? withDefaults(other, name).settings : {};
       return {
-        isSame: isDeepStrictEqual(theirs, ours),
-        isElsewhere: theirs?.url !== ours.url || theirs?.rev !== ours.rev,
-        selection: theirs && describeTarget(other, name, context.env),
+        keys,
+        differing: Object.keys({ ...ours, ...keys }).filter((key) => !isDeepStrictEqual(keys[key], ours[key])),
+        selection: other.targets.has(name) ? describeTarget(other, name, context.env) : undefined,
         resolve: () => resolveTarget(other, name, context),
       };
     },

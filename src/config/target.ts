@@ -19,9 +19,9 @@ export interface Extra {
 export type BackupStore = { type: "host" } | { type: "off" } | { type: "local"; folder: string };
 
 export interface OtherVersion {
-  isSame: boolean;
-  /** It has another "url" or "rev". */
-  isElsewhere: boolean;
+  /** The target's keys as they are written there, and those that differ from the file on disk. */
+  keys: Readonly<Record<string, unknown>>;
+  differing: string[];
   /** Undefined if it lacks the target. */
   selection: Pick<Target, "root" | "map" | "include" | "exclude" | "preserve"> | undefined;
   resolve(): Promise<Target>;

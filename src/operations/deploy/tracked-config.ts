@@ -1,4 +1,5 @@
 // The configuration on disk may be older than the revision that is deployed, if nobody has checked that out.
+import { isDeepStrictEqual } from "node:util";
 import type { OtherVersion, Target } from "../../config/target.ts";
 import { HgdeployError } from "../../errors.ts";
 import { describeMap } from "../../plan/layout.ts";
@@ -44,18 +45,21 @@ export async function targetAt(
   const tracked = await trackedAt(source, target, revision.id);
   const theirs = read(target, tracked);
   // A revision can't lift the policy that refuses it.
-  if (theirs?.isSame || (await history.violations(revision.id, target.policy)).length > 0) return target;
+  if (theirs?.differing.length === 0 || (await history.violations(revision.id, target.policy)).length > 0)
+    return target;
 
   const stop = (message: string, hint: string): never => {
     throw new HgdeployError("refused", message, { hint: `The live site is unchanged. ${hint}` });
   };
   const committed = await trackedAt(source, target, (await history.checkedOut())?.id);
-  if (committed && !(await history.uncommitted())?.includes(committed.path)) {
+  const base =
+    committed && (await history.uncommitted())?.includes(committed.path) ? read(target, committed) : undefined;
+  if (committed && !base?.differing.length) {
     const checkOut = "Check that revision out here, and name its file and target with --config and --target.";
     if (!tracked || !theirs?.selection)
       return stop(`${shortId(revision.id)} has no target "${target.name}" in ${committed.path}`, checkOut);
     // Whoever can push must not be able to send this machine's password elsewhere.
-    if (theirs.isElsewhere && !update) {
+    if (theirs.differing.some((key) => key === "url" || key === "rev") && !update) {
       const hint = 'If that is meant, check it out here, as "hgdeploy sync --update" does.';
       return stop(`${tracked.shown} gives ${target.name} another "url" or "rev"`, hint);
     }
@@ -65,13 +69,22 @@ export async function targetAt(
 
   // The file here is somebody's own version, and holds.
   if (!tracked || !theirs?.selection || committed?.bytes.equals(tracked.bytes)) return target;
-  const layoutOf = ({ root, map, include }: Pick<Target, "root" | "map" | "include">): string =>
-    JSON.stringify([root, describeMap(map), include]);
-  if (layoutOf(theirs.selection) === layoutOf({ ...target, ...target.lasting })) return alsoSparing(target, theirs);
+  const isUnheeded = (key: string): boolean =>
+    key !== "exclude" && key !== "preserve" && !isDeepStrictEqual(theirs.keys[key], base?.keys[key]);
+  const [wanted, own] = [layoutOf(theirs.selection), layoutOf({ ...target, ...target.lasting })];
+  // Without a committed version to compare with, only another layout is sure to matter.
+  const unheeded = base
+    ? theirs.differing.filter(isUnheeded)
+    : Object.keys(own).filter((key) => own[key] !== wanted[key]);
+  if (unheeded.length === 0) return alsoSparing(target, theirs);
   return stop(
-    `${tracked.shown} has another "root", "map" or "include" than the file here`,
-    `Make the same change in ${target.configFile}.`,
+    `${tracked.shown} has another "${unheeded.join('" and "')}" than the file here`,
+    `Make the same change in ${target.configFile}${base ? ", or check that revision out here" : ""}.`,
   );
+}
+
+function layoutOf({ root, map, include }: Pick<Target, "root" | "map" | "include">): Record<string, string> {
+  return { root, map: describeMap(map), include: JSON.stringify(include) };
 }
 
 /** For a deploy by hand of a revision that is ahead of the checkout: the file here holds, but for what that spares. */
@@ -84,7 +97,7 @@ export async function targetBehind({ source, target, emit }: OfflineSession, id:
   if (!checkedOut || checkedOut.id === id || !(await history.isAncestor(checkedOut.id, id))) return undefined;
   const [tracked, committed] = [await trackedAt(source, target, id), await trackedAt(source, target, checkedOut.id)];
   const theirs = tracked && !committed?.bytes.equals(tracked.bytes) ? read(target, tracked) : undefined;
-  if (!tracked || !theirs?.selection || theirs.isSame) return undefined;
+  if (!tracked || !theirs?.selection || theirs.differing.length === 0) return undefined;
   emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
   return alsoSparing(target, theirs);
 }
@@ -108,7 +121,8 @@ export async function warnOfUnreadConfig(
   if (!tracked || !(await history.isAncestor(live, id)) || (await history.checkedOut())?.id === id) return;
   const before = await trackedAt(source, target, live).catch(() => undefined);
   const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
-  if (theirs?.selection && !theirs.isSame) emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
+  if (theirs?.selection && theirs.differing.length > 0)
+    emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
 }
 
 function unread({ shown }: Tracked, { configFile }: Target): string {

@@ -49,6 +49,20 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(live()).toEqual({ a: "2" });
   });
 
+  test("an edit of the file on disk never makes sync pass over a revision's hooks", async () => {
+    const { origin, cron, config, sync, live } = following();
+    const hooks = { after: [{ run: "echo migrated" }] };
+    cron.write(config({ retries: 1 }));
+    origin.commit({ a: "2", ...config({ hooks }) });
+    expect(await sync()).toMatchObject({ code: 3, stderr: expect.stringContaining('another "hooks"') });
+    cron.write(config({ retries: 1, hooks }));
+    expect((await sync()).output).toContain("migrated");
+
+    cron.write({ "deploy.config.json": `${config()["deploy.config.json"]}\n// only a comment` });
+    origin.commit({ a: "3" });
+    expect([(await sync()).output, live()]).toEqual([expect.stringContaining("migrated"), { a: "3" }]);
+  });
+
   test("a revision can neither lift the policy nor send the site elsewhere unasked", async () => {
     const { origin, cron, config, sync, live } = following();
     const other = folderSite();
