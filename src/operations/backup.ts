@@ -12,6 +12,7 @@ import { type Backup, backupFileOf, packBackup } from "../state/archive.ts";
 import { writeBackupFile } from "../state/backup-store.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { toRows } from "../state/rows.ts";
+import { conditionOf } from "./condition.ts";
 import { wholeBackupOf } from "./trees/whole-backup.ts";
 
 export interface BackupOptions extends RunOptions {
@@ -45,7 +46,13 @@ export async function backup(options: BackupOptions): Promise<BackupResult> {
     });
   }
   return withSession(options, async (session) => {
-    const { manifest } = await readState(session);
+    const host = await readState(session);
+    const { manifest } = host;
+    if (options.id === undefined && conditionOf(session, host).hooksPending) {
+      const message =
+        "hooks are still owed on this site, which a host that is restored from this backup won't know. Deploy first";
+      session.emit({ type: "warning", message, isUrgent: true });
+    }
     const isExcluded = compilePatterns(options.exclude ?? []);
     const index = await (options.id === undefined
       ? wholeSite(session, manifest, time, isExcluded)

@@ -1,5 +1,5 @@
 // Which hooks a move owes, and which have run for what it takes back.
-import type { LogEntry } from "./log.ts";
+import { inForce, type LogEntry } from "./log.ts";
 import type { Intent, Move } from "./move.ts";
 import { compilePatterns } from "./patterns.ts";
 
@@ -101,9 +101,9 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     return list.filter((hook) => all.has(hook));
   };
 
-  const { ran, skipped } = hooksOf(move.undone, [...hooks.beforeSwitch, ...hooks.after], changes, owed);
-  // An "afterRollback" hook with the same `when` as another hook is taken to be its undo, if each such hook has one.
   const lasting = [...hooks.beforeSwitch, ...hooks.after].filter(isLasting);
+  const { ran, skipped } = hooksOf(move.undone, lasting, changes, { owed, log });
+  // An "afterRollback" hook with the same `when` as another hook is taken to be its undo, if each such hook has one.
   const isUndoOf = (undo: Hook, { key }: { key: string }): boolean => {
     const isAlike = ({ when }: Hook): boolean => when.length > 0 && String(when) === String(undo.when);
     const alike = lasting.filter(isAlike);
@@ -164,13 +164,27 @@ function lackedBy<Then extends { key: string }>(today: readonly HookRule[], then
   return isMended ? [] : then.filter(({ key }) => !today.some((hook) => hook.key === key));
 }
 
-/** Before format 3 the log did not list them, so today's hooks for the same paths stand in. */
-function hooksOf(entries: readonly LogEntry[], today: HookRule[], changes: ChangedPaths, owed: readonly OwedHooks[]) {
-  const all = entries.flatMap(({ id, operation, interrupted, hooks }) => {
-    const note = owed.find((one) => one.id === id && one.phase === "after");
-    const listed = hooks ?? (operation === "deploy" ? dueFor(today.filter(isLasting), changes) : []);
-    const waiting = note?.skipped ?? [];
-    return listed.map(({ key, label }) => ({ key, label, hasRun: !waiting.includes(key) && !(note && interrupted) }));
+/** Which hooks ran for these entries of the log, and which never started. */
+function hooksOf(
+  entries: readonly LogEntry[],
+  today: HookRule[],
+  changes: ChangedPaths,
+  { owed, log }: { owed: readonly OwedHooks[]; log: readonly LogEntry[] },
+) {
+  const has = (list: readonly { key: string }[], { key }: { key: string }) => list.some((one) => one.key === key);
+  const all = entries.flatMap((entry) => {
+    // Before format 3 the log did not list them, so today's hooks for the same paths stand in.
+    const listed = entry.hooks ?? (entry.operation === "deploy" ? dueFor(today, changes) : []);
+    const isRedoneBy = (id: number) => inForce(log, id + 1).includes(entry) && !inForce(log, id).includes(entry);
+    const note = owed.find(({ id, phase }) => phase === "after" && (id === entry.id || isRedoneBy(id)));
+    if (!note) return listed.map((hook) => ({ ...hook, hasRun: true }));
+    const { interrupted, hooks: started = listed } = log.find(({ id }) => id === note.id) ?? entry;
+    // A configuration that was too old listed none of these. One that was mended has a new key.
+    const unlisted = listed.every((hook) => has(today, hook)) ? dueFor(today, note) : [];
+    return [...listed, ...unlisted].map((hook) => ({
+      ...hook,
+      hasRun: note.done.includes(hook.key) || (has(started, hook) && !interrupted && !note.skipped.includes(hook.key)),
+    }));
   });
   const ran = all.filter(({ hasRun }) => hasRun);
   return { ran, skipped: all.filter((hook) => !ran.some(({ key }) => key === hook.key)) };

@@ -38,6 +38,18 @@ test("a redo runs the migration again, and not its undo", async () => {
   expect(ran(p)).toEqual(["up"]);
 });
 
+test("no undo runs for a migration that a redo had to leave owed", async () => {
+  const hooks = { after: [UP], afterRollback: [DOWN] };
+  const { p } = await migrated(hooks);
+  await p.ok("rollback");
+  p.configure({});
+  expect((await p.ok("rollback")).stderr).toContain("wait for the next deploy");
+  expect((await p.ok("backup", join(tempDir(), "owing.tar.gz"), "-q")).stderr).toContain("hooks are still owed");
+  p.configure({ hooks });
+  await p.ok("rollback");
+  expect(ran(p)).toEqual(["down"]);
+});
+
 test.each([
   ["a rollback", () => ["rollback"]],
   ["a restore", ({ file }) => ["restore", file]],
