@@ -41,6 +41,10 @@ export async function purge(path: string, transport: Transport, context: ActionC
   };
   const job: Purge = { transport, signal, linksMayHide: target.host.protocol === "ftp", isSpared, failures: [] };
   if (!(await isRealFolder(path, job, target.followLinks))) return;
+  const folders = [...foldersOf(path), path];
+  const states = await transport.stat(folders.map((folder) => joinPath(transport.root, `${folder}/.hgdeploy`)));
+  const other = folders.find((folder, i) => inner.includes(folder) || (states[i]?.ok && states[i].value));
+  if (other !== undefined) return context.warn(`${path} is not purged, as ${other} is a site of its own`);
   await emptyOrFail(path, job);
 }
 

@@ -77,11 +77,11 @@ async function treeToRestore(
   }
   if (tops.length === 0 && backup.scope !== "site")
     session.notice('this is the backup of one deploy, so what that added stays; "rollback" takes a deploy back whole');
-  // Whoever restores a site has it from then on, whichever target the backup was made of.
+  // Whoever restores a site has it from then on, whichever target the backup and its "extra" were made for.
   const release = isDated ? backup.release : manifest.release;
-  const { target, config, extra } =
+  const { target, config } =
     (session.target.isUnnamed && (manifest.release.settings ?? release.settings)) || settingsOf(session.target);
-  const settings = release.settings && { ...release.settings, target, config, extra };
+  const settings = release.settings && { ...release.settings, target, config };
   return requireHonestPaths(session, {
     operation: "restore",
     release: { ...release, rules: null, settings },

@@ -125,9 +125,10 @@ function movesIntoFolder({ steps, before }: Plan): boolean {
  */
 function otherSettings({ tree, before, records, steps }: Plan, findings: Findings): Refusal | undefined {
   const [live, { settings, otherTargets, changed }] = [before.release.settings, findings];
-  // A copy of a site has its original's backups, with the original's settings.
-  const madeOn = tree.undid === undefined ? undefined : inForce(before.log, tree.undid).at(-1)?.site;
-  const isOriginals = (madeOn ?? before.id) !== before.id;
+  // A site that began as a copy, or as a backup on an empty host, can go back to its original's settings.
+  const then = tree.undid === undefined ? undefined : inForce(before.log, tree.undid).at(-1);
+  const isSeed = then?.operation === "restore" && then.from === null;
+  const isOriginals = isSeed || (then?.site ?? before.id) !== before.id;
   const source = (tree.backup?.release ?? (isOriginals ? tree.release : undefined))?.settings ?? settings;
   const isOwnBackup = tree.backup !== undefined && tree.backup.site === before.id;
   if (!live?.target || steps.length === 0 || isOwnBackup) return undefined;
@@ -135,7 +136,8 @@ function otherSettings({ tree, before, records, steps }: Plan, findings: Finding
   const isConfigured = [live.target, source.target].some((name) => name !== null && otherTargets.includes(name));
   const isOtherSource = live.extra !== undefined && String(live.extra) !== String(source.extra ?? []);
   const isRenamed = source.target !== null && live.config === source.config && !isConfigured && !isOtherSource;
-  if (isRenamed || (live.target === source.target && live.config === source.config)) return undefined;
+  const isSame = live.target === source.target && live.config === source.config;
+  if (isSeed ? !isOtherSource : isRenamed || isSame) return undefined;
 
   const items = changed.filter((path) => {
     const [old, next] = [before.files.get(path), records.get(path)];
@@ -145,7 +147,7 @@ function otherSettings({ tree, before, records, steps }: Plan, findings: Finding
   if (items.length === 0) return undefined;
   return {
     kind: "target",
-    message: `this site is that of ${describe(live)}, and this would replace its settings with those of ${describe(source)}`,
+    message: `this site is that of ${describe(live)}, and this would replace its settings with those of ${isSeed ? "its original" : describe(source)}`,
     items,
     hint: tree.backup
       ? "Check the backup's file and the target. To restore other files of it, name them after the file."

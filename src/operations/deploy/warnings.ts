@@ -6,6 +6,7 @@ import { joinPath } from "../../content/paths.ts";
 import type { Tree } from "../../content/tree.ts";
 import { type Files, isExtraId } from "../../plan/files.ts";
 import { lastMove } from "../../plan/log.ts";
+import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
@@ -24,14 +25,10 @@ export async function warnOfOtherBuild({ source, target, warn }: Session, id: st
 }
 
 /** Each machine has its own copy of a file that is not committed, and a colleague may have deployed a newer one. */
-export function warnOfOlderExtra(
-  { target, emit }: Session,
-  { log }: Manifest,
-  extra: Tree | undefined,
-  live: Files,
-): void {
-  const last = lastMove(log);
-  if (last?.operation !== "deploy") return;
+export function warnOfOlderExtra(session: Session, { log }: Manifest, extra: Tree | undefined, live: Files): void {
+  const { target, emit } = session;
+  const [last, id] = [lastMove(log), siteIdOf(session)];
+  if (last?.operation !== "deploy" || (last.site ?? id) !== id) return;
   const items = target.extra.flatMap(({ from, to, intoFolder, template }) => {
     const path = to === "" || intoFolder ? joinPath(to, basename(from)) : to;
     const [theirs, ours] = [live.get(path)?.id, extra?.entries.get(path)?.id];

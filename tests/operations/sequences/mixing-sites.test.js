@@ -50,6 +50,28 @@ test("a copy of a site is not rolled back to its original's settings", async () 
   expect(snapshot(staging.dir)).toEqual({ a: "2", "conf.php": "staging database" });
 });
 
+test("nor is a site that began as another's backup", async () => {
+  const [p, staging] = [newProject(), folderSite()];
+  writeFiles(p.folder, SETTINGS);
+  configure(p, {
+    live: { ...p.site.config, ...withOwn("live") },
+    staging: { ...staging.config, ...withOwn("staging") },
+  });
+  await p.release({ a: "1" }, "-t", "live");
+  await p.ok("restore", await backupOf(p, "-t", "live"), "-t", "staging");
+  await p.release({ a: "2" }, "-t", "staging");
+  expect((await p.exits(3, "rollback", "-t", "staging")).stderr).toContain("those of its original");
+  expect(snapshot(staging.dir)).toEqual({ a: "2", "conf.php": "staging database" });
+});
+
+test("a purge of a folder within a site of its own is left out", async () => {
+  const p = newProject({ hooks: { after: [{ purge: "shop/cache" }] } });
+  const shop = newProject({ url: `${p.site.url}/shop` });
+  await shop.release({ "cache/keep.php": "kept" });
+  expect((await p.ok(p.repo.commit({ a: "1" }))).stderr).toContain("shop is a site of its own");
+  expect(p.exists("shop/cache/keep.php")).toBe(true);
+});
+
 test("an extra file that is older than a colleague's is named, even in a quiet run", async () => {
   const alice = newProject(withOwn("live"));
   const bob = project(alice.site, { repo: alice.repo, ...withOwn("live") });
