@@ -40,6 +40,8 @@ export interface Sighting {
   hasHad: boolean;
   /** The source's branch is known to have commits that the revision lacks. */
   lacksTip: boolean;
+  /** The commits of the branch, here or at the source, that the revision is known to lack. */
+  lacked: string[];
   /** The commands that bring the branch up to date: if it is only behind, and if it has commits of its own. */
   cure: { behind: string; diverged: string };
 }

@@ -26,6 +26,8 @@ export interface Followed {
   hasHadLive?: boolean;
   /** The source's branch has commits that the deploy lacks. */
   lacksTip?: boolean;
+  /** The live release includes some of those, although it may be of another branch. */
+  lacksLiveWork?: boolean;
   /** What brings the branch up to date, as words for the user. */
   cure?: { behind: string; diverged: string };
 }
@@ -37,6 +39,8 @@ export interface Lineage {
   /** All of its ancestors are at hand, as in no shallow clone or release file. */
   hasAllAncestors?: boolean;
   followed?: Followed;
+  /** Nobody named it: it is what happens to be checked out. */
+  isCheckedOut?: boolean;
   /** The BASE that was given is the live revision. */
   isFromLive?: boolean;
   /** It is a job's, which may run late, and so must not go back. */
@@ -76,7 +80,7 @@ export function latenessOf(
     return late(`which is newer than ${ours}`, `An old job may have run late. ${onPurpose}`);
   if (!lineage?.followed || lineage.isFromLive) return undefined;
 
-  const { branch, live: whereabouts, hasHadLive, lacksTip, cure } = lineage.followed;
+  const { branch, live: whereabouts, hasHadLive, lacksTip, lacksLiveWork, cure } = lineage.followed;
   const behind = (isOvertaken?: boolean): Lateness =>
     late(
       lacked,
@@ -84,6 +88,8 @@ export function latenessOf(
       isOvertaken,
     );
   if (whereabouts === "branch") return hasHadLive && !isBehind && lineage.ancestry ? undefined : behind(isBehind);
+
+  if (lacksLiveWork && !hasHadLive) return behind();
 
   const { provenance } = live;
   if (hasHadLive || (provenance?.branch ?? branch) !== branch) return undefined;

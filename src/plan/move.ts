@@ -51,7 +51,7 @@ export type Direction = "forward" | "back" | "sideways" | "same" | "unknown";
 export interface Move {
   from: string | null;
   direction: Direction;
-  /** False if the release is whatever a branch, a job, a file or another target happens to have. */
+  /** False if the release is whatever a branch, a checkout, a job, a file or another target happens to have. */
   isAsked: boolean;
   /** The objections that need no look at the files. */
   refusals: Refusal[];
@@ -71,7 +71,7 @@ export function describeMove(intent: Intent, site: Site): Move {
   const live = site.release;
   const { direction, undone, redone } = undid === undefined ? courseTo(intent, site) : courseBack(release, site, undid);
   const via = operation === "deploy" ? release.via : undefined;
-  const isAsked = lineage?.followed === undefined && !lineage?.isForwardOnly && via === undefined;
+  const isAsked = !(lineage?.followed || lineage?.isForwardOnly || lineage?.isCheckedOut || via);
   const late = latenessOf(intent, live, direction, via && "target" in via ? via.target : undefined);
   const isLeft = direction === "back" || direction === "sideways";
   const isInDoubt = direction === "unknown" && !(Date.parse(release.date ?? "") > Date.parse(live.date ?? ""));

@@ -81,10 +81,13 @@ export class GitBranches implements Branches {
       .find((line) => line.endsWith(`\t${theirs}`))
       ?.split("\t")[0];
 
+    const hasTip = tip !== undefined && (await this.#has(tip));
+    const newest = listed === undefined ? all.get(tracking) : tip;
+    const lacked = newest === undefined ? [] : await this.#lackedBy(revision, newest, remote!);
     const whereabouts = async (): Promise<Sighting["whereabouts"]> => {
       if (remote === undefined) return isOnLocal ? "branch" : isHere ? "elsewhere" : "no source";
       if (listed === undefined) return (await holds(all.get(tracking))) ? "branch" : isHere ? "elsewhere" : "no answer";
-      if (tip !== undefined && (tip === id || (await this.#leadsTo(remote, tip, id, revision)))) return "branch";
+      if (tip === id || lacked.includes(id) || (hasTip && (await holds(tip)))) return "branch";
       if (!isHere) return mayBeUnpushed && (await this.#sourceHas(remote, id)) ? "dropped" : "absent";
       return isOnLocal && !git.bare && !(await hasHeld(tracking)) ? "absent" : "elsewhere";
     };
@@ -95,7 +98,8 @@ export class GitBranches implements Branches {
     return {
       whereabouts: await whereabouts(),
       hasHad: !isOnLocal && (await hasHeld(local)),
-      lacksTip: tip !== undefined && !((await this.#has(tip)) && (await isReachable(git, tip, [revision.id]))),
+      lacksTip: tip !== undefined && !(hasTip && (await isReachable(git, tip, [revision.id]))),
+      lacked,
       cure: {
         behind: current === branch ? `\`git pull ${from}\`` : fetch,
         // A merge would bring back the commits that a force push has dropped.
@@ -130,38 +134,35 @@ export class GitBranches implements Branches {
     return isFullId(id) && (await this.#git.attempt(args, options)).output.toString().startsWith(id);
   }
 
-  /** Whether the source's `tip` includes `id`, where `revision` surely does not. */
-  async #leadsTo(remote: string, tip: string, id: string, revision: Commit): Promise<boolean> {
+  /** The commits up to the source's `tip` that a revision surely lacks. */
+  async #lackedBy({ id }: Commit, tip: string, remote: string): Promise<string[]> {
     const git = this.#git;
-    const includes = async (newer: string, older: string, options?: RunOptions) =>
-      (await this.#has(older, options)) &&
-      (await git.attempt(["merge-base", "--is-ancestor", older, newer], options)).code === 0;
-    if (await this.#has(tip)) return includes(tip, id);
-    const isShallow = (await git.optional(["rev-parse", "--is-shallow-repository"])) === "true";
     // A merge can bring history from before a shallow clone's first commit, which the revision includes after all.
-    return this.#withFetched(
-      remote,
-      tip,
-      async (options) =>
-        (await includes(tip, id, options)) &&
-        (!isShallow ||
-          (await includes(id, (await git.lines(["rev-list", "--max-parents=0", revision.id]))[0] ?? "", options))),
-    );
+    const isShallow = (await git.optional(["rev-parse", "--is-shallow-repository"])) === "true";
+    const [first] = isShallow ? await git.lines(["rev-list", "--max-parents=0", id]) : [];
+    const read = async (options?: RunOptions): Promise<string[]> => {
+      const list = (...range: string[]) => git.lines(["rev-list", tip, ...range, "--"], options);
+      const lacked = await list(`^${id}`);
+      const later = first === undefined ? undefined : new Set(await list("--ancestry-path", `^${first}`));
+      return lacked.filter((one) => later?.has(one) ?? true);
+    };
+    return ((await this.#has(tip)) ? await read() : await this.#withFetched(remote, tip, read)) ?? [];
   }
 
   /** A server keeps a commit for some time after a force push has dropped it. */
-  #sourceHas(remote: string, id: string): Promise<boolean> {
+  #sourceHas(remote: string, id: string): Promise<boolean | undefined> {
     return this.#withFetched(remote, id, (options) => this.#has(id, options));
   }
 
-  /** What is fetched lies in a folder of its own, and is gone afterwards. False if the source won't give it. */
-  #withFetched(remote: string, id: string, test: (options: RunOptions) => Promise<boolean>): Promise<boolean> {
+  /** What is fetched lies in a folder of its own, and is gone afterwards. Undefined if the source won't give it. */
+  #withFetched<T>(remote: string, id: string, read: (options: RunOptions) => Promise<T>): Promise<T | undefined> {
     return inScratchFolder(async (folder) => {
       const own = JSON.stringify(join(this.#git.commonDir, "objects"));
       const env = { GIT_OBJECT_DIRECTORY: folder, GIT_ALTERNATE_OBJECT_DIRECTORIES: own };
       const settings = ["gc.auto=0", "maintenance.auto=false", "fetch.writeCommitGraph=false", "protocol.version=2"];
       const args = ["fetch", "--quiet", "--no-tags", "--refmap=", "--recurse-submodules=no", "--", remote, id];
-      return isFullId(id) && (await this.#ask(args, { env, settings })) !== undefined && test({ env });
+      const isFetched = isFullId(id) && (await this.#ask(args, { env, settings })) !== undefined;
+      return isFetched ? read({ env }) : undefined;
     });
   }
 

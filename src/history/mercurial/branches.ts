@@ -53,12 +53,14 @@ export class MercurialBranches implements Branches {
     const incoming = once(() => this.#incoming(branch, isNamed));
     const whereabouts = await this.#whereabouts(id, branch, isNamed, incoming);
     const newer = `(descendants(${byId(revision.id)}) - ${byId(revision.id)}) and ${inBranch(revision)}`;
+    const isLocal = this.#onRemote(branch) === undefined;
+    const here = isLocal ? await idsOf(this.#hg, `only(${headsOf(branch, isNamed)}, ${byId(revision.id)})`) : [];
+    const there = whereabouts !== "branch" && (await this.#hasSource()) ? await incoming() : undefined;
     return {
       whereabouts,
       hasHad: false,
-      lacksTip:
-        whereabouts !== "branch" &&
-        ((isNamed && (await idsOf(this.#hg, newer)).length > 0) || ((await this.#hasSource()) && !!(await incoming()))),
+      lacksTip: !!there || (whereabouts !== "branch" && isNamed && (await idsOf(this.#hg, newer)).length > 0),
+      lacked: [...here, ...(there?.match(/^\w+$/gm) ?? [])],
       cure: { behind: "`hg pull` and `hg update`", diverged: "`hg pull`, `hg merge` and `hg commit -m Merge`" },
     };
   }
@@ -73,12 +75,7 @@ export class MercurialBranches implements Branches {
     const [here] = await changesets(hg, byId(id), { hidden: true });
     if (here?.obsolete) return "dropped";
     if (here) {
-      const marks = [branch, `${branch === "@" ? "" : branch}@default`].map(
-        (name) => `present(bookmark(${literal(name)}))`,
-      );
-      const heads = `(head() and branch(${literal(branch)})) - closed() - obsolete() - (draft() and extra("topic"))`;
-      if ((await idsOf(hg, `${byId(id)} and ::(${isNamed ? heads : marks.join(" + ")})`)).length === 0)
-        return "elsewhere";
+      if ((await idsOf(hg, `${byId(id)} and ::(${headsOf(branch, isNamed)})`)).length === 0) return "elsewhere";
       return this.#onRemote(branch) === undefined ? "branch" : "absent";
     }
     // A clone gets the marks of rewritten changesets, though not the changesets.
@@ -107,7 +104,11 @@ export class MercurialBranches implements Branches {
 
   /** Tells a pull without an update from an old revision that was checked out. Every update writes the file "branch". */
   #hasGrownSinceUpdate(): boolean {
-    const timeOf = (...path: string[]): number => statSync(join(...path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    const timeOf = (...path: string[]): number => {
+      const { mtimeMs = 0, ctimeMs = 0 } = statSync(join(...path), { throwIfNoEntry: false }) ?? {};
+      // hg dates a file ahead if it writes it twice in one second.
+      return Math.min(mtimeMs, ctimeMs);
+    };
     return timeOf(this.#hg.layout.source, "store", "00changelog.i") > timeOf(this.#hg.root, ".hg", "branch");
   }
 
@@ -124,6 +125,13 @@ export class MercurialBranches implements Branches {
     const file = join(this.#hg.root, ".hg", "hgrc");
     return existsSync(file) && /^(?:default\s*=|%include)/m.test(await readFile(file, "latin1"));
   }
+}
+
+/** A revset for where a named branch or a bookmark stands in this clone. */
+function headsOf(branch: string, isNamed: boolean): string {
+  if (isNamed) return `(head() and branch(${literal(branch)})) - closed() - obsolete() - (draft() and extra("topic"))`;
+  const names = [branch, `${branch === "@" ? "" : branch}@default`];
+  return names.map((name) => `present(bookmark(${literal(name)}))`).join(" + ");
 }
 
 function inBranch({ branch }: Commit): string {

@@ -88,10 +88,8 @@ export async function revisionOrigin(
       const followed = revision
         ? await followedFrom(history, spec?.rev ?? target.rev, revision, live, lineage)
         : undefined;
-      return {
-        release,
-        lineage: { ...lineage, followed, isFromLive: given === "live", isForwardOnly: given === "other" },
-      };
+      const [isCheckedOut, isFromLive] = [(spec?.rev ?? target.rev) === undefined, given === "live"];
+      return { release, lineage: { ...lineage, followed, isCheckedOut, isFromLive, isForwardOnly: given === "other" } };
     },
 
     async tree(session, extra, manifest) {

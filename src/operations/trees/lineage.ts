@@ -97,12 +97,13 @@ export async function followedFrom(
   const branch = await branches.followedBy(spec, revision);
   if (branch === undefined) return undefined;
   const mayBeUnpushed = live.provenance?.isPushed === false;
-  const { whereabouts, hasHad, lacksTip, cure } = await branches.lookFor(live.revision, {
+  const { whereabouts, hasHad, lacksTip, lacked, cure } = await branches.lookFor(live.revision, {
     branch,
     revision,
     mayBeUnpushed,
   });
   // Mercurial keeps no log of a branch, and strips what it amends.
   const isGoneFromHere = live.provenance?.clone === workingCopyId(history) && (!ancestry || whereabouts === "branch");
-  return { branch, live: whereabouts, hasHadLive: hasHad || isGoneFromHere, lacksTip, cure };
+  const lacksLiveWork = lacked.some((id) => descendsFrom(live, id));
+  return { branch, live: whereabouts, hasHadLive: hasHad || isGoneFromHere, lacksTip, lacksLiveWork, cure };
 }

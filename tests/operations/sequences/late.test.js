@@ -72,6 +72,29 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(alice.live()).toEqual({ "a.txt": "secure" });
   });
 
+  test.each([false, true])(
+    "a clone is late while a hotfix on top of the update is live (fetched: %s)",
+    async (fetches) => {
+      const { alice, bob } = await afterUpdate(kind);
+      alice.repo.commit({ "c.txt": "not yet live" });
+      alice.push();
+      alice.repo.run(...(kind === "git" ? ["checkout", "-b", "hotfix", "HEAD^"] : ["update", ".^"]));
+      if (kind === "hg") alice.repo.run("branch", "hotfix");
+      alice.repo.commit({ "hot.txt": "fixed" });
+      await alice.ok("hotfix");
+      if (fetches) bob.repo.run(kind === "git" ? "fetch" : "pull");
+      followAdvice(bob.repo, await isLate(bob, "deploy"));
+      expect((await bob.ok("deploy", "-q")).stderr).toContain("does not include it");
+      expect(bob.live()["a.txt"]).toBe("secure");
+    },
+  );
+
+  test("an old checkout that nobody named is deployed with a warning", async () => {
+    const { alice, first } = await afterUpdate(kind);
+    alice.repo.run(kind === "git" ? "checkout" : "update", first);
+    expect((await alice.ok("deploy", "-q")).stderr).toContain("does not include it");
+  });
+
   test("a hotfix from a branch of its own stays until the branch that sync follows moves", async () => {
     const { member } = team(kind, { rev: BRANCH[kind] });
     const [alice, cron] = [member(), member()];
