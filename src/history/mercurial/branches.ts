@@ -106,8 +106,8 @@ export class MercurialBranches implements Branches {
   #hasGrownSinceUpdate(): boolean {
     const timeOf = (...path: string[]): number => {
       const { mtimeMs = 0, ctimeMs = 0 } = statSync(join(...path), { throwIfNoEntry: false }) ?? {};
-      // hg dates a file ahead if it writes it twice in one second.
-      return Math.min(mtimeMs, ctimeMs);
+      // hg moves a file's time to a whole second, if it writes it twice in one. A copy or a link moves only the other.
+      return Math.abs(ctimeMs - mtimeMs) < 2000 ? ctimeMs : mtimeMs;
     };
     return timeOf(this.#hg.layout.source, "store", "00changelog.i") > timeOf(this.#hg.root, ".hg", "branch");
   }
