@@ -117,9 +117,10 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     ...new Set(some.filter((hook) => !among.some((undo) => isUndoOf(undo, hook))).map(({ label }) => label)),
   ];
   // A release that was rewritten may keep all the files that a hook ran for.
-  const gone = { ...changes, added: [] };
+  const lost = { ...changes, added: [] };
   const isKept = ({ key }: { key: string }): boolean =>
-    isDeploy && lasting.some((hook) => hook.key === key && hook.when.length > 0 && dueFor([hook], gone).length === 0);
+    isDeploy && lasting.some((hook) => hook.key === key && hook.when.length > 0 && dueFor([hook], lost).length === 0);
+  const gone = ran.filter((hook) => !isKept(hook));
   const isChange = pathsOf(changes).length > 0;
   const redone = releases && isChange ? move.redone.flatMap((entry) => entry.hooks ?? []) : [];
   const deferred = [
@@ -147,13 +148,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     settles,
     lasting: releases ? dueFor(lasting, changes) : [],
     dropped: isPartial ? [] : settles.after.flatMap(droppedFrom),
-    notUndone:
-      isChange && move.direction !== "forward"
-        ? unpaired(
-            ran.filter((hook) => !isKept(hook)),
-            undos,
-          )
-        : [],
+    notUndone: isChange ? unpaired(gone, undos) : [],
     neverRan: undoes && undos.length > 0 ? unpaired(skipped, hooks.afterRollback) : [],
   };
 }

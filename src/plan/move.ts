@@ -100,7 +100,7 @@ export function describeMove(intent: Intent, site: Site): Move {
 
 type Course = Pick<Move, "direction" | "undone" | "redone">;
 
-function courseTo({ release, lineage }: Intent, site: Site): Course {
+function courseTo({ release, lineage }: Pick<Intent, "release" | "lineage">, site: Site): Course {
   const direction = directionOf(site.release, release, lineage);
   if (direction !== "back" && direction !== "sideways") return { direction, undone: [], redone: [] };
   const entries = inForce(site.log);
@@ -135,7 +135,10 @@ function courseBack(release: Version, site: Site, undid: number): Course {
   const goesBack = !left.every(isRestore) || taken.some(isRestore);
   const goesForward = !taken.every(isRestore) || left.some(isRestore);
   const byLog = goesBack ? (goesForward ? "sideways" : "back") : goesForward ? "forward" : "same";
-  return { direction: recordedDirection(site.release, release) ?? byLog, undone, redone };
+  const direction = recordedDirection(site.release, release) ?? byLog;
+  // A redo of a deploy that left a release leaves it again.
+  const lost = redone.length > 0 ? courseTo({ release }, site).undone : [];
+  return { direction, undone: [...new Set([...(direction === "forward" ? [] : undone), ...lost])], redone };
 }
 
 const HOW: Record<TakenBack["by"], string> = {

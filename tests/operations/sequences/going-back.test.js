@@ -38,6 +38,14 @@ test("a redo runs the migration again, and not its undo", async () => {
   expect(ran(p)).toEqual(["up"]);
 });
 
+test.each(["back", "sideways"])("a redo of a deploy that went %s names the hooks again", async (way) => {
+  const { p, first } = await migrated({ after: [UP] });
+  p.repo.run("checkout", "-b", "other", first);
+  await p.ok(way === "back" ? first : p.repo.commit({ b: "1" }));
+  await p.ok("rollback");
+  expect(await p.json("rollback")).toMatchObject({ notUndone: ["run: echo up >> ran"] });
+});
+
 test("no undo runs for a migration that a redo had to leave owed", async () => {
   const hooks = { after: [UP], afterRollback: [DOWN] };
   const { p } = await migrated(hooks);

@@ -141,6 +141,19 @@ const deployingOld = command("deploy a hash", { who, name, pick: fc.nat() }, asy
   expect(error?.refusals?.map(({ kind }) => kind) ?? []).not.toContain("late");
 });
 
+/** A branch of its own, from all that is pushed. It is never merged, so its own work may go again. */
+const hotfixing = command("hotfix", { who, name }, async (model, world, given) => {
+  const [repo, isGit, branch] = [world.clones[given.who], world.kind === "git", `hotfix-${model.count + 1}`];
+  catchUp(world, given.who);
+  world.tries(given.who, "push");
+  repo.run(...(isGit ? ["checkout", "-b", branch] : ["branch", branch]));
+  commit(model, world, given.who, false);
+  model.dropped.add(String(model.count));
+  if (!isGit) world.tries(given.who, "push", "--new-branch");
+  await move(model, world, deploy, given, { spec: branch }, { isAsked: true });
+  repo.run(isGit ? "checkout" : "update", world.branch);
+});
+
 const syncing = command("sync", { who: fc.constant("cron"), name }, (model, world, given) =>
   move(model, world, sync, given, { spec: world.branch }),
 );
@@ -199,6 +212,7 @@ export const COMMANDS = [
   fetching,
   rewriting,
   deployingOld,
+  hotfixing,
   promoting,
   backingUp,
   restoring,
