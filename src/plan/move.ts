@@ -6,6 +6,7 @@ import type { Refusal } from "./refusal.ts";
 import {
   descendsFrom,
   describeHold,
+  haveForked,
   type Hold,
   isSameRepository,
   type Operation,
@@ -116,7 +117,7 @@ function directionOf(live: Release, next: Version, lineage: Lineage | undefined)
   if (known) return known;
   // A whole history that lacks the live revision can't include it.
   if (lineage?.hasAllAncestors && live.provenance) return "sideways";
-  if (next.provenance?.ancestors.some((ancestor) => descendsFrom(live, ancestor))) return "sideways";
+  if (haveForked(live, next)) return "sideways";
   return live.date !== null && Date.parse(live.date) > Date.parse(next.date ?? "") ? "back" : "unknown";
 }
 

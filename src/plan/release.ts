@@ -87,6 +87,12 @@ export function descendsFrom({ provenance }: Version, revision: string | null): 
   return revision !== null && provenance?.ancestors.includes(revision.slice(0, 12)) === true;
 }
 
+/** Whether their records show a common ancestor, and neither as the other's. */
+export function haveForked(a: Version, b: Version): boolean {
+  if (a.revision === b.revision || descendsFrom(a, b.revision) || descendsFrom(b, a.revision)) return false;
+  return a.provenance?.ancestors.some((ancestor) => descendsFrom(b, ancestor)) === true;
+}
+
 /** Undefined where that can't be told, since a shallow clone knows no first revision. */
 export function isSameRepository({ repository: a }: Version, { repository: b }: Version): boolean | undefined {
   if (!a || !b) return undefined;

@@ -46,6 +46,21 @@ test.each(["back", "sideways"])("a redo of a deploy that went %s names the hooks
   expect(await p.json("rollback")).toMatchObject({ notUndone: ["run: echo up >> ran"] });
 });
 
+test("a migration that failed is owed again when a rollback returns to its branch", async () => {
+  const p = newProject({ hooks: { after: [{ run: "test ! -e broken && echo up >> ran", when: "/db/" }] } });
+  const { to: first } = await p.release({ a: "1" });
+  writeFiles(p.folder, { broken: "" });
+  const migration = p.repo.commit({ "db/2.sql": "" });
+  await p.exits(1, migration);
+  writeFiles(p.folder, { broken: null });
+  p.repo.run("checkout", "-b", "other", first);
+  await p.release({ b: "1" });
+  ran(p);
+  expect((await p.ok("rollback", "-q")).stderr).toContain("wait for the next deploy");
+  await p.ok(migration);
+  expect(ran(p)).toEqual(["up"]);
+});
+
 test("no undo runs for a migration that a redo had to leave owed", async () => {
   const hooks = { after: [UP], afterRollback: [DOWN] };
   const { p } = await migrated(hooks);
