@@ -64,6 +64,11 @@ function dueFor<Hook extends HookRule>(hooks: readonly Hook[], changes: ChangedP
   return paths.length > 0 ? matching(hooks, paths) : [];
 }
 
+/** Whether its `when` names one of the paths. */
+function isFor({ when }: HookRule, paths: readonly string[]): boolean {
+  return when.length > 0 && paths.some(compilePatterns(when));
+}
+
 const isPurge = ({ action }: HookRule): boolean => action.type === "purge";
 
 /** A purge is repeated for the older files, and a check changes nothing. */
@@ -85,8 +90,15 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   // A site that is restored to an empty host has had its hooks.
   const bringsBack = isRollback || (operation === "restore" && move.from !== null);
   const releases = isDeploy || (bringsBack && move.direction !== "back" && move.direction !== "same");
+  const [arriving, lost] = [
+    [...changes.added, ...changes.modified],
+    [...changes.modified, ...changes.removed],
+  ];
   // Whoever brings back a release by hand has overruled its health check.
-  const after = releases ? hooks.after.filter(({ healthCheck }) => !healthCheck || isDeploy) : [];
+  const redone = move.redone.flatMap((entry) => entry.hooks ?? []);
+  // Even a move that goes back can bring a migration that was undone meanwhile.
+  const isRedone = (hook: Hook): boolean => redone.some(({ key }) => key === hook.key) && isFor(hook, arriving);
+  const after = hooks.after.filter((hook) => (releases ? !hook.healthCheck || isDeploy : isRedone(hook)));
 
   const settles: DueHooks<Hook, Note>["settles"] = { putBack: [], after: [], forgiven: [] };
   for (const note of operation === "deploy" || isRollback ? owed : []) {
@@ -109,23 +121,29 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     const alike = lasting.filter(isAlike);
     return alike.some((hook) => hook.key === key) && alike.length <= hooks.afterRollback.filter(isAlike).length;
   };
-  const undos = due(hooks.afterRollback, undoes, settles.putBack).filter(
-    (undo) => !skipped.some((hook) => isUndoOf(undo, hook)) || ran.some((hook) => isUndoOf(undo, hook)),
-  );
+  const hasWork = (undo: Hook): boolean => {
+    const isOf = (some: readonly { key: string }[]): boolean => some.some((hook) => isUndoOf(undo, hook));
+    // Before a migration that only comes back, it would undo an earlier one.
+    if (isOf(after.filter(isRedone)) && settles.putBack.length === 0) return isOf(ran) && isFor(undo, lost);
+    return isOf(ran) || !isOf(skipped);
+  };
+  const undos = due(hooks.afterRollback, undoes, settles.putBack).filter(hasWork);
   const purges = due(hooks.after.filter(isPurge), !releases, settles.putBack);
   const unpaired = (some: typeof ran, among: readonly Hook[]): string[] => [
     ...new Set(some.filter((hook) => !among.some((undo) => isUndoOf(undo, hook))).map(({ label }) => label)),
   ];
-  // A release that was rewritten may keep all the files that a hook ran for.
-  const lost = { ...changes, added: [] };
-  const isKept = ({ key }: { key: string }): boolean =>
-    isDeploy && lasting.some((hook) => hook.key === key && hook.when.length > 0 && dueFor([hook], lost).length === 0);
-  const gone = ran.filter((hook) => !isKept(hook));
+  const gone = ran.filter(({ key }) => {
+    const hook = lasting.find((one) => one.key === key);
+    // One without a `when` is for the release, which stays when single files are restored.
+    if (!hook?.when.length) return move.direction !== "same" || isRollback;
+    // A release that was rewritten may keep all the files that a hook ran for.
+    return isFor(hook, after.includes(hook) || isDeploy ? lost : pathsOf(changes));
+  });
   const isChange = pathsOf(changes).length > 0;
-  const redone = releases && isChange ? move.redone.flatMap((entry) => entry.hooks ?? []) : [];
+  const lacked = releases && isChange ? lackedBy(dueFor(lasting, changes), redone) : [];
   const deferred = [
-    ...lackedBy(dueFor(lasting, changes), redone).filter(({ key }) => !lasting.some((hook) => hook.key === key)),
-    ...matching(hooks.after, borrowed).filter((hook) => isLasting(hook) && hook.when.length > 0),
+    ...lacked.filter(({ key }) => !lasting.some((hook) => hook.key === key)),
+    ...hooks.after.filter((hook) => isLasting(hook) && isFor(hook, borrowed)),
   ].map(({ label }) => label);
   const isPartial = (hasOlderConfig && isDeploy) || deferred.length > 0;
   const droppedFrom = (note: Note): string[] =>
@@ -146,7 +164,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     isPartial,
     deferred: [...new Set(deferred)],
     settles,
-    lasting: releases ? dueFor(lasting, changes) : [],
+    lasting: releases ? dueFor(lasting, changes) : after,
     dropped: isPartial ? [] : settles.after.flatMap(droppedFrom),
     notUndone: isChange ? unpaired(gone, undos) : [],
     neverRan: undoes && undos.length > 0 ? unpaired(skipped, hooks.afterRollback) : [],

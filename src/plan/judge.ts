@@ -14,7 +14,7 @@ import { lastMove } from "./log.ts";
 import type { Move } from "./move.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
-import { descendsFrom, haveForked } from "./release.ts";
+import { descendsFrom } from "./release.ts";
 
 /** All that is known once a plan has met the host. */
 export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
@@ -65,16 +65,11 @@ function unapproved({ before, move }: Plan, { planId, approved, changes }: Evide
   ];
 }
 
-/**
- * The managed files that come without their release's hooks: by a restore from a later or another release while the
- * live one stays, or by a rollback to another line of work.
- */
+/** The managed files that a restore takes from a later or another release while the live one stays. */
 function borrowedBy({ tree, move, before, records }: Plan, { added, modified }: ChangedPaths): string[] {
   const other = tree.backup?.release.revision ?? move.from;
   const isRestored = move.direction === "same" && other !== move.from && !descendsFrom(before.release, other);
-  const isReturn =
-    tree.operation === "rollback" && move.direction === "back" && haveForked(before.release, tree.release);
-  return isRestored || isReturn ? [...added, ...modified].filter((path) => isManaged(records.get(path))) : [];
+  return isRestored ? [...added, ...modified].filter((path) => isManaged(records.get(path))) : [];
 }
 
 function isHousekeeping({ tree, move, before, steps, lingering }: Plan, changes: ChangedPaths): boolean {

@@ -39,7 +39,7 @@ export interface Intent {
 /** What a site's state says of it. */
 export interface Site {
   id: string;
-  /** The state was written for a site in another place, and has been copied or moved here. */
+  /** The state was written for a site in another place, and has been copied or moved here since its last deploy. */
   isCopy: boolean;
   release: Release;
   takenBack: readonly TakenBack[];
@@ -70,7 +70,12 @@ export interface Move {
 export function describeMove(intent: Intent, site: Site): Move {
   const { operation, release, lineage, isScheduled, undid } = intent;
   const live = site.release;
-  const { direction, undone, redone } = undid === undefined ? courseTo(intent, site) : courseBack(release, site, undid);
+  const { direction, undone, redone } =
+    undid !== undefined
+      ? courseBack(release, site, undid)
+      : intent.backup
+        ? courseOfRestore(release, intent.backup.release, site)
+        : courseTo(intent, site);
   const via = operation === "deploy" ? release.via : undefined;
   const isAsked = !(lineage?.followed || lineage?.isForwardOnly || lineage?.isCheckedOut || via);
   const late = latenessOf(intent, live, direction, via && "target" in via ? via.target : undefined);
@@ -104,9 +109,28 @@ type Course = Pick<Move, "direction" | "undone" | "redone">;
 function courseTo({ release, lineage }: Pick<Intent, "release" | "lineage">, site: Site): Course {
   const direction = directionOf(site.release, release, lineage);
   if (direction !== "back" && direction !== "sideways") return { direction, undone: [], redone: [] };
-  const entries = inForce(site.log);
-  const shared = entries.findLastIndex(({ to }) => to === release.revision || descendsFrom(release, to));
-  return { direction, undone: entries.slice(shared + 1), redone: [] };
+  return { direction, undone: lackedBy(release, inForce(site.log)), redone: [] };
+}
+
+function includes(release: Version, revision: string | null): boolean {
+  return revision === release.revision || descendsFrom(release, revision);
+}
+
+/** The entries after the last one whose revision the release includes. */
+function lackedBy(release: Version, entries: readonly LogEntry[]): LogEntry[] {
+  return entries.slice(entries.findLastIndex(({ to }) => includes(release, to)) + 1);
+}
+
+/** Single files go the way of their backup, although the release stays. */
+function courseOfRestore(release: Version, backup: Version, site: Site): Course {
+  const { direction, undone } = courseTo({ release: backup }, site);
+  const since = inForce(site.log).findLast(({ to }) => includes(backup, to))?.id ?? 0;
+  const takenBack = site.log.filter(({ id, undid, to }) => id > since && undid === null && includes(backup, to));
+  return {
+    direction: directionOf(site.release, release, undefined),
+    undone,
+    redone: direction === "back" ? takenBack : [],
+  };
 }
 
 function directionOf(live: Release, next: Version, lineage: Lineage | undefined): Direction {
@@ -139,7 +163,13 @@ function courseBack(release: Version, site: Site, undid: number): Course {
   const direction = recordedDirection(site.release, release) ?? byLog;
   // A redo of a deploy that left a release leaves it again.
   const lost = redone.length > 0 ? courseTo({ release }, site).undone : [];
-  return { direction, undone: [...new Set([...(direction === "forward" ? [] : undone), ...lost])], redone };
+  // What a deploy of another line of work took off the site comes back as well.
+  const returned = direction === "back" && haveForked(site.release, release) ? lackedBy(site.release, then) : [];
+  return {
+    direction,
+    undone: [...new Set([...(direction === "forward" ? [] : undone), ...lost])],
+    redone: [...new Set([...redone, ...returned])],
+  };
 }
 
 const HOW: Record<TakenBack["by"], string> = {
@@ -155,6 +185,8 @@ function reasonToWait({ revision }: Version, site: Site, late: Lateness | undefi
   if (late?.isOvertaken) return `${late.refusal.message}, so there is nothing to deploy`;
   const taken = site.takenBack.find((one) => one.revision === revision);
   const id = shortId(revision);
+  if (taken?.by === "deploy" && descendsFrom(site.release, revision))
+    return `the host runs ${shortId(site.release.revision)}, which includes ${id}, so there is nothing to deploy`;
   return taken && `${id} ${HOW[taken.by]}, so it is not deployed again; "hgdeploy ${id}" would`;
 }
 

@@ -56,9 +56,42 @@ test("a migration that failed is owed again when a rollback returns to its branc
   p.repo.run("checkout", "-b", "other", first);
   await p.release({ b: "1" });
   ran(p);
-  expect((await p.ok("rollback", "-q")).stderr).toContain("wait for the next deploy");
-  await p.ok(migration);
+  await p.ok("rollback");
   expect(ran(p)).toEqual(["up"]);
+});
+
+test("a rollback to another branch runs its migration, and no undo", async () => {
+  const { p, first } = await migrated({ after: [UP], afterRollback: [DOWN] });
+  p.repo.run("checkout", "-b", "other", first);
+  await p.release({ b: "1" });
+  ran(p);
+  expect(await p.json("rollback")).toMatchObject({ notUndone: [] });
+  expect(ran(p)).toEqual(["up"]);
+});
+
+test.each([
+  ["a rollback", () => ["rollback", "3"]],
+  ["a restore", (file) => ["restore", file]],
+  ["a restore of its folder", (file) => ["restore", file, "db"]],
+])("a migration that was undone and reverted runs again when %s brings it back", async (_, goBack) => {
+  const { p } = await migrated({ after: [UP, note("always")], afterRollback: [DOWN] });
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", file);
+  await p.ok("rollback");
+  await p.release({ a: "3", "db/2.sql": null });
+  ran(p);
+  await p.ok(...goBack(file));
+  expect(ran(p)).toEqual(["up"]);
+});
+
+test("a restore of single files names the hooks that ran for just those", async () => {
+  const p = newProject({ hooks: { after: [UP, note("always")] } });
+  await p.release({ a: "1", "db/schema.sql": "1" });
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", file);
+  await p.release({ a: "2", "db/schema.sql": "2" });
+  expect(await p.json("restore", file, "a")).toMatchObject({ notUndone: [] });
+  expect(await p.json("restore", file, "db")).toMatchObject({ notUndone: ["run: echo up >> ran"] });
 });
 
 test("no undo runs for a migration that a redo had to leave owed", async () => {

@@ -102,7 +102,7 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     alice.repo.run(...(kind === "git" ? ["checkout", "-b", "hotfix"] : ["branch", "hotfix"]));
     alice.repo.commit({ "a.txt": "fixed" });
     await alice.ok("hotfix");
-    expect((await cron.ok("sync")).stderr).toContain("is not deployed again");
+    expect((await cron.ok("sync")).stderr).toContain("so there is nothing to deploy");
     expect(cron.live()).toEqual({ "a.txt": "fixed" });
 
     alice.repo.run(kind === "git" ? "checkout" : "update", BRANCH[kind]);
