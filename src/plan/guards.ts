@@ -124,11 +124,13 @@ function movesIntoFolder({ steps, before }: Plan): boolean {
  * files than before, or at least takes them from the same place, and its old name is gone.
  */
 function otherSettings({ tree, before, records, steps }: Plan, findings: Findings): Refusal | undefined {
-  const [live, { settings, otherTargets, changed }] = [before.release.settings, findings];
+  const { settings, otherTargets, changed } = findings;
   // A site that began as a copy, or as a backup on an empty host, can go back to its original's settings.
   const then = tree.undid === undefined ? undefined : inForce(before.log, tree.undid).at(-1);
   const isSeed = then?.operation === "restore" && then.from === null;
   const isOriginals = isSeed || (then?.site ?? before.id) !== before.id;
+  // Until a copy has been deployed to, its record still has the original's settings.
+  const live = isOriginals && before.isCopy && !isSeed ? settings : before.release.settings;
   const source = (tree.backup?.release ?? (isOriginals ? tree.release : undefined))?.settings ?? settings;
   const isOwnBackup = tree.backup !== undefined && tree.backup.site === before.id;
   if (!live?.target || steps.length === 0 || isOwnBackup) return undefined;

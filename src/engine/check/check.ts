@@ -1,8 +1,8 @@
 import { together } from "../../concurrency.ts";
 import { PREVIEW } from "../../config/previews.ts";
-import { allFoldersOf, isSafePath } from "../../content/paths.ts";
+import { allFoldersOf, isSafePath, isWithin } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
-import { withChanges } from "../../plan/files.ts";
+import { isManaged, withChanges } from "../../plan/files.ts";
 import { usualFileMode } from "../../plan/modes.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
@@ -83,7 +83,14 @@ export async function check(
   const unprobed = [...allFoldersOf(touched.map(({ path }) => path))].filter(
     (folder) => !probed.has(folder) && seen.has(folder),
   );
-  const nested = await managedByOthers([...nestedSites, ...(await probeNestedSites(session, unprobed))], touched);
+  const others = [...nestedSites, ...(await probeNestedSites(session, unprobed))];
+  const nested = await managedByOthers(others, touched);
+  // Where a file is overwritten without a conflict, a site whose state is out of sight has no other protection.
+  for (const site of tree.overwrites ? (session.target.configuration?.innerSites() ?? []) : []) {
+    if (others.some(({ folder }) => folder === site)) continue;
+    for (const { path } of outgoing(changes))
+      if (isWithin(site, path) && !isManaged(before.files.get(path))) nested.push({ path, site });
+  }
   return {
     ...placed,
     writes: withSources(placed, intact, twins, session.transport.capabilities.pipelining),

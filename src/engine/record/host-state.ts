@@ -1,6 +1,7 @@
 import { inBackground, together } from "../../concurrency.ts";
 import { HgdeployError } from "../../errors.ts";
 import { disputed } from "../../plan/files.ts";
+import { inForce } from "../../plan/log.ts";
 import type { Site } from "../../plan/move.ts";
 import type { Hold } from "../../plan/release.ts";
 import { siteIdOf } from "../../session/rules.ts";
@@ -58,7 +59,8 @@ export async function readHost(session: Session, lock: Lock | undefined, { wante
 export function siteOf(session: Session, { manifest, hold }: HostState): Site {
   const { release, takenBack, log } = manifest;
   const id = siteIdOf(session);
-  return { id, isCopy: (manifest.id ?? id) !== id, release, takenBack, log, hold };
+  const deployed = inForce(log).findLast(({ operation }) => operation === "deploy" || operation === "adopt");
+  return { id, isCopy: (deployed?.site ?? manifest.id ?? id) !== id, release, takenBack, log, hold };
 }
 
 /** Before format 3, only the site's path and the target's name tell whether a state is a copy. */

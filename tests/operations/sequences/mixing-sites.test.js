@@ -50,6 +50,36 @@ test("a copy of a site is not rolled back to its original's settings", async () 
   expect(snapshot(staging.dir)).toEqual({ a: "2", "conf.php": "staging database" });
 });
 
+test("nor before its first deploy, which works after another change too", async () => {
+  const [p, staging] = [newProject(), folderSite()];
+  configure(p, {
+    live: { ...p.site.config, ...withOwn("live") },
+    staging: { ...staging.config, ...withOwn("staging") },
+  });
+  for (const a of ["1", "2"]) {
+    writeFiles(p.folder, { ...SETTINGS, "live.php": `password ${a}` });
+    await p.release({ a }, "-t", "live");
+  }
+  await p.release({ a: "3" }, "-t", "live");
+  copy(p.site.dir, staging.dir);
+  await p.exits(3, "rollback", "2", "-t", "staging");
+  await p.ok("rollback", "-t", "staging");
+  await p.ok("deploy", "-t", "staging");
+  expect(snapshot(staging.dir)).toEqual({ a: "3", "conf.php": "staging database" });
+});
+
+test("a restore does not overwrite an inner target whose state is elsewhere", async () => {
+  const p = newProject();
+  await p.release({ "index.html": "1", "shop/cart.php": "old" });
+  const file = await backupOf(p);
+  const shop = { url: `${p.site.url}/shop`, root: "shop", stateDir: join(tempDir(), "state") };
+  configure(p, { live: { ...p.site.config, exclude: ["/shop"] }, shop });
+  await p.ok("deploy", "--all");
+  await p.release({ "shop/cart.php": "new" }, "-t", "shop");
+  expect((await p.exits(3, "restore", file, "shop", "-t", "live")).stderr).toContain("another site");
+  expect(p.live()["shop/cart.php"]).toBe("new");
+});
+
 test("nor is a site that began as another's backup", async () => {
   const [p, staging] = [newProject(), folderSite()];
   writeFiles(p.folder, SETTINGS);
