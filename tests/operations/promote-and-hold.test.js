@@ -52,6 +52,16 @@ describe("promote", () => {
     expect(p.live()).toEqual(before);
   });
 
+  test("replaces an edit on production that was committed", async () => {
+    const { p } = pair();
+    await p.release({ a: "1" }, "--all");
+    p.edit({ a: "edited" });
+    p.repo.commit({ a: "edited" });
+    await p.release({ a: "edited and more" }, "-t", "staging");
+    await p.ok("promote", "staging", "production");
+    expect(p.live()).toEqual({ a: "edited and more" });
+  });
+
   test("refuses what is not as deployed, another build, and an older release", async () => {
     const { p, staging, configure, elsewhere } = pair();
     await p.exits(3, "promote", "staging", "production");

@@ -41,7 +41,12 @@ export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
       lineage: history && (await lineageOf(history, live, await fateOf(history, live), release)),
     }),
     tree: (session, extra, live) => servedTree(from, served, session, live, extra),
-    review: () => checking.then(() => ({})),
+    async review(session, _, { release: live }) {
+      await checking;
+      if (!history || revision === null) return {};
+      const { takenIn } = await import("../trees/taken-in.ts");
+      return { takenIn: (edits) => takenIn(session, live, revision, edits) };
+    },
   };
 }
 

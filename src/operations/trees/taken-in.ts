@@ -16,7 +16,7 @@ interface HostEdit {
   /** In the site. */
   path: string;
   /** In the repository, by today's `root` and `map`. */
-  origin: string | undefined;
+  origin?: string | undefined;
   found: Digest;
 }
 
