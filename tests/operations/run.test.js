@@ -44,6 +44,14 @@ test("a hook that a deploy left owing is owed no longer, and a purge spares what
   expect(p.live()).toEqual({ "index.php": "1", "cache/.htaccess": "deny" });
 });
 
+test("once it has run the last owed hook, none is owed", async () => {
+  const { p } = await deployed([{ name: "migrate", run: "test -e mended", when: "/db/" }]);
+  await p.exits(1, p.repo.commit({ "db/1.sql": "" }));
+  fs.writeFileSync(join(p.folder, "mended"), "");
+  await p.ok("run", "migrate");
+  expect(await p.json("status")).toMatchObject({ hooksPending: false });
+});
+
 test("a failure is exit 1, and takes nothing back", async () => {
   const { p } = await deployed([{ name: "check", run: "exit 7", healthCheck: true }]);
   expect((await p.exits(1, "run", "check")).stderr).toContain("exit 7");

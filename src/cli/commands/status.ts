@@ -71,8 +71,11 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   if (result.hold) terminal.out(["yellow", describeHold(result.hold)]);
   for (const holder of result.lockedBy) terminal.out(["yellow", `locked by ${holder}`]);
   const taken = result.takenBack.find(({ revision }) => revision === to);
-  if (taken)
-    terminal.out(["yellow", `${shortId(to)} was taken back by ${taken.who} (${taken.by}), so "sync" leaves it alone`]);
+  const what =
+    from === to
+      ? `files of ${shortId(to)} were taken back`
+      : `${shortId(to)} was ${taken?.by === "deploy" ? "replaced" : "taken back"}`;
+  if (taken) terminal.out(["yellow", `${what} by ${taken.who} (${taken.by}), so "sync" leaves it alone`]);
   if (result.hooksPending) terminal.out(["yellow", "its hooks have not all succeeded; the next deploy runs them"]);
   if (result.resetPending)
     terminal.out([
