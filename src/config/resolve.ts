@@ -65,6 +65,7 @@ export async function resolveTarget(config: Config, name: string, context: Targe
       return {
         keys,
         differing: Object.keys({ ...ours, ...keys }).filter((key) => !isDeepStrictEqual(keys[key], ours[key])),
+        newTargets: other.targetNames.filter((one) => !config.targetNames.includes(one)),
         selection: other.targets.has(name) ? describeTarget(other, name, context.env) : undefined,
         resolve: () => resolveTarget(other, name, context),
       };

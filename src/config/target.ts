@@ -22,6 +22,8 @@ export interface OtherVersion {
   /** The target's keys as they are written there, and those that differ from the file on disk. */
   keys: Readonly<Record<string, unknown>>;
   differing: string[];
+  /** The targets that only it has. */
+  newTargets: string[];
   /** Undefined if it lacks the target. */
   selection: Pick<Target, "root" | "map" | "include" | "exclude" | "preserve"> | undefined;
   resolve(): Promise<Target>;

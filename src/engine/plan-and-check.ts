@@ -103,7 +103,7 @@ export async function planFor(session: Session, host: HostState, tree: WantedTre
   const isEmpty = tree.files.size === 0 && !tree.isWhole && !tree.records?.size;
   const files = isEmpty ? new Map() : await host.manifest.files();
   const occasion = { who: whoAmI(), time: new Date().toISOString() };
-  return makePlan(tree, { ...site, files }, tree.rules ?? rulesOf(session, site.release), occasion);
+  return makePlan(tree, { ...site, files }, tree.rules ?? (await rulesOf(session, site.release)), occasion);
 }
 
 /** So that the check knows of each name that the host would alter. Only odd names cost a round trip. */

@@ -22,7 +22,7 @@ export function clean(options: CleanOptions): Promise<Result> {
     changeHost(session, options, async ({ manifest }) => {
       requireManifest(session, manifest);
       const tops = (options.paths ?? []).map(sitePathOf);
-      const rules = rulesOf(session, manifest.release);
+      const rules = await rulesOf(session, manifest.release);
       const statuses = statusesUnder(rules, manifest.release, await manifest.files());
       const paths = tops.length > 0 ? await filesIn(session, tops, statuses) : await leftBehind(session, statuses);
       const intruders = paths.filter((path) => tops.includes(path) && rules.isPreserved(path) && isRunOrObeyed(path));

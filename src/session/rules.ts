@@ -2,7 +2,7 @@ import { basename, relative, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Target } from "../config/target.ts";
 import { sha256 } from "../content/spool.ts";
-import type { Release, SiteSettings } from "../plan/release.ts";
+import { descendsFrom, type Release, type SiteSettings } from "../plan/release.ts";
 import { makeRules, type Rules } from "../plan/rules.ts";
 import type { Session } from "./session.ts";
 
@@ -40,13 +40,27 @@ export function siteIdOf({ target: { host }, transport }: Session): string {
   return sha256(JSON.stringify([...account, transport.root])).slice(0, 16);
 }
 
-/** The rules for an operation that has no revision. A bare URL has none of its own, so what the site preserves holds. */
-export function rulesOf({ target, state }: Session, release: Release): Rules {
-  return makeRules({ ...target, preserve: preserved(target, release) }, state.sitePath ? [state.sitePath] : []);
+/** The rules for an operation that has no revision. What the site preserves holds for a bare URL and an older checkout. */
+export async function rulesOf(session: Session, release: Release): Promise<Rules> {
+  const { target, state } = session;
+  const both = preserved(target, release);
+  const isLacking = both.some((pattern) => !target.preserve.includes(pattern));
+  const preserve = isLacking && (target.isUnnamed || (await isBehind(session, release))) ? both : target.preserve;
+  return makeRules({ ...target, preserve }, state.sitePath ? [state.sitePath] : []);
 }
 
-function preserved({ preserve, isUnnamed }: Target, { settings }: Release): string[] {
-  return [...new Set([...preserve, ...((isUnnamed && settings?.preserve) || [])])];
+function preserved({ preserve }: Target, { settings }: Release): string[] {
+  return [...new Set([...preserve, ...(settings?.preserve ?? [])])];
+}
+
+/** Whether the release brought a configuration, and the working copy has not reached it. */
+async function isBehind({ source }: Session, release: Release): Promise<boolean> {
+  const history = release.provenance?.config && (await source.history().catch(() => undefined));
+  if (!history || release.revision === null) return false;
+  const checkedOut = (await history.checkedOut())?.id;
+  if (checkedOut === undefined) return true;
+  if (!(await history.lookup(release.revision))) return descendsFrom(release, checkedOut);
+  return checkedOut !== release.revision && history.isAncestor(checkedOut, release.revision);
 }
 
 /** Whether this run has a bare URL for a site that a configuration looks after. */

@@ -56,6 +56,7 @@ export const syncCommand = defineCommand({
                 ...changeOptionsOf(flags),
                 spec: operands[0],
                 update: flags.update,
+                isEveryTarget: flags.all,
                 rebuild: flags.rebuild,
               },
               pulling,

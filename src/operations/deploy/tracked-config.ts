@@ -36,7 +36,8 @@ export async function targetAt(
     target,
     onEvent,
     update,
-  }: Pick<RunOptions, "target" | "onEvent"> & { repository: Source; update?: boolean },
+    isEveryTarget,
+  }: Pick<RunOptions, "target" | "onEvent"> & { repository: Source; update?: boolean; isEveryTarget?: boolean },
   rev: string | undefined,
 ): Promise<Target> {
   const history = await source.history();
@@ -44,6 +45,10 @@ export async function targetAt(
   if (!revision) return target;
   const tracked = await trackedAt(source, target, revision.id);
   const theirs = read(target, tracked);
+  if (isEveryTarget && tracked && theirs?.newTargets.length) {
+    const message = `${tracked.shown} also has "${theirs.newTargets.join('" and "')}", which this run leaves out until ${target.configFile} has that too`;
+    onEvent?.({ type: "warning", message, isUrgent: true });
+  }
   // A revision can't lift the policy that refuses it.
   if (theirs?.differing.length === 0 || (await history.violations(revision.id, target.policy)).length > 0)
     return target;

@@ -61,7 +61,7 @@ export async function findEdits(
 ): Promise<HostChanges> {
   const { deep, allChanges } = options;
   const [files, tree] = await Promise.all([manifest.files(), treeOfFiles(session, checkedOut)]);
-  const { isPreserved } = rulesOf(session, manifest.release);
+  const { isPreserved } = await rulesOf(session, manifest.release);
   const inventory = await (tops.length > 0 ? takeInventory(session, tops) : listSite(session, isPreserved));
   requireNamed(tops, inventory, files);
   const isChosen = (path: string): boolean =>

@@ -16,6 +16,8 @@ import { targetAt } from "../deploy/tracked-config.ts";
 export interface SyncOptions extends DeployOptions {
   /** Update the working copy to the revision first, for a build. One that is not clean is refused. */
   update?: boolean;
+  /** The run is meant for all targets, so a target that only the revision's configuration has is named. */
+  isEveryTarget?: boolean;
 }
 
 /** Pulls, then deploys the target's `rev`, unless that was taken back. Needs no working copy. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { hgdeploy } from "../../support/cli.js";
-import { snapshot } from "../../support/disk.js";
+import { snapshot, writeFiles } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { createRepository } from "../../support/repository.js";
 import { sample } from "../../support/sample.js";
@@ -15,7 +15,7 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     origin.commit({ a: "1", ...config() });
     const cron = origin.clone(...cloneFlags);
     const sync = (...flags) => hgdeploy(["sync", ...flags], { cwd: cron.dir, env: cron.env });
-    return { origin, cron, config, sync, live: () => snapshot(site.dir) };
+    return { origin, cron, config, sync, site, live: () => snapshot(site.dir) };
   }
   const PRIVATE = { a: "2", "private/customers.csv": "names" };
 
@@ -24,6 +24,22 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
     expect((await sync(...flags)).code).toBe(0);
     expect(live()).toEqual({ a: "2" });
+  });
+
+  test("sync --all names a target that the revision adds", async () => {
+    const { origin, config, sync } = following();
+    const { targets } = JSON.parse(config()["deploy.config.json"]);
+    origin.commit({ "deploy.config.json": JSON.stringify({ targets: { ...targets, shop: folderSite().config } }) });
+    expect((await sync("--all", "-q")).stderr).toContain('also has "shop"');
+  });
+
+  test("clean in the clone spares what the live revision preserves", async () => {
+    const { origin, cron, config, sync, live, site } = following();
+    origin.commit(config({ preserve: ["/uploads"] }));
+    await sync();
+    writeFiles(site.dir, { "uploads/photo.jpg": "photo", junk: "x" });
+    await hgdeploy(["clean", "."], { cwd: cron.dir, env: cron.env });
+    expect(live()).toEqual({ a: "1", "uploads/photo.jpg": "photo" });
   });
 
   test("a deploy by hand from a stale checkout spares the same, and says that the file is stale", async () => {
