@@ -1,15 +1,8 @@
 // The one judgement on every change of a site: deploy, sync, rollback, redo, restore, repair, clean and promote.
+import { dueHooks, type DueHooks } from "./due-hooks.ts";
 import { isManaged } from "./files.ts";
 import { type Findings, refusalsOf } from "./guards.ts";
-import {
-  type ChangedPaths,
-  dueHooks,
-  type DueHooks,
-  type HookLists,
-  type HookRule,
-  type OwedHooks,
-  pathsOf,
-} from "./hooks.ts";
+import { type ChangedPaths, type HookLists, type HookRule, type OwedHooks, pathsOf } from "./hooks.ts";
 import { lastMove } from "./log.ts";
 import type { Move } from "./move.ts";
 import type { Plan } from "./plan.ts";

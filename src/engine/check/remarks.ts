@@ -1,6 +1,6 @@
 import { isWithin } from "../../content/paths.ts";
+import type { DueHooks } from "../../plan/due-hooks.ts";
 import { secretWarning } from "../../plan/guards.ts";
-import type { DueHooks } from "../../plan/hooks.ts";
 import type { Session } from "../../session/session.ts";
 import { duration, some } from "../../wording.ts";
 import { nestedSitesAbove } from "../host/inventory.ts";
@@ -34,7 +34,7 @@ export async function sayWhatStays(session: Session, plan: CheckedPlan): Promise
 export function sayWhatGoes(
   { emit }: Session,
   plan: CheckedPlan,
-  { notUndone, neverRan, dropped, deferred, putBack }: DueHooks<unknown, unknown>,
+  { notUndone, neverSucceeded, dropped, deferred, putBack }: DueHooks<unknown, unknown>,
 ): void {
   const say = (message: string, items: readonly string[] = []): void =>
     emit({ type: "warning", message, items, isUrgent: true });
@@ -46,7 +46,7 @@ export function sayWhatGoes(
   }
   if (dropped.length > 0)
     say("these hooks are still owed, but this configuration lacks them; do their work by hand:", dropped);
-  if (neverRan.length > 0) say('"afterRollback" runs although these hooks never did:', neverRan);
+  if (neverSucceeded.length > 0) say('"afterRollback" runs although these hooks did not succeed:', neverSucceeded);
   if (deferred.length > 0)
     say("these hooks go with the files, but do not run now; they wait for the next deploy:", deferred);
   if (plan.tree.operation !== "restore") return;

@@ -1,5 +1,6 @@
 import type { Hook } from "../../config/hook.ts";
-import type { DueHooks, OwedHooks } from "../../plan/hooks.ts";
+import type { DueHooks } from "../../plan/due-hooks.ts";
+import type { OwedHooks } from "../../plan/hooks.ts";
 import type { Preview } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
 import { draftOf } from "../../state/folder.ts";

@@ -84,6 +84,43 @@ test.each([
   expect(ran(p)).toEqual(["up"]);
 });
 
+test("a revert names the migration that it leaves applied, and its rollback runs no undo", async () => {
+  const { p } = await migrated({ after: [UP], afterRollback: [DOWN] });
+  expect(await p.release({ "db/2.sql": null })).toMatchObject({ notUndone: ["run: echo up >> ran"] });
+  ran(p);
+  await p.ok("rollback");
+  expect(ran(p)).toEqual(["up"]);
+});
+
+test("a hook that is its own undo is no migration", async () => {
+  const { p } = await migrated({ after: [UP], afterRollback: [UP] });
+  expect(await p.release({ "db/2.sql": null })).toMatchObject({ notUndone: [] });
+  expect(await p.json("rollback")).toMatchObject({ hooks: [{ phase: "afterRollback" }] });
+});
+
+test("an undo for a migration that failed says so", async () => {
+  const { p } = await migrated({});
+  p.configure({ hooks: { after: [{ run: "exit 1", when: "/db/" }], afterRollback: [DOWN] } });
+  await p.exits(1, p.repo.commit({ "db/3.sql": "" }));
+  expect((await p.ok("rollback", "-q")).stderr).toMatch(/did not succeed:\n +run: exit 1/);
+});
+
+test("a rollback that changes nothing takes nothing back", async () => {
+  const { p } = await migrated({});
+  p.edit({ a: "edited" });
+  await p.release({ a: "edited" });
+  await p.ok("rollback");
+  expect(await p.json("status")).toMatchObject({ takenBack: [] });
+});
+
+test("--forward-only refuses the hash of a job that runs late", async () => {
+  const { p, first } = await migrated({});
+  const { stderr } = await p.exits(3, first, "--forward-only");
+  await p.ok(p.repo.commit({ a: "3" }), "--forward-only");
+  await p.ok(...advised(stderr));
+  expect(p.live()).toEqual({ a: "1" });
+});
+
 test("a restore of single files names the hooks that ran for just those", async () => {
   const p = newProject({ hooks: { after: [UP, note("always")] } });
   await p.release({ a: "1", "db/schema.sql": "1" });

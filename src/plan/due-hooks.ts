@@ -1,0 +1,165 @@
+// Which hooks a move runs, which it leaves owed, and which it can't undo.
+import {
+  type ChangedPaths,
+  dueFor,
+  hasHook,
+  type HookLists,
+  type HookRule,
+  isFor,
+  isLasting,
+  isPurge,
+  type OwedHooks,
+  pathsOf,
+} from "./hooks.ts";
+import type { Intent, Move } from "./move.ts";
+import { hooksOf, type Past, undoneBy } from "./undo.ts";
+
+export interface DueHooks<Hook, Note> {
+  beforeSwitch: Hook[];
+  /** What follows files that were put back. Each runs whatever becomes of the others, and none runs again. */
+  putBack: { phase: "after" | "afterRollback"; hook: Hook }[];
+  /** What follows a release. A failure ends the list, and leaves the rest owed. */
+  after: Hook[];
+  /** The notes that this move leaves for its own hooks, should it not get through them. */
+  owes: OwedHooks["phase"][];
+  /** It can't run all that the release needs, so its notes and the earlier ones stay for the next deploy. */
+  isPartial: boolean;
+  /** The labels of those hooks, as far as they are known. */
+  deferred: string[];
+  /** Earlier notes: those that its two lists make good, and those that it makes pointless. */
+  settles: Record<"putBack" | "after" | "forgiven", Note[]>;
+  /** For the log: those of its own hooks whose work outlasts a rollback. */
+  lasting: Hook[];
+  /** The labels of owed hooks that this configuration neither has nor has mended, so that nobody will run them. */
+  dropped: string[];
+  /** The labels of the hooks that ran for what it takes back, and that nothing is known to undo. */
+  notUndone: string[];
+  /** Those that failed or never started, although "afterRollback" hooks may now undo them. */
+  neverSucceeded: string[];
+}
+
+/** `borrowed` are files of another release that go live without it. Its deploy would find them there, and skip their hooks. */
+export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
+  intent: Intent,
+  move: Move,
+  hooks: HookLists<Hook>,
+  changes: ChangedPaths,
+  { borrowed, ...past }: Past<Note> & { borrowed: readonly string[] },
+): DueHooks<Hook, Note> {
+  const { operation, isWaiting, hasOlderConfig = false } = intent;
+  const isRollback = operation === "rollback";
+  const isDeploy = operation === "deploy" && !isWaiting;
+  const undoes = isRollback && (move.direction === "back" || move.direction === "sideways");
+  // A site that is restored to an empty host has had its hooks.
+  const bringsBack = isRollback || (operation === "restore" && move.from !== null);
+  const releases = isDeploy || (bringsBack && move.direction !== "back" && move.direction !== "same");
+  const arriving = [...changes.added, ...changes.modified];
+  const leaving = [...changes.modified, ...changes.removed];
+  const isChange = pathsOf(changes).length > 0;
+
+  const lasting = [...hooks.beforeSwitch, ...hooks.after].filter(isLasting);
+  const redone = move.redone.flatMap((entry) => entry.hooks ?? []);
+  const undoneByOther = (undo: Hook): HookRule[] =>
+    undoneBy(undo, lasting, hooks.afterRollback).filter(({ label }) => label !== undo.label);
+  const migrations = lasting.filter((hook) => hooks.afterRollback.some((undo) => hasHook(undoneByOther(undo), hook)));
+  // Even a move that goes back can bring a migration that had left the site.
+  const isReturning = (hook: Hook): boolean =>
+    (hasHook(redone, hook) && isFor(hook, arriving)) ||
+    (migrations.includes(hook) && move.direction === "back" && bringsBack && isFor(hook, changes.added));
+  const returning = lasting.filter(isReturning);
+  // Whoever brings back a release by hand has overruled its health check.
+  const runs = (hook: Hook): boolean => (releases ? !hook.healthCheck || isDeploy : returning.includes(hook));
+  const after = hooks.after.filter(runs);
+  const settles = settled(intent, move, past.owed, releases);
+  const due = (list: readonly Hook[], isOwn: boolean, notes: readonly Note[]): Hook[] => {
+    const owing = notes.flatMap((note) => dueFor(list, note).filter(({ key }) => !note.done.includes(key)));
+    const all = new Set([...(isOwn ? dueFor(list, changes) : []), ...owing]);
+    return list.filter((hook) => all.has(hook));
+  };
+
+  const { ran, failed, skipped } = hooksOf(move.undone, lasting, changes, past);
+  const isUndoOf = (undo: Hook, hook: { key: string }): boolean =>
+    hasHook(undoneBy(undo, lasting, hooks.afterRollback), hook);
+  const undos = due(hooks.afterRollback, undoes, settles.putBack).filter((undo) => {
+    const isOf = (some: readonly { key: string }[]): boolean => some.some((hook) => isUndoOf(undo, hook));
+    // Before a migration that only comes back, it would undo an earlier one.
+    if (isOf(returning) && settles.putBack.length === 0) return isOf(ran) && isFor(undo, leaving);
+    return isOf(ran) || !isOf(skipped);
+  });
+  const purges = due(hooks.after.filter(isPurge), !releases, settles.putBack);
+  const unpaired = (some: readonly { key: string; label: string }[], among: readonly Hook[]): string[] => [
+    ...new Set(some.filter((hook) => !among.some((undo) => isUndoOf(undo, hook))).map(({ label }) => label)),
+  ];
+  const gone = ran.filter(({ key }) => {
+    const hook = lasting.find((one) => one.key === key);
+    // One without a `when` is for the release, which stays when single files are restored.
+    if (!hook?.when.length) return move.direction !== "same" || isRollback;
+    // A release that was rewritten may keep all the files that a hook ran for.
+    return isFor(hook, runs(hook) ? leaving : pathsOf(changes));
+  });
+  // A revert goes forward, and only a hook with an undo shows that its files are more than code.
+  const reverted = isDeploy ? migrations.filter((hook) => isFor(hook, changes.removed)) : [];
+
+  const lacked = releases && isChange ? lackedBy(dueFor(lasting, changes), redone) : [];
+  const deferred = [
+    ...lacked.filter((hook) => !hasHook(lasting, hook)),
+    ...hooks.after.filter((hook) => isLasting(hook) && isFor(hook, borrowed) && !runs(hook)),
+  ].map(({ label }) => label);
+  const isPartial = (hasOlderConfig && isDeploy) || deferred.length > 0;
+  const droppedFrom = (note: Note): string[] =>
+    lackedBy(dueFor(after, note).filter(isLasting), past.log.find(({ id }) => id === note.id)?.hooks ?? []).flatMap(
+      ({ key, label }) => (note.done.includes(key) ? [] : label),
+    );
+  return {
+    beforeSwitch: dueFor(
+      hooks.beforeSwitch.filter((hook) => releases || runs(hook)),
+      changes,
+    ),
+    putBack: [
+      ...purges.map((hook) => ({ phase: "after" as const, hook })),
+      ...undos.map((hook) => ({ phase: "afterRollback" as const, hook })),
+    ],
+    after: due(after, true, settles.after),
+    owes: [
+      ...(undoes && isChange && purges.length + undos.length > 0 ? (["afterRollback"] as const) : []),
+      ...(dueFor(after, changes).length > 0 || (isPartial && isChange) ? (["after"] as const) : []),
+    ],
+    isPartial,
+    deferred: [...new Set(deferred)],
+    settles,
+    lasting: dueFor(lasting.filter(runs), changes),
+    dropped: isPartial ? [] : settles.after.flatMap(droppedFrom),
+    notUndone: isChange ? unpaired([...gone, ...reverted], undos) : [],
+    neverSucceeded:
+      undoes && undos.length > 0
+        ? [
+            ...unpaired(skipped, hooks.afterRollback),
+            ...unpaired(
+              failed.filter((hook) => undos.some((undo) => isUndoOf(undo, hook))),
+              [],
+            ),
+          ]
+        : [],
+  };
+}
+
+function settled<Note extends OwedHooks>(
+  { operation, release, undid = Infinity }: Intent,
+  { direction }: Move,
+  owed: readonly Note[],
+  releases: boolean,
+): DueHooks<unknown, Note>["settles"] {
+  const settles: DueHooks<unknown, Note>["settles"] = { putBack: [], after: [], forgiven: [] };
+  for (const note of operation === "deploy" || operation === "rollback" ? owed : []) {
+    // An undo that is overtaken by a newer release is not run; its paths call for that release's hooks instead.
+    if (note.phase === "afterRollback" && (note.to === release.revision || !releases)) settles.putBack.push(note);
+    else if (direction !== "forward" && note.id >= undid) settles.forgiven.push(note);
+    else if (releases) settles.after.push(note);
+  }
+  return settles;
+}
+
+/** None if today has a new hook, as one that was mended has a new key. */
+function lackedBy<Then extends { key: string }>(today: readonly HookRule[], then: readonly Then[]): Then[] {
+  return today.every((hook) => hasHook(then, hook)) ? then.filter((hook) => !hasHook(today, hook)) : [];
+}
