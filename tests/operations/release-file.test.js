@@ -40,7 +40,6 @@ test("an older file is refused with --forward-only, and a file repairs the site 
   await elsewhere(0, "--from", newer, "--forward-only", "-c", config);
   const live = p.live();
   expect((await elsewhere(3, "--from", older, "--forward-only", "-c", config)).stderr).toContain("(late)");
-  await p.exits(2, "deploy", "--forward-only");
 
   p.edit({ "index.html": "edited" });
   expect((await hgdeploy(["verify", "--repair", "-c", config])).stderr).toContain("add --from release.tar.gz");

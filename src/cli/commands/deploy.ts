@@ -21,7 +21,7 @@ export const deployCommand = defineCommand({
     ...CHANGE_OPTIONS,
     report: textOption("report", "Write the plan, with its diffs, to this HTML file"),
     from: textOption("from", 'Deploy this release file, which "hgdeploy build" wrote; needs no repository'),
-    "forward-only": { type: "boolean", describe: "With --from: refuse a file that is older than the live release" },
+    "forward-only": { type: "boolean", describe: "Refuse a revision or a file that is older than the live release" },
     ...REBUILD_OPTION,
     ...ATOMIC_OPTION,
     ...PATTERN_OPTIONS,

@@ -31,11 +31,13 @@ export interface Request {
   skipRolledBack?: boolean;
   /** Run the target's build although its result is cached or live. */
   rebuild?: boolean;
+  /** Refuse a revision or a release file that is older than the live release, as that of a late job is. */
+  forwardOnly?: boolean;
 }
 
 export async function revisionOrigin(
   offline: OfflineSession,
-  { spec: text, skipRolledBack: isScheduled = false, rebuild = false, expectPlan }: Request & PlanOptions,
+  { spec: text, skipRolledBack: isScheduled = false, rebuild = false, forwardOnly, expectPlan }: Request & PlanOptions,
 ): Promise<Origin> {
   const { source, target } = offline;
   const spec = text === undefined ? undefined : parseSpec(text);
@@ -89,7 +91,8 @@ export async function revisionOrigin(
         ? await followedFrom(history, spec?.rev ?? target.rev, revision, live, lineage)
         : undefined;
       const [isCheckedOut, isFromLive] = [(spec?.rev ?? target.rev) === undefined, given === "live"];
-      return { release, lineage: { ...lineage, followed, isCheckedOut, isFromLive, isForwardOnly: given === "other" } };
+      const isForwardOnly = forwardOnly === true || given === "other";
+      return { release, lineage: { ...lineage, followed, isCheckedOut, isFromLive, isForwardOnly } };
     },
 
     async tree(session, extra, manifest) {

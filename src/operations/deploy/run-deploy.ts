@@ -7,7 +7,6 @@ import { readState, withLock } from "../../engine/lock.ts";
 import { refuseUnlessAllowed } from "../../engine/plan-and-check.ts";
 import { type HostState, siteOf } from "../../engine/record/host-state.ts";
 import { stagingAhead } from "../../engine/stage/ahead.ts";
-import { HgdeployError } from "../../errors.ts";
 import { unrelatedRepository } from "../../plan/guards.ts";
 import { describeMove, type Intent } from "../../plan/move.ts";
 import type { Result } from "../../session/events.ts";
@@ -25,8 +24,6 @@ import { isLive, treeToDeploy } from "./wanted-tree.ts";
 export interface DeployOptions extends ChangeOptions, Request, Pick<HookOptions, "gate"> {
   /** A release file to deploy in place of a revision. It needs no repository. */
   from?: string;
-  /** Refuse a release file that is older than the live release, as a job that may run late should. */
-  forwardOnly?: boolean;
 }
 
 /** A deploy and its hooks, from "before" to "failure". */
@@ -59,10 +56,7 @@ export async function runDeploy(
 
 async function originOf(offline: OfflineSession, options: DeployOptions): Promise<Origin> {
   if (options.from !== undefined) return (await import("./file-origin.ts")).fileOrigin(offline, options.from, options);
-  if (!options.forwardOnly) return revisionOrigin(offline, options);
-  throw new HgdeployError("usage", "--forward-only is for a release file", {
-    hint: "Add --from FILE. To refuse a revision that comes late, deploy its branch, or give BASE:REV.",
-  });
+  return revisionOrigin(offline, options);
 }
 
 async function deployRelease(
