@@ -51,6 +51,11 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
       `deploy ${last.id} only brought back what the host ran before the interrupted rollback ${first.id}; to go further back, run "hgdeploy rollback ${first.undid}"`,
     );
   }
+  const newest = manifest.log.at(-1);
+  if (id === undefined && newest?.operation === "repair")
+    session.notice(
+      `repair ${newest.id} is no release, and is passed over; "hgdeploy rollback ${newest.id}" is for that`,
+    );
   if (id === undefined && first.interrupted && !last.interrupted && last.operation !== first.operation) {
     session.notice(
       `this takes back the interrupted ${first.operation} ${first.id} too; "hgdeploy rollback ${last.id}" takes back only ${last.operation} ${last.id}`,

@@ -263,7 +263,7 @@ function conflicts({ before, tree, release, records }: Plan, findings: Findings)
     if (!tree.isWhole) return '"hgdeploy backup" saves a copy of it.';
     // History has no such file to pull it into.
     if (release.via || [before.files.get(path), records.get(path)].some((record) => record && isExtraId(record.id)))
-      return `To keep ${path}, make the same change in its source, or add ${JSON.stringify(`/${path}`)} to "preserve".`;
+      return `To keep ${path}, add ${JSON.stringify(`/${path}`)} to "preserve", or make the same change in its source; if that has other changes too, it is then safe to go on.`;
     return `To keep it, run "hgdeploy pull --merge${areAllManaged ? "" : " PATH"}" and commit.`;
   };
   const keeping = [...new Set(found.map(wayToKeep))].slice(0, 3).join(" ");

@@ -24,6 +24,7 @@ export function nextTakenBack(
   // Going back within a revision, to older build output or by single files, takes that revision back as well.
   const staysWithin = named.every((revision) => revision === from) && changesManagedFiles(before.files, records);
   const taken = new Set([...named, ...(isBackwards && (moves || staysWithin) ? [from] : [])]);
+  if (!moves && !changesManagedFiles(before.files, records)) taken.delete(from);
   // Whoever brings the host to a revision has asked for it.
   const given = moves || tree.isWhole ? release.revision : undefined;
   const by = tree.isAutomatic ? "health check" : operation;

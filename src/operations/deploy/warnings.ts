@@ -35,7 +35,7 @@ export function warnOfOlderExtra(session: Session, { log }: Manifest, extra: Tre
     const isReplaced = !template && theirs && ours && theirs !== ours && isExtraId(theirs);
     return isReplaced && statSync(from).mtimeMs < Date.parse(last.time) ? path : [];
   });
-  const message = `${last.who} has deployed other "extra" files since these were last changed here; "hgdeploy rollback" brings theirs back:`;
+  const message = `${last.who} has deployed other "extra" files since these were last changed here; once they are replaced, "hgdeploy rollback" brings theirs back:`;
   if (items.length > 0) emit({ type: "warning", message, items, isUrgent: true });
 }
 
