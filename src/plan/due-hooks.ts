@@ -98,7 +98,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     return isFor(hook, runs(hook) ? leaving : pathsOf(changes));
   });
   // A revert goes forward, and only a hook with an undo shows that its files are more than code.
-  const reverted = isDeploy ? migrations.filter((hook) => isFor(hook, changes.removed)) : [];
+  const reverted = releases ? migrations.filter((hook) => isFor(hook, changes.removed)) : [];
 
   const lacked = releases && isChange ? lackedBy(dueFor(lasting, changes), redone) : [];
   const deferred = [

@@ -90,6 +90,7 @@ test("a revert names the migration that it leaves applied, and its rollback runs
   ran(p);
   await p.ok("rollback");
   expect(ran(p)).toEqual(["up"]);
+  expect(await p.json("rollback")).toMatchObject({ notUndone: ["run: echo up >> ran"] });
 });
 
 test("a hook that is its own undo is no migration", async () => {

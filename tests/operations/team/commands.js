@@ -22,7 +22,13 @@ function command(title, settings, run) {
 
 export function newModel() {
   const site = () => ({ previous: undefined, isHeld: false, wasTold: false, owesHooks: false, saved: undefined });
-  return { commits: [], count: 0, dropped: new Set(), sites: Object.fromEntries(TARGETS.map((one) => [one, site()])) };
+  return {
+    commits: [],
+    count: 0,
+    dropped: new Set(),
+    reverted: new Set(),
+    sites: Object.fromEntries(TARGETS.map((one) => [one, site()])),
+  };
 }
 
 /** Runs a command on one site, and holds it to what is promised of every command. */
@@ -54,7 +60,9 @@ async function move(model, world, operation, given, options, { isAsked = false, 
   if (!site.owesHooks)
     expect(after.schema, "code on a schema that is too old").toEqual(expect.arrayContaining(after.code));
   site.wasTold ||= said.some((text) => /not undone|can undo them/.test(text) && text.includes("touch"));
-  if (after.schema.every((one) => after.code.includes(one))) site.wasTold = false;
+  // Without an undo, nothing shows that a file which a commit removes was a migration.
+  const isUnseen = (one) => given.name === "staging" && model.reverted.has(one);
+  if (after.schema.every((one) => after.code.includes(one) || isUnseen(one))) site.wasTold = false;
   else expect(site.wasTold, "a schema that is too new was named").toBe(true);
 
   const hasMoved = String(before.work) !== String(after.work);
@@ -88,6 +96,15 @@ const committing = command(
     if (given.pushes) world.tries(given.who, "push");
   },
 );
+
+const reverting = command("revert a migration", { who }, (model, world, given) => {
+  const last = model.commits.findLast(({ n }) => world.hasOnDisk(given.who, `db/${n}.sql`));
+  if (!last) return;
+  model.reverted.add(`${last.n}.sql`);
+  world.clones[given.who].write({ [`db/${last.n}.sql`]: null });
+  commit(model, world, given.who, false);
+  world.tries(given.who, "push");
+});
 
 const sharing = command("pull and push", { who }, (_, world, given) => {
   catchUp(world, given.who);
@@ -210,6 +227,7 @@ export const COMMANDS = [
   ...often(syncing, 2),
   ...often(sharing, 2),
   fetching,
+  ...often(reverting, 2),
   rewriting,
   deployingOld,
   hotfixing,
