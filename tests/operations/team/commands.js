@@ -43,7 +43,9 @@ async function move(model, world, operation, given, options, { isAsked = false, 
   expect(world.look(otherThan(given.name)), "the other site").toEqual(other);
   expect(after.files["conf.php"] ?? given.name, "the site's settings").toBe(given.name);
   if ((error && !hasHookFailed) || (site.isHeld && !passesHold)) expect(after, error?.message).toEqual(before);
-  if (error?.kind === "failed" && !hasHookFailed) expect(error.message).toMatch(/has not deployed/);
+  // A clone that has not pulled may lack what a repair needs.
+  if (error?.kind === "failed" && !hasHookFailed)
+    expect(error.message).toMatch(operation === verify ? /not in this repository/ : /has not deployed/);
 
   const undone = before.work.filter((one) => !after.work.includes(one) && !model.dropped.has(one));
   const isSaid = operation === promote && said.some((text) => text.includes("does not include"));
