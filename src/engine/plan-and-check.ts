@@ -87,6 +87,7 @@ export async function planAndCheck(
       run: session.run,
       housekeeping: verdict.isHousekeeping || undefined,
       hooks: due.lasting.map(({ key, label }) => ({ key, label })),
+      settled: due.settles.after.length > 0 ? due.settles.after.map(({ id }) => id) : undefined,
     };
     return { plan, preview, due, entry };
   });

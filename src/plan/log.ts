@@ -36,6 +36,8 @@ export interface LogEntry {
   housekeeping?: boolean;
   /** The hooks that it was to run, of those whose work outlasts a rollback. */
   hooks?: { key: string; label: string }[];
+  /** The earlier entries whose owed hooks it took over, and so ran on its own files. */
+  settled?: number[];
 }
 
 type Listed = Omit<LogEntry, "backup">;

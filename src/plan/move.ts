@@ -165,10 +165,11 @@ function courseBack(release: Version, site: Site, undid: number): Course {
   const lost = redone.length > 0 ? courseTo({ release }, site).undone : [];
   // What a deploy of another line of work took off the site comes back as well.
   const returned = direction === "back" && haveForked(site.release, release) ? lackedBy(site.release, then) : [];
+  const unfinished = then.filter(({ id }) => undone.some(({ settled }) => settled?.includes(id)));
   return {
     direction,
     undone: [...new Set([...(direction === "forward" ? [] : undone), ...lost])],
-    redone: [...new Set([...redone, ...returned])],
+    redone: [...new Set([...redone, ...returned, ...unfinished])],
   };
 }
 

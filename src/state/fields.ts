@@ -73,4 +73,5 @@ export const logEntryField: z.ZodMiniType<LogEntry> = z.object({
   run: z.optional(z.object({ id: z.string(), targets: z.array(z.string()) })),
   housekeeping: z.optional(z.boolean()),
   hooks: z.optional(z.array(z.object({ key: z.string(), label: z.string() }))),
+  settled: z.optional(z.array(z.number())),
 });

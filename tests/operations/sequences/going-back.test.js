@@ -60,6 +60,18 @@ test("a migration that failed is owed again when a rollback returns to its branc
   expect(ran(p)).toEqual(["up"]);
 });
 
+test("and when a rollback takes back the commit that removed it", async () => {
+  const { p } = await migrated({});
+  p.configure({ hooks: { after: [{ run: "test ! -e broken && echo up >> ran", when: "/db/" }] } });
+  writeFiles(p.folder, { broken: "" });
+  await p.exits(1, p.repo.commit({ "db/3.sql": "" }));
+  writeFiles(p.folder, { broken: null });
+  await p.release({ "db/3.sql": null });
+  ran(p);
+  await p.ok("rollback");
+  expect(ran(p)).toEqual(["up"]);
+});
+
 test("a rollback to another branch runs its migration, and no undo", async () => {
   const { p, first } = await migrated({ after: [UP], afterRollback: [DOWN] });
   p.repo.run("checkout", "-b", "other", first);
