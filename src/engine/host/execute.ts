@@ -21,13 +21,18 @@ interface ExecuteOptions {
   reset?: () => Promise<void>;
 }
 
+/** A batch takes memory for each of its files, and a further one only a round trip. */
+const MOST_RENAMES = 10_000;
+
 type Of<Action> = Operation & { action: Action };
 
 /** Neighbours of one kind go in one batch. It stops after the first batch in which any fails. */
 export async function execute(session: Session, operations: readonly Operation[], options: ExecuteOptions) {
   let [end, failed] = [0, [] as Failure[]];
   for (let at = 0; at < operations.length && failed.length === 0; at = end) {
-    while (operations[end]?.action === operations[at]!.action) end++;
+    const { action } = operations[at]!;
+    const most = action === "rename" ? MOST_RENAMES : Infinity;
+    while (operations[end]?.action === action && end - at < most) end++;
     failed = await perform(session, operations.slice(at, end), options);
   }
   const undone = new Set(failed.map(({ operation }) => operation));
