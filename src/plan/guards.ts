@@ -227,14 +227,16 @@ function notReplaced(removed: readonly string[], { steps, before }: Plan): strin
   });
 }
 
-function nestedSite(_: Plan, { nested }: Findings): Refusal | undefined {
+function nestedSite({ tree }: Plan, { nested }: Findings): Refusal | undefined {
   if (nested.length === 0) return undefined;
   const sites = [...new Set(nested.map(({ site }) => `"/${site}"`))].join(", ");
   return {
     kind: "target",
     message: `this would change ${count(nested.length, "file")} of another site, which is deployed inside this one`,
     items: nested.map(({ path }) => path),
-    hint: `Add ${sites} to "exclude", and change those files by deploying that site.`,
+    hint: tree.backup
+      ? "Leave out those paths, and change those files by deploying that site."
+      : `Add ${sites} to "exclude", and change those files by deploying that site.`,
   };
 }
 

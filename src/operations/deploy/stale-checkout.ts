@@ -10,7 +10,7 @@ import type { Refusal } from "../../plan/refusal.ts";
 import { descendsFrom, type Version } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
-import { shortId } from "../../wording.ts";
+import { shortId, some } from "../../wording.ts";
 import { configIdAt } from "../trees/lineage.ts";
 
 /** Objects where a committed file of the working copy would stand in for a newer one of the release. */
@@ -18,35 +18,44 @@ export async function staleCheckout(
   session: Session,
   release: Version,
   extra: Tree | undefined,
-  live: Files,
+  live: { revision: string | null; files: Files },
 ): Promise<Refusal[]> {
-  const { source, target, emit } = session;
+  const { source, target, emit, warn } = session;
   const { revision: id, provenance, via } = release;
-  // A deploy goes on with an older configuration, and warns. A promotion is meant to repeat what was tried.
-  const isPromoted = via !== undefined && "target" in via;
-  const history = extra || isPromoted ? await source.history().catch(() => undefined) : undefined;
+  const history = extra || via ? await source.history().catch(() => undefined) : undefined;
   const checkedOut = (await history?.checkedOut())?.id;
-  if (!history || id === null || checkedOut === undefined || checkedOut === id) return [];
+  if (!history || id === null || checkedOut === id) return [];
   const isHere = (await history.lookup(id)) !== undefined;
+  const sourcesOf = (some: typeof target.extra) => some.map(({ from }) => pathInRepository(history.root, from));
+  if (checkedOut === undefined) {
+    const since = isHere && live.revision !== null ? await history.lookup(live.revision) : undefined;
+    const items = since ? await outdated(session, history, since.id, id, sourcesOf(target.extra)) : [];
+    const message = `"extra" is read from the disk, where these files are not as ${shortId(id)} has them:`;
+    if (items.length > 0) emit({ type: "warning", message, items, isUrgent: true });
+    return [];
+  }
   if (!(await (isHere ? history.isAncestor(checkedOut, id) : isEarlier(history, checkedOut, release)))) return [];
 
   // Without the revision, all that can be seen is that a live file would be replaced.
   const replaced = [...(extra?.entries ?? [])].flatMap(([path, { id: next }]) => {
-    const old = live.get(path)?.id;
+    const old = live.files.get(path)?.id;
     return old !== undefined && isExtraId(old) && old !== next ? path : [];
   });
-  const sources = target.extra
-    .filter(({ to }) => isHere || replaced.some((path) => isWithin(to, path)))
-    .map(({ from }) => pathInRepository(history.root, from));
+  const sources = sourcesOf(target.extra.filter(({ to }) => isHere || replaced.some((path) => isWithin(to, path))));
   const stale = await outdated(session, history, checkedOut, isHere ? id : null, sources);
 
-  const config = isPromoted ? await configIdAt(session, checkedOut) : undefined;
+  // A deploy goes on with an older configuration, and warns. A promotion or a file is meant to repeat what was tried.
+  const config = via ? await configIdAt(session, checkedOut) : undefined;
   const theirs = config && (isHere ? await configIdAt(session, id) : provenance?.config);
   if (theirs && theirs !== config) stale.push(pathInRepository(history.root, target.configFile!));
   else if (config && !theirs && !isHere) {
     const message = `this clone lacks ${shortId(id)}, so it may lack that release's settings and hooks. Pull to be sure`;
     emit({ type: "warning", message, isUrgent: true });
   }
+  const unsure =
+    isHere || stale.length > 0 ? [] : await outdated(session, history, checkedOut, null, sourcesOf(target.extra));
+  if (unsure.length > 0)
+    warn(`this clone lacks ${shortId(id)}, which may have changed ${some(unsure)}. Pull to be sure`);
   if (stale.length === 0) return [];
 
   const update = { git: `git merge --ff-only ${shortId(id)}`, hg: `hg update ${shortId(id)}` }[history.kind];

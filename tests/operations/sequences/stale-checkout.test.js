@@ -52,6 +52,27 @@ describe.each(["git", "hg"])("%s", (kind) => {
     expect(live()["conf.php"]).toBe("mine");
   });
 
+  test("a clone that lacks a release says what it can't know, and is late for its file once it can", async () => {
+    const { origin, behind, config, exits } = await twoClones();
+    const file = `${tempDir()}/release.tar.gz`;
+    origin.commit({ "www/a": "2", "live.php": "new" });
+    await exits(0, origin, "deploy", "-t", "staging");
+    expect(await exits(0, behind, "promote", "staging", "live")).toContain("may have changed live.php");
+    origin.commit({ "www/a": "3", ...config({ hooks: { after: [{ run: "true" }] } }) });
+    await exits(0, origin, "build", "-t", "staging", "--output", file);
+    expect(await exits(0, behind, "deploy", "--from", file, "-t", "staging", "-q")).toContain("settings and hooks");
+    behind.run(kind === "git" ? "fetch" : "pull");
+    expect(await exits(3, behind, "deploy", "--from", file, "-t", "staging")).toContain("deploy.config.json");
+  });
+
+  test("a bare clone names an extra file that a commit has changed", async () => {
+    const { origin, config, exits } = await twoClones();
+    const bare = origin.clone(kind === "git" ? "--bare" : "--noupdate");
+    bare.write({ "live.php": "old", ...config() });
+    origin.commit({ "www/a": "2", "live.php": "new" });
+    expect(await exits(0, bare, "sync", "-t", "live", "-q")).toMatch(/read from the disk.*\n +live\.php/);
+  });
+
   describe.each([true, false])("a promotion from a clone that is behind (fetched: %s)", (fetches) => {
     test.each([
       ["deploy.config.json", ({ config }) => config({ preserve: ["/a"] })],
