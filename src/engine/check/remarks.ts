@@ -1,10 +1,11 @@
 import { isWithin } from "../../content/paths.ts";
 import type { DueHooks } from "../../plan/due-hooks.ts";
 import { secretWarning } from "../../plan/guards.ts";
+import { isFor, isLasting } from "../../plan/hooks.ts";
 import type { Session } from "../../session/session.ts";
 import { duration, some } from "../../wording.ts";
 import { nestedSitesAbove } from "../host/inventory.ts";
-import { type CheckedPlan, outgoing } from "./checked-plan.ts";
+import { type CheckedPlan, outgoing, touchesFiles } from "./checked-plan.ts";
 
 /** Names the secrets that a plan publishes, and what it leaves on the host. */
 export async function sayWhatStays(session: Session, plan: CheckedPlan): Promise<void> {
@@ -24,6 +25,15 @@ export async function sayWhatStays(session: Session, plan: CheckedPlan): Promise
     notice(
       `removed from the site, but kept on the host by "linger" for ${duration(target.linger?.seconds ?? 0)}: ${some(lingering.toSorted())}`,
     );
+  const paths = tree.operation === "deploy" && !touchesFiles(plan) ? plan.files.map(({ path }) => path) : [];
+  const items = [...target.hooks.beforeSwitch, ...target.hooks.after]
+    .filter((hook) => isLasting(hook) && isFor(hook, paths))
+    .map(({ label }) => label);
+  if (items.length > 0) {
+    const message =
+      "the host has these changes already, so their hooks don't run; if their work is not done, do it by hand:";
+    session.emit({ type: "warning", message, items, isUrgent: true });
+  }
   if (skipped.length > 0) {
     const cure = tree.operation === "restore" ? ". To put them back too, name them after the backup's file" : "";
     warn(`preserved or excluded, and so left as on the host: ${some(skipped)}${cure}`);

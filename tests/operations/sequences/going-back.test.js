@@ -126,6 +126,13 @@ test("a rollback that changes nothing takes nothing back", async () => {
   expect(await p.json("status")).toMatchObject({ takenBack: [] });
 });
 
+test("a migration that the host has already is named, as it does not run", async () => {
+  const { p } = await migrated({ after: [UP, note("always")] });
+  p.edit({ "db/3.sql": "by hand" });
+  const { stderr } = await p.ok(p.repo.commit({ "db/3.sql": "by hand" }), "-q");
+  expect([stderr, ran(p)]).toEqual([expect.stringMatching(/by hand:\n +run: echo up >> ran\n$/), []]);
+});
+
 test("--forward-only refuses the hash of a job that runs late", async () => {
   const { p, first } = await migrated({});
   const { stderr } = await p.exits(3, first, "--forward-only");
