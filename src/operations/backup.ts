@@ -53,6 +53,8 @@ export async function backup(options: BackupOptions): Promise<BackupResult> {
         "hooks are still owed on this site, which a host that is restored from this backup won't know. Deploy first";
       session.emit({ type: "warning", message, isUrgent: true });
     }
+    if (options.id === undefined && host.hold)
+      session.warn("this site is on hold, and a new host that is restored from this backup won't be");
     const isExcluded = compilePatterns(options.exclude ?? []);
     const index = await (options.id === undefined
       ? wholeSite(session, manifest, time, isExcluded)
@@ -94,6 +96,7 @@ async function wholeSite(
     time,
     site: siteIdOf(session),
     release: manifest.release,
+    takenBack: [...manifest.takenBack],
     files: await Promise.all([...found].map(([path, content]) => backupFileOf(path, content, session.spool))),
     folders: listed
       .filter(([, { type }]) => type === "folder")

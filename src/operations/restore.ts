@@ -85,7 +85,7 @@ async function treeToRestore(
   return requireHonestPaths(session, {
     operation: "restore",
     release: { ...release, rules: null, settings },
-    backup: { release: backup.release, site: backup.site },
+    backup: { release: backup.release, site: backup.site, takenBack: backup.takenBack },
     files,
     folders: new Map(backup.folders.filter(isChosen).map((folder) => [folder.path, folder])),
     records,

@@ -33,7 +33,7 @@ export interface Intent {
   undid?: number;
   isAutomatic?: boolean;
   /** For a restore: the backup's own release, and the site that it was made of, if it tells. */
-  backup?: { release: Release; site: string | undefined };
+  backup?: { release: Release; site: string | undefined; takenBack?: readonly TakenBack[] };
 }
 
 /** What a site's state says of it. */
@@ -82,8 +82,7 @@ export function describeMove(intent: Intent, site: Site): Move {
   const isLeft = direction === "back" || direction === "sideways";
   const isInDoubt = direction === "unknown" && !(Date.parse(release.date ?? "") > Date.parse(live.date ?? ""));
   // A hotfix from a branch of its own goes forward, and a timer that follows the old branch would take it back.
-  const [was, is] = [live.provenance?.branch, release.provenance?.branch];
-  const isReplaced = isLeft || (direction === "forward" && !!was && !!is && was !== is);
+  const isReplaced = isLeft || (direction === "forward" && isOtherBranch(live, release));
   const deploysSince = site.log.filter((entry) => entry.operation === "deploy" && entry.id >= (undid ?? Infinity));
   return {
     from: live.revision,
@@ -181,12 +180,21 @@ const HOW: Record<TakenBack["by"], string> = {
   adopt: "was taken back by adopting another revision",
 };
 
-function reasonToWait({ revision }: Version, site: Site, late: Lateness | undefined): string | undefined {
+function isOtherBranch({ provenance: a }: Version, { provenance: b }: Version): boolean {
+  return !!a?.branch && !!b?.branch && a.branch !== b.branch;
+}
+
+function reasonToWait(release: Version, site: Site, late: Lateness | undefined): string | undefined {
+  const { revision } = release;
   if (site.hold) return `${describeHold(site.hold)}; waiting until "hgdeploy hold --off" ends that`;
   if (late?.isOvertaken) return `${late.refusal.message}, so there is nothing to deploy`;
   const taken = site.takenBack.find((one) => one.revision === revision);
   const id = shortId(revision);
-  if (taken?.by === "deploy" && descendsFrom(site.release, revision))
+  // A hotfix may start from a commit that the timer has yet to see, and then only an earlier one is marked.
+  const isUnderHotfix =
+    isOtherBranch(site.release, release) &&
+    site.takenBack.some((one) => one.by === "deploy" && includes(release, one.revision));
+  if ((taken ? taken.by === "deploy" : isUnderHotfix) && descendsFrom(site.release, revision))
     return `the host runs ${shortId(site.release.revision)}, which includes ${id}, so there is nothing to deploy`;
   return taken && `${id} ${HOW[taken.by]}, so it is not deployed again; "hgdeploy ${id}" would`;
 }

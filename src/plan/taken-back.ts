@@ -28,8 +28,10 @@ export function nextTakenBack(
   // Whoever brings the host to a revision has asked for it.
   const given = moves || tree.isWhole ? release.revision : undefined;
   const by = tree.isAutomatic ? "health check" : operation;
+  // A site that moves to a new host takes its list along.
+  const earlier = (from === null && moves && tree.backup?.takenBack) || before.takenBack;
   return [
-    ...before.takenBack.filter(({ revision }) => !taken.has(revision)),
+    ...earlier.filter(({ revision }) => !taken.has(revision)),
     ...[...taken].flatMap((revision): TakenBack[] => (revision === null ? [] : [{ revision, by, who, time }])),
   ]
     .filter(({ revision }) => revision !== given)

@@ -11,7 +11,7 @@ import type { Spool } from "../content/spool.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
 import type { Access } from "../transport/stat.ts";
 import { formatDocument, type Json, MAX_UNPACKED_BYTES, parseDocument } from "./document.ts";
-import { countField, hashField, pathField, releaseField } from "./fields.ts";
+import { countField, hashField, pathField, releaseField, takenBackField } from "./fields.ts";
 import { KEPT_PATH } from "./kept-folder.ts";
 import { rowsField } from "./rows.ts";
 
@@ -35,6 +35,8 @@ export const BACKUP_FORMAT = {
     site: z.optional(z.string()),
     /** What the host ran. */
     release: releaseField,
+    /** For a whole site: what `sync` left alone there. */
+    takenBack: z.optional(takenBackField),
     files: z.array(
       z.object({
         path: pathField,

@@ -95,6 +95,19 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect((await alice.ok("deploy", "-q")).stderr).toContain("does not include it");
   });
 
+  test("a hotfix stays although it starts from a commit that sync has not seen", async () => {
+    const { member } = team(kind, { rev: BRANCH[kind] });
+    const [alice, cron] = [member(), member()];
+    await cron.ok("sync");
+    alice.repo.commit({ "a.txt": "2" });
+    alice.push();
+    alice.repo.run(...(kind === "git" ? ["checkout", "-b", "hotfix"] : ["branch", "hotfix"]));
+    alice.repo.commit({ "a.txt": "fixed" });
+    await alice.ok("hotfix");
+    await cron.ok("sync");
+    expect(cron.live()).toEqual({ "a.txt": "fixed" });
+  });
+
   test("a hotfix from a branch of its own stays until the branch that sync follows moves", async () => {
     const { member } = team(kind, { rev: BRANCH[kind] });
     const [alice, cron] = [member(), member()];

@@ -60,3 +60,15 @@ test("after a health check has rolled back, rollback has nothing to do unless it
   await p.ok(...advised(stderr));
   expect(p.live()).toEqual({ a: "broken" });
 });
+
+test("what was taken back stays back on a new host, and a hold is said not to move", async () => {
+  const { p } = await synced();
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("rollback");
+  await p.ok("hold", "moving");
+  expect((await p.ok("backup", file)).stderr).toContain("is on hold");
+  const moved = newProject({ repo: p.repo, rev: "main" });
+  await moved.ok("restore", file);
+  await moved.ok("sync");
+  expect(moved.live()).toEqual({ a: "good" });
+});
