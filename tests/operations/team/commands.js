@@ -68,10 +68,10 @@ async function move(model, world, operation, given, options, { isAsked = false, 
   else expect(site.wasTold, "a schema that is too new was named").toBe(true);
 
   const hasMoved = String(before.work) !== String(after.work);
+  const isLapse = result?.removed?.some(isScript) && result.from === result.to;
   // What else counts as a move of its own is not the model's business.
   if (hasMoved) site.previous = before.work;
-  else if (hasHookFailed || (result?.id && operation !== verify && !result.removed.some(isScript)))
-    site.previous = undefined;
+  else if (hasHookFailed || (result?.id && operation !== verify && !isLapse)) site.previous = undefined;
   return { result, error, before, after };
 }
 
