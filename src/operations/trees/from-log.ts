@@ -27,6 +27,10 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
   );
   if (backups.length === 0)
     session.notice(`${entries[0].operation} ${entries[0].id} changed no file; give an earlier id to go further back`);
+  for (const { operation, id, backup, added, modified, removed } of backups.length > 0 ? entries : []) {
+    if (operation === "deploy" && backup.store === "unneeded" && added + modified + removed > 0)
+      session.warn(`deploy ${id} found its changes on the host already, so it has no backup, and those files may stay`);
+  }
 
   const olds = oldFilesIn(session, zip(saved, backups));
   const records: RecordChanges = new Map();

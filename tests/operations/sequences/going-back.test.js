@@ -126,6 +126,16 @@ test("a rollback that changes nothing takes nothing back", async () => {
   expect(await p.json("status")).toMatchObject({ takenBack: [] });
 });
 
+test("a rollback past an edit that was committed says that it stays", async () => {
+  const p = newProject();
+  await p.release({ a: "1", b: "1" });
+  await p.release({ a: "2" });
+  p.edit({ b: "edited" });
+  await p.release({ b: "edited" });
+  expect((await p.ok("rollback", "2")).stderr).toContain("deploy 3 found its changes on the host already");
+  expect(p.live()).toEqual({ a: "1", b: "edited" });
+});
+
 test("a migration that the host has already is named, as it does not run", async () => {
   const { p } = await migrated({ after: [UP, note("always")] });
   p.edit({ "db/3.sql": "by hand" });
