@@ -98,12 +98,14 @@ test("a host that never answers holds up no other row", async () => {
 });
 
 test("targets on one server share its connections", async () => {
-  let [open, most] = [0, 0];
+  const open = new Set();
+  let most = 0;
   const port = await listening((socket) => {
-    open++;
-    socket.once("close", () => open--).on("error", () => {});
-    // By its first command, the connection that it replaces has been seen to close.
-    socket.once("data", () => (most = Math.max(most, open)));
+    open.add(socket);
+    socket.once("close", () => open.delete(socket)).on("error", () => {});
+    // The goodbye of the connection that it replaces arrives before its first command; the "close" may come later.
+    socket.on("data", (chunk) => chunk.includes("QUIT") && open.delete(socket));
+    socket.once("data", () => setImmediate(() => (most = Math.max(most, open.size))));
     socket.pipe(connect(server.port, "127.0.0.1").on("error", () => {})).pipe(socket);
   });
   const target = () => {
