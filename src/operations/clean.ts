@@ -31,6 +31,7 @@ export function clean(options: CleanOptions): Promise<Result> {
       const tree: WantedTree = {
         operation: "clean",
         release: manifest.release,
+        rules,
         files: new Map(paths.map((path) => [path, null])),
         named: new Set([...paths.filter((path) => !rules.isPreserved(path)), ...(options.force ? intruders : [])]),
         // Without a path, a file that was edited since it was left behind is somebody's work.

@@ -21,10 +21,11 @@ export function nextTakenBack(
   const moves = release.revision !== from;
   const isBackwards = operation === "rollback" || operation === "restore";
   const named = move.takesBack;
+  const isChange = moves || changesManagedFiles(before.files, records);
   // Going back within a revision, to older build output or by single files, takes that revision back as well.
-  const staysWithin = named.every((revision) => revision === from) && changesManagedFiles(before.files, records);
+  const staysWithin = named.every((revision) => revision === from);
   const taken = new Set([...named, ...(isBackwards && (moves || staysWithin) ? [from] : [])]);
-  if (!moves && !changesManagedFiles(before.files, records)) taken.delete(from);
+  if (!isChange) taken.delete(from);
   // Whoever brings the host to a revision has asked for it.
   const given = moves || tree.isWhole ? release.revision : undefined;
   const by = tree.isAutomatic ? "health check" : operation;
