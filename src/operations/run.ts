@@ -12,7 +12,7 @@ import { HgdeployError } from "../errors.ts";
 import { checkHooks } from "../hooks/check-hooks.ts";
 import { isPhp } from "../plan/file-kinds.ts";
 import { managedPaths } from "../plan/files.ts";
-import { matching, pathsOf } from "../plan/hooks.ts";
+import { owedBy } from "../plan/hooks.ts";
 import { type RunOptions, withSession } from "../session/session.ts";
 
 export interface RunHookOptions extends RunOptions, Pick<ChangeOptions, "dryRun" | "waitSeconds"> {
@@ -57,7 +57,7 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
         await php.around(hook, () => runOneHook(session, phase, hook, facts, manifest));
         // A migration that a deploy left owing must not run a second time.
         for (const note of await readOwedHooks(session, manifest)) {
-          const owed = matching(target.hooks[note.phase], pathsOf(note)).filter(({ key }) => !note.done.includes(key));
+          const owed = owedBy(target.hooks[note.phase], note);
           const skipped = all.map((one) => one.hook).filter((one) => one !== hook && note.skipped.includes(one.key));
           if (owed.length === 1 && owed[0] === hook) await session.state.delete([note.name]);
           else await noteProgress(session, manifest, [note], { done: [hook], skipped });

@@ -8,6 +8,7 @@ import {
   isFor,
   isLasting,
   isPurge,
+  owedBy,
   type OwedHooks,
   pathsOf,
 } from "./hooks.ts";
@@ -59,9 +60,13 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
 
   const lasting = [...hooks.beforeSwitch, ...hooks.after].filter(isLasting);
   const redone = move.redone.flatMap((entry) => entry.hooks ?? []);
-  const undoneByOther = (undo: Hook): HookRule[] =>
-    undoneBy(undo, lasting, hooks.afterRollback).filter(({ label }) => label !== undo.label);
-  const migrations = lasting.filter((hook) => hooks.afterRollback.some((undo) => hasHook(undoneByOther(undo), hook)));
+  const isUndoOf = (undo: Hook, hook: { key: string }): boolean =>
+    hasHook(undoneBy(undo, lasting, hooks.afterRollback), hook);
+  const hasUndo = (hook: { key: string }, among: readonly Hook[]): boolean =>
+    among.some((undo) => isUndoOf(undo, hook));
+  const migrations = lasting.filter((hook) =>
+    hooks.afterRollback.some((undo) => undo.label !== hook.label && isUndoOf(undo, hook)),
+  );
   // Even a move that goes back can bring a migration that had left the site.
   const isReturning = (hook: Hook): boolean =>
     (hasHook(redone, hook) && isFor(hook, arriving)) ||
@@ -72,14 +77,12 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const after = hooks.after.filter(runs);
   const settles = settled(intent, move, past.owed, releases);
   const due = (list: readonly Hook[], isOwn: boolean, notes: readonly Note[]): Hook[] => {
-    const owing = notes.flatMap((note) => dueFor(list, note).filter(({ key }) => !note.done.includes(key)));
+    const owing = notes.flatMap((note) => owedBy(list, note));
     const all = new Set([...(isOwn ? dueFor(list, changes) : []), ...owing]);
     return list.filter((hook) => all.has(hook));
   };
 
   const { ran, failed, skipped } = hooksOf(move.undone, lasting, changes, past);
-  const isUndoOf = (undo: Hook, hook: { key: string }): boolean =>
-    hasHook(undoneBy(undo, lasting, hooks.afterRollback), hook);
   const undos = due(hooks.afterRollback, undoes, settles.putBack).filter((undo) => {
     const isOf = (some: readonly { key: string }[]): boolean => some.some((hook) => isUndoOf(undo, hook));
     // Before a migration that only comes back, it would undo an earlier one.
@@ -87,9 +90,6 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     return isOf(ran) || !isOf(skipped);
   });
   const purges = due(hooks.after.filter(isPurge), !releases, settles.putBack);
-  const unpaired = (some: readonly { key: string; label: string }[], among: readonly Hook[]): string[] => [
-    ...new Set(some.filter((hook) => !among.some((undo) => isUndoOf(undo, hook))).map(({ label }) => label)),
-  ];
   const gone = ran.filter(({ key }) => {
     const hook = lasting.find((one) => one.key === key);
     // One without a `when` is for the release, which stays when single files are restored.
@@ -101,10 +101,10 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const reverted = releases ? migrations.filter((hook) => isFor(hook, changes.removed)) : [];
 
   const lacked = releases && isChange ? lackedBy(dueFor(lasting, changes), redone) : [];
-  const deferred = [
+  const deferred = labelsOf([
     ...lacked.filter((hook) => !hasHook(lasting, hook)),
     ...hooks.after.filter((hook) => isLasting(hook) && isFor(hook, borrowed) && !runs(hook)),
-  ].map(({ label }) => label);
+  ]);
   const isPartial = (hasOlderConfig && isDeploy) || deferred.length > 0;
   const droppedFrom = (note: Note): string[] =>
     lackedBy(dueFor(after, note).filter(isLasting), past.log.find(({ id }) => id === note.id)?.hooks ?? []).flatMap(
@@ -125,22 +125,23 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
       ...(dueFor(after, changes).length > 0 || (isPartial && isChange) ? (["after"] as const) : []),
     ],
     isPartial,
-    deferred: [...new Set(deferred)],
+    deferred,
     settles,
     lasting: dueFor(lasting.filter(runs), changes),
     dropped: isPartial ? [] : settles.after.flatMap(droppedFrom),
-    notUndone: isChange ? unpaired([...gone, ...reverted], undos) : [],
+    notUndone: isChange ? labelsOf([...gone, ...reverted].filter((hook) => !hasUndo(hook, undos))) : [],
     neverSucceeded:
       undoes && undos.length > 0
         ? [
-            ...unpaired(skipped, hooks.afterRollback),
-            ...unpaired(
-              failed.filter((hook) => undos.some((undo) => isUndoOf(undo, hook))),
-              [],
-            ),
+            ...labelsOf(skipped.filter((hook) => !hasUndo(hook, hooks.afterRollback))),
+            ...labelsOf(failed.filter((hook) => hasUndo(hook, undos))),
           ]
         : [],
   };
+}
+
+function labelsOf(hooks: readonly { label: string }[]): string[] {
+  return [...new Set(hooks.map(({ label }) => label))];
 }
 
 function settled<Note extends OwedHooks>(

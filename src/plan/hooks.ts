@@ -38,6 +38,11 @@ export function dueFor<Hook extends HookRule>(hooks: readonly Hook[], changes: C
   return paths.length > 0 ? matching(hooks, paths) : [];
 }
 
+/** Those that a note calls for, and that have yet to succeed. */
+export function owedBy<Hook extends HookRule>(hooks: readonly Hook[], note: OwedHooks): Hook[] {
+  return dueFor(hooks, note).filter(({ key }) => !note.done.includes(key));
+}
+
 /** Whether its `when` names one of the paths. */
 export function isFor({ when }: HookRule, paths: readonly string[]): boolean {
   return when.length > 0 && paths.some(compilePatterns(when));
