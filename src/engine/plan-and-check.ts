@@ -10,9 +10,9 @@ import type { Session } from "../session/session.ts";
 import type { LogEntry } from "../state/fields.ts";
 import { whoAmI } from "../state/ticket.ts";
 import { check } from "./check/check.ts";
-import { type CheckedPlan, touchesFiles } from "./check/checked-plan.ts";
+import { type CheckedPlan, outgoing, touchesFiles } from "./check/checked-plan.ts";
 import { pathsByAction, previewOf } from "./check/preview.ts";
-import { sayWhatGoes, sayWhatStays } from "./check/remarks.ts";
+import { sayWhatStays } from "./check/remarks.ts";
 import { refuseHarmfulHooks } from "./hooks/harmful.ts";
 import { type Due, listOf, readOwedHooks } from "./hooks/owed.ts";
 import type { HookOptions } from "./hooks/schedule.ts";
@@ -62,6 +62,8 @@ export async function planAndCheck(
       refusesSecrets: target.secrets.mode === "refuse",
       otherState: await host.otherState,
       changes,
+      alreadyThere: touchesFiles(plan) ? [] : plan.files.map(({ path }) => path),
+      outgoing: tree.backup && outgoing(plan),
       planId: shown.planId,
       approved: options.expectPlan === undefined ? undefined : [options.expectPlan].flat(),
       hooks: target.hooks,
@@ -78,7 +80,7 @@ export async function planAndCheck(
     session.emit({ type: "plan", plan: preview });
     refuseUnlessAllowed(refusals, options);
     await sayWhatStays(session, plan);
-    sayWhatGoes(session, plan, due);
+    for (const warning of verdict.warnings) session.emit({ type: "warning", ...warning, isUrgent: true });
 
     const entry = {
       ...logEntryOf(host.manifest, plan, plan.files),
@@ -113,7 +115,7 @@ async function tryNames({ transport, state, livePath }: Session, serial: number,
   await transport.tryNames?.(paths, () => state.stage(serial));
 }
 
-/** The staging folder is made while the host is plan, and goes again if nothing comes of that. */
+/** The staging folder is made while the host is checked, and goes again if nothing comes of that. */
 async function withAttempt<T>(session: Session, host: HostState, plan: Plan, work: () => Promise<T>): Promise<T> {
   const { state } = session;
   // It tells a later "rollback" that this run was cut short. A rollback that was cut short is simply run again.

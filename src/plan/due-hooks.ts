@@ -25,27 +25,40 @@ export interface DueHooks<Hook, Note> {
   owes: OwedHooks["phase"][];
   /** It can't run all that the release needs, so its notes and the earlier ones stay for the next deploy. */
   isPartial: boolean;
-  /** The labels of those hooks, as far as they are known. */
-  deferred: string[];
   /** Earlier notes: those that its two lists make good, and those that it makes pointless. */
   settles: Record<"putBack" | "after" | "forgiven", Note[]>;
   /** For the log: those of its own hooks whose work outlasts a rollback. */
   lasting: Hook[];
-  /** The labels of owed hooks that this configuration neither has nor has mended, so that nobody will run them. */
-  dropped: string[];
   /** The labels of the hooks that ran for what it takes back, and that nothing is known to undo. */
   notUndone: string[];
-  /** Those that failed or never started, although "afterRollback" hooks may now undo them. */
-  neverSucceeded: string[];
+  /** Each way in which the hooks' work may not match the files afterwards. */
+  warnings: Warning[];
 }
 
-/** `borrowed` are files of another release that go live without it. Its deploy would find them there, and skip their hooks. */
+export interface Warning {
+  message: string;
+  items: string[];
+}
+
+interface Circumstances<Note extends OwedHooks> extends Past<Note> {
+  /** Files of another release that go live without it. Its deploy would find them there, and skip their hooks. */
+  borrowed: readonly string[];
+  /** The changes of a deploy that finds all of them on the host. */
+  alreadyThere: readonly string[];
+}
+
+const DROPPED = "these hooks are still owed, but this configuration lacks them; do their work by hand:";
+const NEVER_SUCCEEDED = '"afterRollback" runs although these hooks did not succeed:';
+const DEFERRED = "these hooks go with the files, but do not run now; they wait for the next deploy:";
+const ALREADY_THERE =
+  "the host has these changes already, so their hooks don't run; if their work is not done, do it by hand:";
+
 export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   intent: Intent,
   move: Move,
   hooks: HookLists<Hook>,
   changes: ChangedPaths,
-  { borrowed, ...past }: Past<Note> & { borrowed: readonly string[] },
+  { borrowed, alreadyThere, ...past }: Circumstances<Note>,
 ): DueHooks<Hook, Note> {
   const { operation, isWaiting, hasOlderConfig = false } = intent;
   const isRollback = operation === "rollback";
@@ -101,15 +114,30 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const reverted = releases ? migrations.filter((hook) => isFor(hook, changes.removed)) : [];
 
   const lacked = releases && isChange ? lackedBy(dueFor(lasting, changes), redone) : [];
-  const deferred = labelsOf([
+  const deferred = [
     ...lacked.filter((hook) => !hasHook(lasting, hook)),
     ...hooks.after.filter((hook) => isLasting(hook) && isFor(hook, borrowed) && !runs(hook)),
-  ]);
+  ];
   const isPartial = (hasOlderConfig && isDeploy) || deferred.length > 0;
   const droppedFrom = (note: Note): string[] =>
     lackedBy(dueFor(after, note).filter(isLasting), past.log.find(({ id }) => id === note.id)?.hooks ?? []).flatMap(
       ({ key, label }) => (note.done.includes(key) ? [] : label),
     );
+  const notUndone = isChange ? labelsOf([...gone, ...reverted].filter((hook) => !hasUndo(hook, undos))) : [];
+  const fate = undos.length > 0 ? 'only "afterRollback" can undo them' : "they are not undone";
+  const neverSucceeded = [
+    ...skipped.filter((hook) => !hasUndo(hook, hooks.afterRollback)),
+    ...failed.filter((hook) => hasUndo(hook, undos)),
+  ];
+  const open = undoes ? past.owed.filter((note) => Object.values(settles).every((notes) => !notes.includes(note))) : [];
+  const stillOwed = open.flatMap((note) => owedBy(hooks.after.filter(isLasting), note)).filter((hook) => !runs(hook));
+  const warnings = Object.entries({
+    [`these hooks ran for what is taken back, and ${fate}:`]: notUndone,
+    [DROPPED]: isPartial ? [] : settles.after.flatMap(droppedFrom),
+    [NEVER_SUCCEEDED]: undoes && undos.length > 0 ? labelsOf(neverSucceeded) : [],
+    [DEFERRED]: labelsOf([...deferred, ...stillOwed]),
+    [ALREADY_THERE]: labelsOf(lasting.filter((hook) => isFor(hook, alreadyThere))),
+  });
   return {
     beforeSwitch: dueFor(
       hooks.beforeSwitch.filter((hook) => releases || runs(hook)),
@@ -125,18 +153,10 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
       ...(dueFor(after, changes).length > 0 || (isPartial && isChange) ? (["after"] as const) : []),
     ],
     isPartial,
-    deferred,
     settles,
     lasting: dueFor(lasting.filter(runs), changes),
-    dropped: isPartial ? [] : settles.after.flatMap(droppedFrom),
-    notUndone: isChange ? labelsOf([...gone, ...reverted].filter((hook) => !hasUndo(hook, undos))) : [],
-    neverSucceeded:
-      undoes && undos.length > 0
-        ? [
-            ...labelsOf(skipped.filter((hook) => !hasUndo(hook, hooks.afterRollback))),
-            ...labelsOf(failed.filter((hook) => hasUndo(hook, undos))),
-          ]
-        : [],
+    notUndone,
+    warnings: warnings.flatMap(([message, items]) => (items.length > 0 ? { message, items } : [])),
   };
 }
 

@@ -68,6 +68,13 @@ export function isExtraId(id: string): boolean {
   return id.startsWith(SECRET_ID) || id.startsWith("sha256:");
 }
 
+/** Starts the id of a file that a build made. Its SHA-256 follows. */
+export const BUILT_ID = "built:";
+
+export function isBuiltId(id: string): boolean {
+  return id.startsWith(BUILT_ID);
+}
+
 export function isManaged(record: FileRecord | null | undefined): boolean {
   return record?.status === "managed";
 }

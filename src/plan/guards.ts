@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { foldersOf } from "../content/paths.ts";
 import { count, grouped, SYSTEM_NAMES } from "../wording.ts";
 import { isStatic } from "./file-kinds.ts";
-import { isExtraId, isManaged, managedPaths } from "./files.ts";
+import { isBuiltId, isExtraId, isManaged, managedPaths } from "./files.ts";
 import { describeMap } from "./layout.ts";
 import { inForce } from "./log.ts";
 import type { Intent } from "./move.ts";
@@ -264,7 +264,8 @@ function conflicts({ before, tree, release, records }: Plan, findings: Findings)
     if (isLink) return 'To keep a link, add its path to "preserve".';
     if (!tree.isWhole) return '"hgdeploy backup" saves a copy of it.';
     // History has no such file to pull it into.
-    if (release.via || [before.files.get(path), records.get(path)].some((record) => record && isExtraId(record.id)))
+    const ids = [before.files.get(path)?.id ?? "", records.get(path)?.id ?? ""];
+    if (release.via || ids.some((id) => isExtraId(id) || isBuiltId(id)))
       return `To keep ${path}, add ${JSON.stringify(`/${path}`)} to "preserve", or make the same change in its source; if that has other changes too, it is then safe to go on.`;
     return `To keep it, run "hgdeploy pull --merge${areAllManaged ? "" : " PATH"}" and commit.`;
   };

@@ -1,5 +1,5 @@
 // The one judgement on every change of a site: deploy, sync, rollback, redo, restore, repair, clean and promote.
-import { dueHooks, type DueHooks } from "./due-hooks.ts";
+import { dueHooks, type DueHooks, type Warning } from "./due-hooks.ts";
 import { isManaged } from "./files.ts";
 import { type Findings, refusalsOf } from "./guards.ts";
 import { type ChangedPaths, type HookLists, type HookRule, type OwedHooks, pathsOf } from "./hooks.ts";
@@ -13,6 +13,10 @@ import { descendsFrom } from "./release.ts";
 export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
   /** It lists no path if no live file is to change. */
   changes: ChangedPaths;
+  /** What differs between the two releases, if the host has all of it already. */
+  alreadyThere?: readonly string[];
+  /** The live files that are replaced or removed. */
+  outgoing?: readonly { path: string; hash: string }[];
   planId: string;
   /** The ids of the plans that someone approved, if only those may go out. */
   approved: readonly string[] | undefined;
@@ -23,6 +27,8 @@ export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
 export interface Verdict<Hook, Note> extends Pick<Move, "direction" | "isAsked"> {
   refusals: Refusal[];
   hooks: DueHooks<Hook, Note>;
+  /** What it undoes, and what it can't undo. Not even a quiet run keeps these to itself. */
+  warnings: Warning[];
   /** It makes no new release. */
   isHousekeeping: boolean;
 }
@@ -32,13 +38,20 @@ export function judge<Hook extends HookRule, Note extends OwedHooks>(
   evidence: Evidence<Hook, Note>,
 ): Verdict<Hook, Note> {
   const { tree, move } = plan;
-  const { changes, hooks, owed, blocked } = evidence;
+  const { changes, owed, blocked, alreadyThere = [], outgoing = [] } = evidence;
+  const borrowed = borrowedBy(plan, changes);
+  const hooks = dueHooks(tree, move, evidence.hooks, changes, { owed, log: plan.before.log, borrowed, alreadyThere });
   const guarded = refusalsOf(plan, { ...evidence, changed: pathsOf(changes) });
   return {
     direction: move.direction,
     isAsked: move.isAsked,
     refusals: [...unapproved(plan, evidence), ...blocked, ...move.refusals, ...(tree.objections ?? []), ...guarded],
-    hooks: dueHooks(tree, move, hooks, changes, { owed, log: plan.before.log, borrowed: borrowedBy(plan, changes) }),
+    hooks,
+    warnings: [
+      ...(move.warning ? [{ message: move.warning, items: [] }] : []),
+      ...hooks.warnings,
+      ...overwrittenBy(plan, outgoing),
+    ],
     isHousekeeping: isHousekeeping(plan, changes),
   };
 }
@@ -63,6 +76,18 @@ function borrowedBy({ tree, move, before, records }: Plan, { added, modified }: 
   const other = tree.backup?.release.revision ?? move.from;
   const isRestored = move.direction === "same" && other !== move.from && !descendsFrom(before.release, other);
   return isRestored ? [...added, ...modified].filter((path) => isManaged(records.get(path))) : [];
+}
+
+/** A restore meets no conflicts, so it names what it replaces. */
+function overwrittenBy({ tree, move, before }: Plan, outgoing: readonly { path: string; hash: string }[]): Warning[] {
+  if (!tree.backup || outgoing.length === 0) return [];
+  const isOlder = descendsFrom(tree.backup.release, move.from);
+  const items = outgoing.map(({ path, hash }) => {
+    const isDeployed = before.files.get(path)?.hash === hash;
+    return `${path}: ${isDeployed ? (isOlder ? "of an older release" : "deployed since the backup") : "changed on the host since the backup"}`;
+  });
+  const message = `these ${isOlder ? "" : "newer "}files are replaced or removed; "hgdeploy rollback" brings them back:`;
+  return [{ message, items: items.sort() }];
 }
 
 function isHousekeeping({ tree, move, before, steps, lingering }: Plan, changes: ChangedPaths): boolean {

@@ -2,7 +2,7 @@ import { basename, relative, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Target } from "../config/target.ts";
 import { sha256 } from "../content/spool.ts";
-import { descendsFrom, type Release, type SiteSettings } from "../plan/release.ts";
+import type { Release, SiteSettings } from "../plan/release.ts";
 import { makeRules, type Rules } from "../plan/rules.ts";
 import type { Session } from "./session.ts";
 
@@ -45,7 +45,7 @@ export async function rulesOf(session: Session, release: Release): Promise<Rules
   const { target, state } = session;
   const both = preserved(target, release);
   const isLacking = both.some((pattern) => !target.preserve.includes(pattern));
-  const preserve = isLacking && (target.isUnnamed || (await isBehind(session, release))) ? both : target.preserve;
+  const preserve = isLacking && (target.isUnnamed || (await mayLackConfig(session, release))) ? both : target.preserve;
   return makeRules({ ...target, preserve }, state.sitePath ? [state.sitePath] : []);
 }
 
@@ -53,14 +53,14 @@ function preserved({ preserve }: Target, { settings }: Release): string[] {
   return [...new Set([...preserve, ...(settings?.preserve ?? [])])];
 }
 
-/** Whether the release brought a configuration, and the working copy has not reached it. */
-async function isBehind({ source }: Session, release: Release): Promise<boolean> {
-  const history = release.provenance?.config && (await source.history().catch(() => undefined));
-  if (!history || release.revision === null) return false;
+/** Whether the release brought a configuration, and the working copy is not known to include it. */
+async function mayLackConfig({ source }: Session, { provenance, revision }: Release): Promise<boolean> {
+  const history = provenance?.config && (await source.history().catch(() => undefined));
+  if (!history || revision === null) return false;
   const checkedOut = (await history.checkedOut())?.id;
-  if (checkedOut === undefined) return true;
-  if (!(await history.lookup(release.revision))) return descendsFrom(release, checkedOut);
-  return checkedOut !== release.revision && history.isAncestor(checkedOut, release.revision);
+  return (
+    checkedOut === undefined || !(await history.lookup(revision)) || !(await history.isAncestor(revision, checkedOut))
+  );
 }
 
 /** Whether this run has a bare URL for a site that a configuration looks after. */

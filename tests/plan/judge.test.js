@@ -163,6 +163,30 @@ test.each([
   expect([run.join(" "), hooks.notUndone]).toEqual([labels, notUndone]);
 });
 
+// prettier-ignore
+test.each([
+  ["a deploy", { operation: "deploy", release: release(3) }, 2, {}, []],
+  ["a deploy whose files the host has", { operation: "deploy", release: release(3) }, 2, { files: { a: file("1") }, alreadyThere: ["a"] }, [/has these changes already.*: up$/]],
+  ["a rollback onto a release whose hook failed", { operation: "rollback", release: release(1), undid: 2 }, 2, owed("after", { id: 1 }), [/not undone: up$/, /wait for the next deploy: up$/]],
+  ["a restore over a later release", backupOf(1), 2, { outgoing: [{ path: "a", hash: "1" }] }, [/not undone/, /newer files.*a: deployed since/]],
+  ["a restore over an earlier one", backupOf(2), 1, { outgoing: [{ path: "a", hash: "1" }] }, [/^these files.*a: of an older release/]],
+])("the warnings of %s", (_, intent, live, evidence, expected) => {
+  const hooks = { ...HOOKS, after: [hook("up", { when: ["a"] })], afterRollback: [] };
+  const site = siteAt(release(live), { log: DEPLOYS.slice(0, live) });
+  const { warnings } = verdictOn(intent, site, { hooks, ...evidence });
+  expect(warnings.map(({ message, items }) => `${message} ${items.join()}`)).toEqual(expected.map((one) => expect.stringMatching(one)));
+});
+
+test("the advice for an edit of a built file is not to pull it", () => {
+  const built = { old: { a: file("1", "built:1") }, files: { a: file("2", "built:2") } };
+  const conflicts = [{ path: "a", reason: "edited" }];
+  const { refusals } = verdictOn({ operation: "deploy", release: release(3) }, siteAt(release(2)), {
+    ...built,
+    conflicts,
+  });
+  expect(refusals[0].hint).toContain("make the same change in its source");
+});
+
 const many = (prefix, ending) =>
   Object.fromEntries(Array.from({ length: 24 }, (_, i) => [`assets/${prefix}${i}.${ending}`, file(prefix + i)]));
 const [FORWARD, SAME] = [3, 2].map((n) => ({ operation: "deploy", release: release(n) }));

@@ -1,22 +1,21 @@
 import { together } from "../../concurrency.ts";
-import { PREVIEW } from "../../config/previews.ts";
-import { allFoldersOf, isSafePath, isWithin } from "../../content/paths.ts";
+import { isSafePath } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
-import { isManaged, withChanges } from "../../plan/files.ts";
+import { withChanges } from "../../plan/files.ts";
 import { usualFileMode } from "../../plan/modes.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
 import type { HostError } from "../../transport/host-error.ts";
 import { identify, look } from "../host/inspect.ts";
 import { lookAtKept } from "../host/kept.ts";
-import { managedByOthers, probeNestedSites } from "../host/other-sites.ts";
 import type { Supply } from "../supply.ts";
 import { findAliases } from "./aliases.ts";
-import { type CheckedPlan, outgoing } from "./checked-plan.ts";
+import type { CheckedPlan } from "./checked-plan.ts";
 import { compare } from "./compare.ts";
 import { conflictsOf } from "./conflicts.ts";
 import { formerFolders, planFolders } from "./folders.ts";
 import { findLinksInTheWay } from "./links.ts";
+import { probeAhead } from "./nested.ts";
 import { findObstacles, type Obstacles } from "./obstacles.ts";
 import { findSecrets } from "./secrets.ts";
 import { findKept, twinsOf, withSources } from "./sources.ts";
@@ -37,15 +36,13 @@ export async function check(
   const twins = session.transport.capabilities.copy ? twinsOf(before.files, draft.steps) : new Map<string, string>();
   const folders = [...(tree.folders?.keys() ?? []), ...formerFolders(draft)];
   const likely = draft.steps.flatMap(({ path, expected }) => (expected.length > 0 ? path : []));
-  // Only a file that is there can be another site's. Most are known beforehand, which saves a round trip.
-  const probed = allFoldersOf(likely);
   const unknown = new Map<string, HostError>();
-  const [seen, nestedSites, [root], kept] = await together([
+  const [seen, findNested, [root], kept] = await together([
     look(session, [...new Set([...draft.steps.map(({ path }) => path), ...twins.values(), ...folders])], {
       unknown,
       likely,
     }),
-    probeNestedSites(session, probed),
+    probeAhead(session, likely),
     draft.steps.length > 0 ? session.transport.stat([session.transport.root]) : [],
     lookAtKept(session, tree.kept ?? []),
   ]);
@@ -77,26 +74,12 @@ export async function check(
   const placed = { ...compared, ...planFolders(compared, after, cleared) };
   const { secrets, records } = findSecrets(session, compared);
   const blocked = [...links.blocked, ...obstacles.blocked, ...(await findAliases(session, compared, after))];
-  const touched = session.target.configuration?.otherTargets.includes(PREVIEW)
-    ? [...changes.writes, ...changes.removals]
-    : outgoing(changes);
-  const unprobed = [...allFoldersOf(touched.map(({ path }) => path))].filter(
-    (folder) => !probed.has(folder) && seen.has(folder),
-  );
-  const others = [...nestedSites, ...(await probeNestedSites(session, unprobed))];
-  const nested = await managedByOthers(others, touched);
-  // Where a file is overwritten without a conflict, a site whose state is out of sight has no other protection.
-  for (const site of tree.overwrites ? (session.target.configuration?.innerSites() ?? []) : []) {
-    if (others.some(({ folder }) => folder === site)) continue;
-    for (const { path } of outgoing(changes))
-      if (isWithin(site, path) && !isManaged(before.files.get(path))) nested.push({ path, site });
-  }
   return {
     ...placed,
     writes: withSources(placed, intact, twins, session.transport.capabilities.pipelining),
     records,
     skipped: [...draft.skipped, ...differing].sort(),
-    found: { conflicts, links: links.replaced, secrets, blocked, nested },
+    found: { conflicts, links: links.replaced, secrets, blocked, nested: await findNested(compared) },
   };
 }
 

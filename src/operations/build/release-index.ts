@@ -2,8 +2,8 @@
 import type { Target } from "../../config/target.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { History, Policy, Revision } from "../../history/history.ts";
+import { isBuiltId } from "../../plan/files.ts";
 import { isConfiguration, SNIFFED_BYTES } from "../../plan/secrets.ts";
-import { isBuiltId } from "../../source/built-id.ts";
 import { Links } from "../../source/links.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
 import type { Source } from "../../source/source.ts";

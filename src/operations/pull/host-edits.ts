@@ -6,12 +6,19 @@ import { type Inventory, takeInventory } from "../../engine/host/inventory.ts";
 import { managedByOthers, probeNestedSites } from "../../engine/host/other-sites.ts";
 import { HgdeployError } from "../../errors.ts";
 import { mayBundle } from "../../helper/gate.ts";
-import { byPath, type FileRecord, type Files, isManaged, managedPaths, isExtraId } from "../../plan/files.ts";
+import {
+  byPath,
+  type FileRecord,
+  type Files,
+  isBuiltId,
+  isExtraId,
+  isManaged,
+  managedPaths,
+} from "../../plan/files.ts";
 import { compilePatterns } from "../../plan/patterns.ts";
 import { isOwnFile } from "../../plan/rules.ts";
 import { rulesOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
-import { isBuiltId } from "../../source/built-id.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";

@@ -21,7 +21,7 @@ export async function fateOf(
 export function describeFate(id: string | null, fate: Exclude<Fate, { state: "present" }>): string {
   const deployed = `the deployed revision ${shortId(id)}`;
   if (fate.state === "rewritten") return `${deployed} was rewritten as ${fate.successors.map(shortId).join(" and ")}`;
-  if (fate.state === "pruned") return `${deployed} was pruned`;
+  if (fate.state === "pruned") return `${deployed} is on no branch any more`;
   return `${deployed} is not in this repository (this clone may lack newer or older commits, or it was removed from history)`;
 }
 

@@ -1,8 +1,8 @@
 import type { Build } from "../../config/build.ts";
 import type { Environment } from "../../config/variables.ts";
 import type { Tree, TreeEntry } from "../../content/tree.ts";
+import { BUILT_ID } from "../../plan/files.ts";
 import type { Selection } from "../../plan/rules.ts";
-import { BUILT_ID } from "../built-id.ts";
 import { readThrough } from "../links.ts";
 import { reachesSite } from "../site-tree.ts";
 import type { Source } from "../source.ts";

@@ -42,6 +42,20 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(live()).toEqual({ a: "1", "uploads/photo.jpg": "photo" });
   });
 
+  test("so does clean in a clone that has work of its own, until that includes the live revision", async () => {
+    const { origin, cron, config, sync, live, site } = following();
+    origin.commit(config({ preserve: ["/uploads"] }));
+    await sync();
+    writeFiles(site.dir, { "uploads/photo.jpg": "photo" });
+    cron.commit({ b: "own" });
+    await hgdeploy(["clean", "."], { cwd: cron.dir, env: cron.env });
+    expect(live()).toEqual({ a: "1", "uploads/photo.jpg": "photo" });
+
+    origin.commit(config({}));
+    await hgdeploy(["clean", "."], { cwd: origin.dir, env: origin.env });
+    expect(live()).toEqual({ a: "1" });
+  });
+
   test("a deploy by hand from a stale checkout spares the same, and says that the file is stale", async () => {
     const { origin, cron, config, sync, live } = following();
     await sync();
