@@ -139,6 +139,8 @@ export async function nextManifest(old: Manifest, update: ManifestUpdate): Promi
   const { release, records, takenBack, entry, resetsCache = old.resetsCache } = update;
   const before = await old.files();
   const log = entry ? [...old.log, entry] : old.log;
+  const changes = new Map(old.changes);
+  for (const [path, record] of records) changes.set(path, record);
   return {
     ...old,
     serial: old.serial + 1,
@@ -146,7 +148,7 @@ export async function nextManifest(old: Manifest, update: ManifestUpdate): Promi
     takenBack,
     resetsCache,
     log,
-    changes: new Map([...old.changes, ...records]),
+    changes,
     files: once(async () => withChanges(before, records)),
   };
 }

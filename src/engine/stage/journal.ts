@@ -1,9 +1,12 @@
+import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { together } from "../../concurrency.ts";
+import { collect } from "../../content/content.ts";
 import { joinPath } from "../../content/paths.ts";
 import { HgdeployError, withHint } from "../../errors.ts";
 import { withTime } from "../../plan/files.ts";
 import { resetsCacheOf } from "../../session/rules.ts";
+import { unpackDocument } from "../../state/document.ts";
 import { type Draft, draftOf } from "../../state/folder.ts";
 import { type Journal, JOURNAL_FORMAT, type Operation } from "../../state/journal.ts";
 import type { Manifest, ManifestDraft } from "../../state/manifest.ts";
@@ -18,10 +21,12 @@ import { draftUpdate } from "../record/record.ts";
  */
 export class SwitchRecords {
   #backup: { places: string[]; drafts: Draft[] } | undefined;
-  #drafted: { journal: Journal; draft: Draft; next: ManifestDraft } | undefined;
+  #drafted: { listHash: string; draft: Draft; next: ManifestDraft } | undefined;
 
-  get journal(): Journal {
-    return this.#drafted!.journal;
+  /** As the next run would read it. It is kept packed, since a large site's takes tens of megabytes. */
+  async journal(): Promise<Journal> {
+    const { name, content } = this.#drafted!.draft;
+    return unpackDocument(JOURNAL_FORMAT, await collect(content.open()), name);
   }
 
   /** Uploads those that the routes have outdated. */
@@ -55,14 +60,14 @@ export class SwitchRecords {
     const { session, serial } = job;
     const written = new Set(list.flatMap((one) => (one.action === "write" ? one.path : [])));
     const isNews = (one: Operation) => "after" in one && one.action !== "write" && written.has(one.path);
-    if (!this.journal.operations.some(isNews)) return;
-    const operations = this.journal.operations.map((one) =>
+    const journal = written.size > 0 ? await this.journal() : undefined;
+    if (!journal?.operations.some(isNews)) return;
+    const operations = journal.operations.map((one) =>
       "after" in one && isNews(one) ? { ...one, action: "write" as const } : one,
     );
-    const journal = { ...this.journal, operations };
-    const draft = draftOf(JOURNAL_FORMAT, serial, journal);
+    const draft = draftOf(JOURNAL_FORMAT, serial, { ...journal, operations });
     await session.state.prepare(serial, [draft]);
-    this.#drafted = { ...this.#drafted!, journal, draft };
+    this.#drafted = { ...this.#drafted!, draft };
     await this.publish(job, []);
   }
 
@@ -80,7 +85,10 @@ export class SwitchRecords {
     const { session, plan, manifest, serial, entry } = job;
     const { first, burst, last } = listOf(job);
     const operations = [...first, ...burst, ...last];
-    if (isDeepStrictEqual(operations, this.#drafted?.journal.operations)) return;
+    const listHash = operations
+      .reduce((hash, one) => hash.update(JSON.stringify(one)), createHash("sha256"))
+      .digest("hex");
+    if (listHash === this.#drafted?.listHash) return;
     const { release, takenBack } = plan;
     const records = new Map(plan.records);
     for (const one of operations) {
@@ -90,7 +98,7 @@ export class SwitchRecords {
     }
     const resetsCache = resetsCacheOf(session.target);
     const next = await draftUpdate(session, manifest, { release, records, takenBack, entry, resetsCache });
-    const journal: Journal = {
+    const draft = draftOf(JOURNAL_FORMAT, serial, {
       entry,
       previous: manifest.release,
       release,
@@ -99,10 +107,9 @@ export class SwitchRecords {
       manifest: next.head.name,
       assumed: manifest.serial === 0 ? toRows(manifest.changes) : [],
       records: toRows(records),
-    };
-    const draft = draftOf(JOURNAL_FORMAT, serial, journal);
-    await session.state.prepare(serial, [draft, next.head, ...next.lists]);
-    this.#drafted = { journal, draft, next };
+    });
+    this.#drafted = { listHash, draft, next };
+    return session.state.prepare(serial, [draft, next.head, ...next.lists]);
   }
 
   async #draftBackup(job: Job): Promise<void> {

@@ -47,8 +47,9 @@ export async function switchOrRevert(staged: Job, records: SwitchRecords, php: H
 /** Then records what the host really holds. True if all is as before. */
 async function revert(job: Job, records: SwitchRecords): Promise<boolean> {
   const { session, plan, manifest, entry, routes } = job;
+  const journal = await records.journal();
   try {
-    const wanted = makePlan(treeBefore(job, records.journal), plan.before, plan.rules, entry);
+    const wanted = makePlan(treeBefore(job, journal), plan.before, plan.rules, entry);
     const back = await check(session, wanted, {}, () => true);
     const fromHistory = back.writes.flatMap(({ path, file, kept }) => (kept ? [] : { path, hash: file.hash }));
     await recall(session, plan.before, fromHistory);
@@ -67,7 +68,7 @@ async function revert(job: Job, records: SwitchRecords): Promise<boolean> {
   } catch {
     // The host allows no more. Settling tells the truth either way.
   }
-  const { manifest: settled, recovered } = await settle(session, manifest, records.journal, true);
+  const { manifest: settled, recovered } = await settle(session, manifest, journal, true);
   await cleanUp(session, "tidy the state folder", undefined, () =>
     tidy(session, settled, { sparesFrom: neededFrom(plan.tree) }),
   );

@@ -21,22 +21,23 @@ export async function switchOver(start: Job, records: SwitchRecords, php?: HostP
   const { session, serial } = start;
   if (!start.facts.canRename && start.routes.writes.length > 0)
     session.warn("this host can't rename, so files are overwritten in place: a visitor may get half a file meanwhile");
-  const done = new Set<string>();
-  const byTransport = async (operations: readonly Operation[], isFirstTry: boolean): Promise<Failure[]> => {
-    const due = operations.filter((one) => !done.has(keyOf(one)));
-    const execution = await execute(session, due, { serial, isFirstTry, reset: async () => php?.resetSoon() });
-    for (const one of execution.done) done.add(keyOf(one));
-    return execution.failed;
-  };
+  let done: Operation[] = [];
   let firstError: unknown;
   for (let job = start; ;) {
+    const earlier = new Set(done.map(keyOf));
+    const byTransport = async (operations: readonly Operation[], isFirstTry: boolean): Promise<Failure[]> => {
+      const due = operations.filter((one) => !earlier.has(keyOf(one)));
+      const execution = await execute(session, due, { serial, isFirstTry, reset: async () => php?.resetSoon() });
+      done = done.concat(execution.done);
+      return execution.failed;
+    };
     const { first, burst, last } = listOf(job);
     await records.noteWrites(job, burst);
     let failed = await byTransport(first, job === start);
     if (failed.length === 0) {
       const onHost = job === start && php ? await onTheHost(job, burst, php) : undefined;
-      for (const one of burst.slice(0, onHost ?? 0)) done.add(keyOf(one));
-      failed = await byTransport(burst, job === start && onHost === undefined);
+      done = done.concat(burst.slice(0, onHost ?? 0));
+      failed = await byTransport(burst.slice(onHost), job === start && onHost === undefined);
     }
     if (failed.length === 0) {
       await php?.finishSwitch();
