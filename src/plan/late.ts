@@ -20,6 +20,8 @@ export type Whereabouts =
 /** The branch that a deploy follows, as opposed to a revision that it names. */
 export interface Followed {
   branch: string;
+  /** It is the target's own `rev`, which `sync` follows too. */
+  isOfTarget?: boolean;
   /** Absent if the deploy includes the live revision, so that nobody had to look. */
   live?: Whereabouts;
   /** Someone in this clone had the live revision on this branch, and so has left it knowingly. */
@@ -81,20 +83,24 @@ export function latenessOf(
   if (!lineage?.followed || lineage.isFromLive) return undefined;
 
   const { branch, live: whereabouts, hasHadLive, lacksTip, lacksLiveWork, cure } = lineage.followed;
-  const behind = (isOvertaken?: boolean): Lateness =>
+  const behind = (isOvertaken?: boolean, more = ""): Lateness =>
     late(
       lacked,
-      `This clone's ${branch} is behind. Pull first: run ${isBehind ? cure?.behind : cure?.diverged}, then deploy again. ${onPurpose}`,
+      `This clone's ${branch} is behind. Pull first: run ${isBehind ? cure?.behind : cure?.diverged}, then deploy again.${more} ${onPurpose}`,
       isOvertaken,
     );
   if (whereabouts === "branch") return hasHadLive && !isBehind && lineage.ancestry ? undefined : behind(isBehind);
 
-  if (lacksLiveWork && !hasHadLive) return behind();
+  const liveBranch = live.provenance?.branch ?? branch;
+  if (lacksLiveWork && !hasHadLive)
+    return behind(
+      false,
+      liveBranch === branch ? "" : ` To keep what ${theirs} adds, merge ${liveBranch} too before you deploy.`,
+    );
 
-  const { provenance } = live;
-  if (hasHadLive || (provenance?.branch ?? branch) !== branch) return undefined;
+  if (hasHadLive || liveBranch !== branch) return undefined;
   const hasLeftBranch = whereabouts === "dropped" || whereabouts === "elsewhere";
-  if (provenance?.isPushed === false && !hasLeftBranch) {
+  if (live.provenance?.isPushed === false && !hasLeftBranch) {
     const hint = `It was deployed from a clone that had not pushed it. Have it pushed, pull, and deploy again. If it was rebased since, deploy once from that clone. ${onPurpose}`;
     return late(`which ${ours} does not include`, hint);
   }

@@ -81,9 +81,8 @@ export function describeMove(intent: Intent, site: Site): Move {
   const late = latenessOf(intent, live, direction, via && "target" in via ? via.target : undefined);
   const isLeft = direction === "back" || direction === "sideways";
   const isInDoubt = direction === "unknown" && !(Date.parse(release.date ?? "") > Date.parse(live.date ?? ""));
-  // A hotfix from a branch of its own goes forward, and a timer that follows the old branch would take it back.
-  const isReplaced = isLeft || (direction === "forward" && isOtherBranch(live, release));
-  const deploysSince = site.log.filter((entry) => entry.operation === "deploy" && entry.id >= (undid ?? Infinity));
+  // Whoever names a revision means to replace the live one, but need not know that it has work that theirs lacks.
+  const isUnaware = operation === "deploy" && isLeft && lineage !== undefined && lineage.ancestry !== "back";
   return {
     from: live.revision,
     direction,
@@ -93,14 +92,30 @@ export function describeMove(intent: Intent, site: Site): Move {
     ),
     waits: isScheduled ? reasonToWait(release, site, late) : undefined,
     warning:
-      (isLeft || isInDoubt) && !isAsked && !late
+      (isUnaware || ((isLeft || isInDoubt) && !isAsked)) && !late
         ? `${shortId(live.revision)} was live, and ${shortId(release.revision)} ${isLeft ? "does" : "may"} not include it; "hgdeploy rollback" brings it back`
         : undefined,
     undone,
     redone,
-    takesBack:
-      undid === undefined ? (isReplaced && !isScheduled ? [live.revision] : []) : deploysSince.map(({ to }) => to),
+    takesBack: takenBackBy(intent, site, direction),
   };
+}
+
+function takenBackBy(intent: Intent, { release: live, log }: Site, direction: Direction): (string | null)[] {
+  const { operation, release, lineage, undid = Infinity, isScheduled } = intent;
+  // A hotfix from a branch of its own goes forward, and a timer that follows the old branch would take it back.
+  const isHotfix = direction === "forward" && isOtherBranch(live, release);
+  if (operation === "rollback" || operation === "restore") {
+    const deploys = log.flatMap((entry) => (entry.operation === "deploy" && entry.id >= undid ? [entry.to] : []));
+    // Going back within a revision, to older build output or by single files, takes that revision back as well.
+    const isWithin = release.revision === live.revision && deploys.every((to) => to === live.revision);
+    const isLeft = release.revision !== live.revision && (isHotfix || !descendsFrom(release, live.revision));
+    return isWithin || isLeft ? [...deploys, live.revision] : deploys;
+  }
+  // The timer's own branch lacks it, so it can only come back by being merged.
+  const isOffBranch = lineage?.followed?.isOfTarget && lineage.followed.live === "elsewhere";
+  const isReplaced = isHotfix || ((direction === "back" || direction === "sideways") && !isOffBranch);
+  return isReplaced && !isScheduled ? [live.revision] : [];
 }
 
 type Course = Pick<Move, "direction" | "undone" | "redone">;

@@ -19,12 +19,8 @@ export function nextTakenBack(
   if (operation === "repair" || operation === "clean") return [...before.takenBack];
   const from = before.release.revision;
   const moves = release.revision !== from;
-  const isBackwards = operation === "rollback" || operation === "restore";
-  const named = move.takesBack;
   const isChange = moves || changesManagedFiles(before.files, records);
-  // Going back within a revision, to older build output or by single files, takes that revision back as well.
-  const staysWithin = named.every((revision) => revision === from);
-  const taken = new Set([...named, ...(isBackwards && (moves || staysWithin) ? [from] : [])]);
+  const taken = new Set(move.takesBack);
   if (!isChange) taken.delete(from);
   // Whoever brings the host to a revision has asked for it.
   const given = moves || tree.isWhole ? release.revision : undefined;

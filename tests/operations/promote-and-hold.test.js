@@ -26,6 +26,15 @@ function pair({ defaults, staging: own, production: theirs, newSite = folderSite
 }
 
 describe("promote", () => {
+  test("takes a preserved file that both have for part of the site, and names what staging left out", async () => {
+    const { p } = pair({ defaults: { preserve: ["/uploads"] } });
+    await p.release({ a: "1", "uploads/seed": "seed" }, "--all");
+    await p.release({ a: "2" }, "-t", "staging");
+    expect(await p.json("promote", "staging", "production")).toMatchObject({ modified: ["a"], leftBehind: [] });
+    await p.release({ a: "3", "db/3.sql": "" }, "-t", "staging", "-X", "db");
+    expect((await p.ok("promote", "staging", "production", "-q")).stderr).toMatch(/not promoted.*\n +db\n/);
+  });
+
   test("sends the built bytes that staging serves, from any machine; production keeps its settings", async () => {
     const withOwn = (name) => ({ extra: [{ from: `${name}.php`, to: "conf.php" }] });
     const { p, staging, elsewhere } = pair({

@@ -102,6 +102,8 @@ async function printStatus(terminal: Terminal, result: StatusResult, aim: Aim): 
   };
   list("go out", result.outgoing);
   list("be taken back", result.withdrawn);
+  if (result.withdrawn.length > 0 && result.outgoing.length === 0)
+    terminal.out(`the host is ahead of ${shortId(to)}; if this clone is behind, pull`);
 
   const files = changedFiles(result);
   if (result.unbuilt)

@@ -31,7 +31,13 @@ export async function conflictsOf(
   for (const { step, file, harmless } of suspects) {
     let isEdit = true;
     for (const other of harmless) isEdit &&= !(await differsOnlyInLineEndings(session.spool, file, other));
-    if (isEdit) edits.push({ path: step.path, found: file, isKnown: step.expected.length > 0 });
+    if (isEdit)
+      edits.push({
+        path: step.path,
+        found: file,
+        record: before.files.get(step.path),
+        isKnown: step.expected.length > 0,
+      });
   }
   const taken = edits.length > 0 ? await takenIn?.(edits) : undefined;
   if (taken?.size) session.notice(`edited on the host, and committed since: ${some([...taken].sort())}`);

@@ -86,10 +86,10 @@ export async function revisionOrigin(
           `the host runs ${shortId(live.revision)}, not the given base; deploying from there to ${shortId(id)}`,
         );
       const lineage = await lineageOf(history, live, seen, release);
-      const followed = revision
-        ? await followedFrom(history, spec?.rev ?? target.rev, revision, live, lineage)
-        : undefined;
-      const [isCheckedOut, isFromLive] = [(spec?.rev ?? target.rev) === undefined, given === "live"];
+      const name = spec?.rev ?? target.rev;
+      const branch = revision ? await followedFrom(history, name, revision, live, lineage) : undefined;
+      const followed = branch && { ...branch, isOfTarget: branch.branch === target.rev };
+      const [isCheckedOut, isFromLive] = [name === undefined, given === "live"];
       const isForwardOnly = forwardOnly === true || given === "other";
       return { release, lineage: { ...lineage, followed, isCheckedOut, isFromLive, isForwardOnly } };
     },

@@ -4,7 +4,6 @@ import { type Drift, findDrift } from "../../engine/host/drift.ts";
 import { recall } from "../../engine/host/recall.ts";
 import { HgdeployError } from "../../errors.ts";
 import { type FileRecord, type Files, isExtraId, isManaged } from "../../plan/files.ts";
-import { compilePatterns } from "../../plan/patterns.ts";
 import { makeRules } from "../../plan/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { type SiteTree, siteTree } from "../../source/site-tree.ts";
@@ -40,8 +39,6 @@ export async function servedTree(
 
   const { include = from.target.include, exclude = from.target.exclude } = served.release.settings ?? {};
   const { isExcluded } = makeRules({ root: "", include, exclude, preserve: [] }, []);
-  const isPreserved = compilePatterns(to.target.preserve);
-  const isAtRisk = (path: string): boolean => !ours.has(path) || isManaged(ours.get(path)) || !isPreserved(path);
   const leavesOutMore =
     String(include) !== String(to.target.include) || exclude.some((one) => !to.target.exclude.includes(one));
   const isOwn = ({ id, status }: FileRecord): boolean =>
@@ -63,9 +60,7 @@ export async function servedTree(
       for (const [path, { hash }] of records) await sink(path, from.spool.get(hash).open());
     },
     // It also keeps the next deploy from taking the site for complete.
-    ...((leavesOutMore || [...replaced].some(isAtRisk)) && {
-      isOutOfSight,
-    }),
+    ...((leavesOutMore || replaced.size > 0) && { isOutOfSight }),
   };
   const site = await siteTree(to.source, served.release.revision, {
     ...treeOptionsOf(
@@ -85,8 +80,14 @@ export async function servedTree(
     to.warn(
       `${from.target.name} does not serve these files of the release, so they stay as they are until the next deploy: ${some(stale)}`,
     );
-  else if (leavesOutMore)
-    to.warn(`${from.target.name} leaves out more files than ${to.target.name}, and those are not promoted`);
+  if (leavesOutMore) {
+    const message = `${from.target.name} leaves out more files than ${to.target.name}, and those are not promoted; a deploy sends them:`;
+    const items = [
+      ...include.map((one) => `all but ${one}`),
+      ...exclude.filter((one) => !to.target.exclude.includes(one)),
+    ];
+    to.emit({ type: "warning", message, items, isUrgent: true });
+  }
 
   const paths = [...site.entries].flatMap(([path, { id }]) =>
     id !== ours.get(path)?.id && !extra?.entries.has(path) ? path : [],

@@ -26,7 +26,9 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
     saved.map((entry) => fetchBackup(state, target.backup.store, entry, spool, withoutBackup(entries[0]))),
   );
   if (backups.length === 0)
-    session.notice(`${entries[0].operation} ${entries[0].id} changed no file; give an earlier id to go further back`);
+    session.notice(
+      `${entries[0].operation} ${entries[0].id} changed no file, so taking it back changes none; an earlier id goes further back`,
+    );
   for (const { operation, id, backup, added, modified, removed } of backups.length > 0 ? entries : []) {
     if (operation === "deploy" && backup.store === "unneeded" && added + modified + removed > 0)
       session.warn(`deploy ${id} found its changes on the host already, so it has no backup, and those files may stay`);
@@ -35,11 +37,13 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
   const olds = oldFilesIn(session, zip(saved, backups));
   const records: RecordChanges = new Map();
   const named = new Set<string>();
-  for (const [{ operation }, backup] of zip(saved, backups).toReversed()) {
+  // Preserved files that a later restore brought back are no part of the release that is taken back.
+  const asked = entries.find(({ interrupted }) => !interrupted)?.id ?? Infinity;
+  for (const [{ operation, id }, backup] of zip(saved, backups).toReversed()) {
     for (const [path, record] of fromRows(backup.records)) records.set(path, record);
     // In format 1, a restore obeyed no rule.
     const touched = operation === "restore" ? [...backup.files.map(({ path }) => path), ...backup.absent] : [];
-    for (const path of backup.named ?? touched) named.add(path);
+    for (const path of id <= asked ? (backup.named ?? touched) : []) named.add(path);
   }
   const files = new Map(
     [...olds].map(([path, old]) => [path, (old && wantedFrom(session, old, records.get(path))) ?? null]),

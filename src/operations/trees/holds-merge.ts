@@ -17,7 +17,10 @@ export function traceOf(committed: string, merged: string, isClean: boolean): Pi
 }
 
 /** Whether a text makes each change that the merge made, the same lines at the same place, and perhaps others too. */
-export async function makesSameChanges({ before, parts }: Merge, text: string): Promise<boolean> {
+export async function makesSameChanges(
+  { before, parts }: Pick<Merge, "before" | "parts">,
+  text: string,
+): Promise<boolean> {
   const { structuredPatch } = await import("diff");
   const changesTo = (after: string): string[] | undefined =>
     structuredPatch("", "", before, after, "", "", { context: 0, maxEditLength: MAX_EDITS })?.hunks.map(

@@ -1,16 +1,18 @@
 // An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
 import type { Digest } from "../../content/spool.ts";
-import { tryToLoad } from "../../engine/host/recall.ts";
+import { recall, tryToLoad } from "../../engine/host/recall.ts";
 import { readNote } from "../../engine/record/notes.ts";
 import { layoutOf } from "../../plan/layout.ts";
+import type { FileRecord } from "../../plan/files.ts";
 import type { Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import { type Merge, MERGES_FORMAT } from "../../state/notes.ts";
-import { makesSameChanges, settles } from "./holds-merge.ts";
+import { makesSameChanges, settles, traceOf } from "./holds-merge.ts";
 import { workingCopyId } from "./lineage.ts";
 
 const SEARCHED_REVISIONS = 20;
+const LARGEST_TEXT = 2 ** 20;
 
 interface HostEdit {
   /** In the site. */
@@ -18,6 +20,8 @@ interface HostEdit {
   /** In the repository, by today's `root` and `map`. */
   origin?: string | undefined;
   found: Digest;
+  /** What was deployed there. */
+  record?: FileRecord | undefined;
 }
 
 /** A note that can't be read only means that its edits stay conflicts. */
@@ -50,9 +54,16 @@ export async function takenIn(
     ? await history.changing(paths, id, host.revision, SEARCHED_REVISIONS)
     : [];
 
+  const records = new Map(edits.flatMap(({ path, record }) => (record ? [[path, record]] : [])));
+  const bases = [...records].map(([path, { hash }]) => ({ path, hash }));
+  await recall(session, { release: host, files: records }, bases);
+
   for (const revision of new Set([id, ...since])) {
     const versions = await versionsAt(session, revision, paths);
-    for (const { path, origin, found } of copies) if (versions.get(origin)?.hash === found.hash) taken.add(path);
+    for (const edit of copies) {
+      const version = versions.get(edit.origin);
+      if (version && !taken.has(edit.path) && (await holdsEdit(session, version, edit))) taken.add(edit.path);
+    }
     for (const merge of merges) {
       const version = versions.get(merge.into);
       if (version && !taken.has(merge.path) && (await holdsMerge(session, version, merge))) taken.add(merge.path);
@@ -90,6 +101,15 @@ export async function settledHere(session: Session, id: string, edits: readonly 
 
 function versionsAt(session: Session, id: string, paths: readonly string[]): Promise<Map<string, Digest>> {
   return tryToLoad(session, revisionTree(session.source, id, session.target), () => paths);
+}
+
+/** As it is, or among other changes to what was deployed, as after a rebase. */
+async function holdsEdit(session: Session, version: Digest, { found, record }: HostEdit): Promise<boolean> {
+  if (version.hash === found.hash) return true;
+  if (!record || [version, found, record].some(({ hash, size }) => size > LARGEST_TEXT || !session.spool.has(hash)))
+    return false;
+  const [deployed, edited] = [await textOf(session, record), await textOf(session, found)];
+  return !edited.includes("\0") && makesSameChanges(traceOf(deployed, edited, true), await textOf(session, version));
 }
 
 async function holdsMerge(session: Session, version: Digest, merge: Merge): Promise<boolean> {

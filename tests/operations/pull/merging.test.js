@@ -34,6 +34,13 @@ describe.each(sample(/^hg/, ["hg", "git"]))("%s", (kind) => {
     expect(p.live()["a.php"]).toBe(text("Abcdefg"));
   });
 
+  test("a commit that makes the host's change among others, as after a rebase, needs no merge", async () => {
+    const p = await diverged(text("abcdXefg"), text("AbcdefgX"), { kind });
+    await p.exits(3, "deploy");
+    await p.release({ "a.php": text("AbcdXefg") });
+    expect(p.live()["a.php"]).toBe(text("AbcdXefg"));
+  });
+
   test("a conflict gets markers, which are not deployed until it is settled", async () => {
     const p = await diverged(text("Hbcdefg"), text("Obcdefg"), { kind });
     const [result] = (await p.exits(1, "pull", "--merge", "--json")).json;

@@ -384,3 +384,18 @@ test("a pull that fails runs the failure hooks", async () => {
   await cron.exits(1, "sync");
   expect(ran(cron).join(" ")).toContain("cannot pull");
 });
+
+test("a rollback past a restore of uploads leaves them, unless that restore is what it takes back", async () => {
+  const p = newProject({ preserve: ["/uploads"] });
+  await p.release({ a: "1" });
+  p.edit({ "uploads/cake.jpg": "cake" });
+  const file = join(tempDir(), "site.tar.gz");
+  await p.ok("backup", file);
+  const { id } = await p.release({ a: "2" });
+  fs.rmSync(join(p.site.dir, "uploads/cake.jpg"));
+  await p.ok("restore", file, "uploads");
+  await p.ok("rollback", String(id));
+  expect(p.live()).toEqual({ a: "1", "uploads/cake.jpg": "cake" });
+  await p.ok("rollback", String(id + 1));
+  expect(p.live()["uploads/cake.jpg"]).toBeUndefined();
+});

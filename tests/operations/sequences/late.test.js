@@ -59,7 +59,7 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
 
   test("what is done on purpose needs no flag", async () => {
     const { alice, bob, first, update } = await afterUpdate(kind);
-    await bob.ok(first);
+    expect((await bob.ok(first, "-q")).stderr).toContain("does not include it");
     await alice.ok("deploy");
     alice.repo.run(kind === "git" ? "checkout" : "update", first);
     expect(await alice.json("deploy")).toMatchObject({ to: first, direction: "back" });

@@ -72,3 +72,25 @@ test("what was taken back stays back on a new host, and a hold is said not to mo
   await moved.ok("sync");
   expect(moved.live()).toEqual({ a: "good" });
 });
+
+test("after a redo, sync follows a force push back to the older revision", async () => {
+  const { p, origin, good } = await synced();
+  await p.ok("rollback");
+  await p.ok("rollback");
+  origin.run("reset", "--hard", good);
+  await p.ok("sync");
+  expect(p.live()).toEqual({ a: "good" });
+});
+
+test("a branch that was tried and replaced by the target's own is deployed by sync once it is merged", async () => {
+  const { p, origin } = await synced();
+  origin.run("checkout", "-b", "feature");
+  const tried = origin.commit({ a: "feature" });
+  origin.run("checkout", "main");
+  p.repo.run("pull");
+  await p.ok(tried);
+  await p.ok("deploy");
+  origin.run("merge", "feature");
+  await p.ok("sync");
+  expect(p.live()).toEqual({ a: "feature" });
+});
