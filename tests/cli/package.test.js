@@ -72,7 +72,12 @@ test(
   },
 );
 
-test("it installs globally from a git URL, and deploys", { timeout: 10 * MINUTES }, async () => {
-  const dir = await installAndDeploy(`git+file://${copyOfProject().dir}`, { global: true });
-  expect(fs.readdirSync(join(dir, "lib/node_modules/hgdeploy"))).not.toContain("src");
-});
+// It builds the package once more, so `npm test` leaves it to the full run.
+test.skipIf(process.env.TEST_SAMPLE)(
+  "it installs globally from a git URL, and deploys",
+  { timeout: 10 * MINUTES },
+  async () => {
+    const dir = await installAndDeploy(`git+file://${copyOfProject().dir}`, { global: true });
+    expect(fs.readdirSync(join(dir, "lib/node_modules/hgdeploy"))).not.toContain("src");
+  },
+);

@@ -268,7 +268,7 @@ describe.each(sample(/^vsftpd/, ["vsftpd", "openssh"]))("%s with a folder that t
   });
 });
 
-describe.each(["000", "077"])("a vsftpd with umask %s", (umask) => {
+describe.each(sample(/077/, ["000", "077"]))("a vsftpd with umask %s", (umask) => {
   const server = useServer("vsftpd", { extraConfig: `local_umask=${umask}` });
   test("gets files that the web server can read and strangers can't write", async () => {
     const p = await deployed(server);

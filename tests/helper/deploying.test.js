@@ -53,10 +53,12 @@ describe.each(
   });
 });
 
-describe.each([
-  ["several commands", "MaxSessions 10"],
-  ["one command", "MaxSessions 2"],
-])("where SSH allows %s at a time", (_, extraConfig) => {
+describe.each(
+  sample(/^one/, [
+    ["several commands", "MaxSessions 10"],
+    ["one command", "MaxSessions 2"],
+  ]),
+)("where SSH allows %s at a time", (_, extraConfig) => {
   const hosting = useHosting("openssh", { extraConfig });
 
   test("a large archive is unpacked in shares", async () => {

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { useServer } from "../../support/cli.js";
 import { tempDir } from "../../support/disk.js";
+import { sample } from "../../support/sample.js";
 import { TIMESTAMPS_OFF, useWeb } from "../../support/served-sites.js";
 
 const [ftp, sftp] = [useServer("proftpd"), useServer("openssh")];
@@ -36,25 +37,27 @@ const CACHING = { ...TIMESTAMPS_OFF, "opcache.file_update_protection": 0 };
 /** What still runs, and what cures it. */
 const TOLD = /warning: .*old code.*restart/i;
 
-describe.each([
-  ["PHP's defaults", "nginx-fpm", {}, false],
-  ["timestamps off", "nginx-fpm", CACHING, false],
-  ["a file cache", "nginx-fpm", { ...CACHING, ...fileCache() }, false],
-  ["a file cache alone", "nginx-fpm", { ...CACHING, ...fileCache(), "opcache.file_cache_only": 1 }, true],
-  ["opcache_reset disabled", "nginx-fpm", { ...CACHING, disable_functions: "opcache_reset" }, true],
-  [
-    "no function of the cache",
-    "nginx-fpm",
-    { ...CACHING, disable_functions: "opcache_reset,opcache_invalidate" },
-    true,
-  ],
-  ["a restricted cache", "nginx-fpm", { ...CACHING, "opcache.restrict_api": "/x" }, true],
-  ["a cache for each process", "apache-fcgid", {}, false],
-  ["a cache for each process, and timestamps off", "apache-fcgid", CACHING, true],
-  ["timestamps off, over SFTP", "nginx-fpm", CACHING, false, sftp],
-  ["a cache for each process, over SFTP", "apache-fcgid", {}, false, sftp],
-  ["a cache for each process, and timestamps off, over SFTP", "apache-fcgid", CACHING, true, sftp],
-])("with %s", (_, name, ini, mayFail, server = ftp) => {
+describe.each(
+  sample(/^(timestamps off|a file cache|a restricted cache) nginx/, [
+    ["PHP's defaults", "nginx-fpm", {}, false],
+    ["timestamps off", "nginx-fpm", CACHING, false],
+    ["a file cache", "nginx-fpm", { ...CACHING, ...fileCache() }, false],
+    ["a file cache alone", "nginx-fpm", { ...CACHING, ...fileCache(), "opcache.file_cache_only": 1 }, true],
+    ["opcache_reset disabled", "nginx-fpm", { ...CACHING, disable_functions: "opcache_reset" }, true],
+    [
+      "no function of the cache",
+      "nginx-fpm",
+      { ...CACHING, disable_functions: "opcache_reset,opcache_invalidate" },
+      true,
+    ],
+    ["a restricted cache", "nginx-fpm", { ...CACHING, "opcache.restrict_api": "/x" }, true],
+    ["a cache for each process", "apache-fcgid", {}, false],
+    ["a cache for each process, and timestamps off", "apache-fcgid", CACHING, true],
+    ["timestamps off, over SFTP", "nginx-fpm", CACHING, false, sftp],
+    ["a cache for each process, over SFTP", "apache-fcgid", {}, false, sftp],
+    ["a cache for each process, and timestamps off, over SFTP", "apache-fcgid", CACHING, true, sftp],
+  ]),
+)("with %s", (_, name, ini, mayFail, server = ftp) => {
   const web = useWeb(name, server, { ini });
 
   test(`the visitor ends on the right release${mayFail ? ", or the run says why not" : ""}`, async () => {

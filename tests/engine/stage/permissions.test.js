@@ -142,10 +142,12 @@ describe("a umask of 027", () => {
   });
 });
 
-describe.each([
-  ["a shell", "openssh", "Subsystem sftp internal-sftp -u 002"],
-  ["PHP", "vsftpd", "local_umask=002"],
-])("bundle mode through %s", (_, name, extraConfig) => {
+describe.each(
+  sample(/^PHP/, [
+    ["a shell", "openssh", "Subsystem sftp internal-sftp -u 002"],
+    ["PHP", "vsftpd", "local_umask=002"],
+  ]),
+)("bundle mode through %s", (_, name, extraConfig) => {
   const hosting = useHosting(name, { extraConfig });
   test("keeps a group, and follows the umask and the setgid folder", async () => {
     const p = hosting.project();

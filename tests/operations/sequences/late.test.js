@@ -176,7 +176,7 @@ test.each([true, false])("a stale clone is late after a force push too (work of 
   expect(bob.live()).toEqual({ "a.txt": "secure", ...(hasOwn && { "b.txt": "mine" }) });
 });
 
-test.each([[[]], [["--depth=1"]]])(
+test.each(sample(/depth/, [[[]], [["--depth=1"]]]))(
   "a job %j that finds another release than its BASE says what it replaces",
   async (flags) => {
     const { bob, first } = await afterUpdate("git", { pushes: false });

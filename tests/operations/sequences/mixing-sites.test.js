@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { advisedFlags, project } from "../../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
+import { sample } from "../../support/sample.js";
 
 const newProject = (settings) => project(folderSite(), { kind: "git", ...settings });
 const configure = (p, targets, defaults) =>
@@ -113,21 +114,24 @@ test("an extra file that is older than a colleague's is named, even in a quiet r
 });
 
 describe("a backup", () => {
-  test.each([[[]], [["--depth=1"]]])("of another repository is refused, in whole or in part (%j)", async (flags) => {
-    const [blog, shop] = [{ "index.php": "blog" }, { "index.php": "shop" }].map((files) => {
-      const p = newProject();
-      p.repo.commit({ first: files["index.php"] });
-      p.repo.commit(files);
-      return newProject({ repo: p.repo.clone(...flags) });
-    });
-    for (const p of [blog, shop]) await p.ok("deploy");
-    const file = await backupOf(blog);
-    await shop.exits(3, "restore", file, "index.php");
-    const { stderr } = await shop.exits(3, "restore", file);
-    expect([shop.live()["index.php"], advisedFlags(stderr)]).toEqual(["shop", ["--allow", "target"]]);
-    await shop.ok("restore", file, ...advisedFlags(stderr));
-    expect(shop.live()).toEqual(blog.live());
-  });
+  test.each(sample(/depth/, [[[]], [["--depth=1"]]]))(
+    "of another repository is refused, in whole or in part (%j)",
+    async (flags) => {
+      const [blog, shop] = [{ "index.php": "blog" }, { "index.php": "shop" }].map((files) => {
+        const p = newProject();
+        p.repo.commit({ first: files["index.php"] });
+        p.repo.commit(files);
+        return newProject({ repo: p.repo.clone(...flags) });
+      });
+      for (const p of [blog, shop]) await p.ok("deploy");
+      const file = await backupOf(blog);
+      await shop.exits(3, "restore", file, "index.php");
+      const { stderr } = await shop.exits(3, "restore", file);
+      expect([shop.live()["index.php"], advisedFlags(stderr)]).toEqual(["shop", ["--allow", "target"]]);
+      await shop.ok("restore", file, ...advisedFlags(stderr));
+      expect(shop.live()).toEqual(blog.live());
+    },
+  );
 
   test("moves a site to an empty host, but does not replace another target's settings", async () => {
     const [p, staging] = [newProject(), folderSite()];

@@ -4,9 +4,10 @@ import { hgdeploy } from "../../support/cli.js";
 import { snapshot, tempDir } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { createRepository } from "../../support/repository.js";
+import { sample } from "../../support/sample.js";
 import { BRANCH, followAdvice } from "../../support/team.js";
 
-describe.each(["git", "hg"])("%s", (kind) => {
+describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
   async function twoClones(defaults) {
     const [origin, staging, live] = [createRepository(kind), folderSite(), folderSite()];
     const targets = {
