@@ -14,7 +14,7 @@ import { type CheckedPlan, outgoing, touchesFiles } from "./check/checked-plan.t
 import { pathsByAction, previewOf } from "./check/preview.ts";
 import { sayWhatStays } from "./check/remarks.ts";
 import { refuseHarmfulHooks } from "./hooks/harmful.ts";
-import { type Due, listOf, readOwedHooks } from "./hooks/owed.ts";
+import { type Due, hooksInOrder, readOwedHooks } from "./hooks/owed.ts";
 import type { HookOptions } from "./hooks/schedule.ts";
 import { type HostState, siteOf } from "./record/host-state.ts";
 import { logEntryOf } from "./record/record.ts";
@@ -73,14 +73,14 @@ export async function planAndCheck(
     const preview: Preview = {
       ...shown,
       refusals: refusals.map((refusal) => ({ ...refusal, allowed: isAllowed(refusal, options) })),
-      hooks: listOf(tree.operation === "deploy" ? target.hooks.before : [], due),
+      hooks: hooksInOrder(tree.operation === "deploy" ? target.hooks.before : [], due),
       notUndone: due.notUndone,
     };
     options.onPlan?.({ from: preview.from, plan: changes });
     session.emit({ type: "plan", plan: preview });
     refuseUnlessAllowed(refusals, options);
     await sayWhatStays(session, plan);
-    for (const warning of verdict.warnings) session.emit({ type: "warning", ...warning, isUrgent: true });
+    for (const { message, items } of verdict.warnings) session.alert(message, items);
 
     const entry = {
       ...logEntryOf(host.manifest, plan, plan.files),

@@ -48,11 +48,10 @@ export async function backup(options: BackupOptions): Promise<BackupResult> {
   return withSession(options, async (session) => {
     const host = await readState(session);
     const { manifest } = host;
-    if (options.id === undefined && conditionOf(session, host).hooksPending) {
-      const message =
-        "hooks are still owed on this site, which a host that is restored from this backup won't know. Deploy first";
-      session.emit({ type: "warning", message, isUrgent: true });
-    }
+    if (options.id === undefined && conditionOf(session, host).hooksPending)
+      session.alert(
+        "hooks are still owed on this site, which a host restored from this backup won't know. Deploy first",
+      );
     if (options.id === undefined && host.hold)
       session.warn("this site is on hold, and a new host that is restored from this backup won't be");
     const isExcluded = compilePatterns(options.exclude ?? []);

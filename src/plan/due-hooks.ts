@@ -37,7 +37,7 @@ export interface DueHooks<Hook, Note> {
 
 export interface Warning {
   message: string;
-  items: string[];
+  items?: string[];
 }
 
 interface Circumstances<Note extends OwedHooks> extends Past<Note> {

@@ -48,7 +48,7 @@ export function judge<Hook extends HookRule, Note extends OwedHooks>(
     refusals: [...unapproved(plan, evidence), ...blocked, ...move.refusals, ...(tree.objections ?? []), ...guarded],
     hooks,
     warnings: [
-      ...(move.warning ? [{ message: move.warning, items: [] }] : []),
+      ...(move.warning ? [{ message: move.warning }] : []),
       ...hooks.warnings,
       ...overwrittenBy(plan, outgoing),
     ],

@@ -35,6 +35,8 @@ export interface OfflineSession {
   emit(this: void, event: DeployEvent): void;
   notice(this: void, message: string): void;
   warn(this: void, message: string): void;
+  /** A warning that not even a quiet run keeps to itself. With an empty list there is nothing to warn of. */
+  alert(this: void, message: string, items?: readonly string[]): void;
   /** Logs in on first use. */
   connect(this: void): Promise<Session>;
 }
@@ -96,6 +98,9 @@ export function withOfflineSession<T>(options: RunOptions, work: (offline: Offli
       emit,
       notice: (message) => emit({ type: "notice", message }),
       warn: (message) => emit({ type: "warning", message }),
+      alert(message, items) {
+        if (items?.length !== 0) emit({ type: "warning", message, items, isUrgent: true });
+      },
       connect: once(() => (login = inBackground(Promise.race([open(), stopped])))),
     };
 

@@ -174,7 +174,7 @@ test.each([
   const hooks = { ...HOOKS, after: [hook("up", { when: ["a"] })], afterRollback: [] };
   const site = siteAt(release(live), { log: DEPLOYS.slice(0, live) });
   const { warnings } = verdictOn(intent, site, { hooks, ...evidence });
-  expect(warnings.map(({ message, items }) => `${message} ${items.join()}`)).toEqual(expected.map((one) => expect.stringMatching(one)));
+  expect(warnings.map(({ message, items }) => `${message} ${items?.join()}`)).toEqual(expected.map((one) => expect.stringMatching(one)));
 });
 
 test("the advice for an edit of a built file is not to pull it", () => {

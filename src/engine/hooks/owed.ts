@@ -32,8 +32,7 @@ export async function noteProgress(
   }
 }
 
-/** In the order in which they run. */
-export function listOf(before: readonly Hook[], due: Due): Preview["hooks"] {
+export function hooksInOrder(before: readonly Hook[], due: Due): Preview["hooks"] {
   return [
     ...before.map((hook) => ({ phase: "before" as const, hook })),
     ...due.beforeSwitch.map((hook) => ({ phase: "beforeSwitch" as const, hook })),

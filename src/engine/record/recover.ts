@@ -36,7 +36,7 @@ export async function recover(session: Session, manifest: Manifest, lock?: Lock,
     journal?.entry.operation === "deploy" &&
     wanted?.revision === journal.release.revision &&
     wanted.rules === journal.release.rules;
-  const finished = lock && isWanted ? await finish(session, manifest, journal, lock) : undefined;
+  const finished = lock && isWanted ? await finishSwitch(session, manifest, journal, lock) : undefined;
   if (lock) {
     await takeDownMarkers(session);
     await removeTempFiles(session);
@@ -53,7 +53,7 @@ export async function recover(session: Session, manifest: Manifest, lock?: Lock,
     return settled;
   } catch (error) {
     const isStuck = lock && !isLinkDead(error) && state.has(found.name);
-    return (isStuck && (await finish(session, manifest, journal, lock))) || Promise.reject(error);
+    return (isStuck && (await finishSwitch(session, manifest, journal, lock))) || Promise.reject(error);
   }
 }
 
@@ -77,7 +77,12 @@ export async function settle(session: Session, stored: Manifest, journal: Journa
  * Executes the rest of the journal's list, and puts its manifest in force. All that this needs is on the host, so it
  * takes no room. Undefined if the switch had not begun, if any of its paths was changed since, or if it can't be done.
  */
-async function finish(session: Session, stored: Manifest, journal: Journal, lock: Lock): Promise<Settled | undefined> {
+async function finishSwitch(
+  session: Session,
+  stored: Manifest,
+  journal: Journal,
+  lock: Lock,
+): Promise<Settled | undefined> {
   const { state, transport } = session;
   const { operations, manifest: name, entry } = journal;
   const serial = stored.serial + 1;

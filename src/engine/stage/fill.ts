@@ -80,7 +80,7 @@ const WAYS: Record<Exclude<StageWay, "move" | "symlink">, (job: Job, routes: Rou
   },
 
   async left(job, routes) {
-    const found = await look(job, routes);
+    const found = await lookAtStaged(job, routes);
     const full = found.filter(isFull);
     const files = full.map(([{ from, write }]) => ({ from: hostPathOf(job.session, from), file: write.file }));
     const areIntact = await areLeftIntact(job.session, files);
@@ -159,7 +159,7 @@ function inSendingOrder(routes: readonly Route[]): Route[] {
 }
 
 /** Gives those at whose place something stands. */
-async function look({ session }: Job, routes: readonly Route[]): Promise<[Route, Stat][]> {
+async function lookAtStaged({ session }: Job, routes: readonly Route[]): Promise<[Route, Stat][]> {
   const stats = unwrap(await session.transport.stat(routes.map(({ from }) => hostPathOf(session, from))));
   return zip(routes, stats).flatMap(([route, stat]) => (stat ? [[route, stat]] : []));
 }
@@ -172,7 +172,7 @@ async function remove({ session }: Job, routes: readonly Route[]): Promise<void>
 /** Looks for those that are not known to have arrived, and removes any that is there in part. */
 async function confirm(job: Job, routes: readonly Route[], known: Arrived = new Map()): Promise<Arrived> {
   const unsure = routes.filter((route) => !known.has(route));
-  const found = await look(job, unsure);
+  const found = await lookAtStaged(job, unsure);
   const parts = found.filter((pair) => !isFull(pair)).map(([route]) => route);
   await remove(job, parts);
   return found.length > 0 ? new Map([...known, ...found.filter(isFull)]) : known;

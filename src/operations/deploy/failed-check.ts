@@ -36,10 +36,10 @@ export async function rollBackAfter(session: Session, host: HostState, failed: F
     const hint = `The new files may still be live, as the rollback failed too: ${messageOf(error)}.`;
     return withHint(failure, `${hint} Run "hgdeploy rollback".`);
   }
-  return withHint(failure, `The deploy was rolled back: ${await checkAgain(session, failed, result)}`);
+  return withHint(failure, `The deploy was rolled back: ${await describeService(session, failed, result)}`);
 }
 
-async function checkAgain(session: Session, { check, before }: FailedCheck, result: Result): Promise<string> {
+async function describeService(session: Session, { check, before }: FailedCheck, result: Result): Promise<string> {
   const { from, to, added, modified, removed } = result;
   const files =
     to === null ? "the host has the files that it had before" : `the host has the files of ${shortId(to)} again`;

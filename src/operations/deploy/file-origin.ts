@@ -7,7 +7,13 @@ import type { Refusal } from "../../plan/refusal.ts";
 import type { Release, Version } from "../../plan/release.ts";
 import type { OfflineSession } from "../../session/session.ts";
 import { shellWord } from "../../wording.ts";
-import { openReleaseFile, type ReleaseFile, siteOf, violationsIn, withSettingsOf } from "../trees/from-release-file.ts";
+import {
+  openReleaseFile,
+  type ReleaseFile,
+  treeOfRelease,
+  violationsIn,
+  withSettingsOf,
+} from "../trees/from-release-file.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
 
@@ -39,7 +45,7 @@ export async function fileOrigin(
       release: { ...versionIn(file, release), via: { file: basename(path) } },
       lineage: { isForwardOnly: forwardOnly },
     }),
-    tree: (session, extra) => siteOf(session, file, extra),
+    tree: (session, extra) => treeOfRelease(session, file, extra),
     review: async () => ({ objections: forAnotherTarget(file, target) }),
   };
 }

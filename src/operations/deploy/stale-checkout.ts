@@ -20,7 +20,7 @@ export async function staleCheckout(
   extra: Tree | undefined,
   live: { revision: string | null; files: Files },
 ): Promise<Refusal[]> {
-  const { source, target, emit, warn } = session;
+  const { source, target, alert, warn } = session;
   const { revision: id, provenance, via } = release;
   const history = extra || via ? await source.history().catch(() => undefined) : undefined;
   const checkedOut = (await history?.checkedOut())?.id;
@@ -30,8 +30,7 @@ export async function staleCheckout(
   if (checkedOut === undefined) {
     const since = isHere && live.revision !== null ? await history.lookup(live.revision) : undefined;
     const items = since ? await outdated(session, history, since.id, id, sourcesOf(target.extra)) : [];
-    const message = `"extra" is read from the disk, where these files are not as ${shortId(id)} has them:`;
-    if (items.length > 0) emit({ type: "warning", message, items, isUrgent: true });
+    alert(`"extra" is read from the disk, where these files are not as ${shortId(id)} has them:`, items);
     return [];
   }
   if (!(await (isHere ? history.isAncestor(checkedOut, id) : isEarlier(history, checkedOut, release)))) return [];
@@ -48,10 +47,8 @@ export async function staleCheckout(
   const config = via ? await configIdAt(session, checkedOut) : undefined;
   const theirs = config && (isHere ? await configIdAt(session, id) : provenance?.config);
   if (theirs && theirs !== config) stale.push(pathInRepository(history.root, target.configFile!));
-  else if (config && !theirs && !isHere) {
-    const message = `this clone lacks ${shortId(id)}, so it may lack that release's settings and hooks. Pull to be sure`;
-    emit({ type: "warning", message, isUrgent: true });
-  }
+  else if (config && !theirs && !isHere)
+    alert(`this clone lacks ${shortId(id)}, so it may lack that release's settings and hooks. Pull to be sure`);
   const unsure =
     isHere || stale.length > 0 ? [] : await outdated(session, history, checkedOut, null, sourcesOf(target.extra));
   if (unsure.length > 0)

@@ -93,7 +93,7 @@ function layoutOf({ root, map, include }: Pick<Target, "root" | "map" | "include
 }
 
 /** For a deploy by hand of a revision that is ahead of the checkout: the file here holds, but for what that spares. */
-export async function targetBehind({ source, target, emit }: OfflineSession, id: string): Promise<Target | undefined> {
+export async function targetBehind({ source, target, alert }: OfflineSession, id: string): Promise<Target | undefined> {
   const history = await source.history();
   const checkedOut =
     target.configFile &&
@@ -103,7 +103,7 @@ export async function targetBehind({ source, target, emit }: OfflineSession, id:
   const [tracked, committed] = [await trackedAt(source, target, id), await trackedAt(source, target, checkedOut.id)];
   const theirs = tracked && !committed?.bytes.equals(tracked.bytes) ? read(target, tracked) : undefined;
   if (!tracked || !theirs?.selection || theirs.differing.length === 0) return undefined;
-  emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
+  alert(unread(tracked, target));
   return alsoSparing(target, theirs);
 }
 
@@ -117,7 +117,7 @@ function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
 
 /** Says once, when it goes live, that a commit's change to the configuration is not in force, such as a new hook. */
 export async function warnOfUnreadConfig(
-  { source, target, emit }: OfflineSession,
+  { source, target, alert }: OfflineSession,
   id: string,
   live: string,
 ): Promise<void> {
@@ -126,8 +126,7 @@ export async function warnOfUnreadConfig(
   if (!tracked || !(await history.isAncestor(live, id)) || (await history.checkedOut())?.id === id) return;
   const before = await trackedAt(source, target, live).catch(() => undefined);
   const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
-  if (theirs?.selection && theirs.differing.length > 0)
-    emit({ type: "warning", message: unread(tracked, target), isUrgent: true });
+  if (theirs?.selection && theirs.differing.length > 0) alert(unread(tracked, target));
 }
 
 function unread({ shown }: Tracked, { configFile }: Target): string {

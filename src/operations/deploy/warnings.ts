@@ -26,7 +26,7 @@ export async function warnOfOtherBuild({ source, target, warn }: Session, id: st
 
 /** Each machine has its own copy of a file that is not committed, and a colleague may have deployed a newer one. */
 export function warnOfOlderExtra(session: Session, { log }: Manifest, extra: Tree | undefined, live: Files): void {
-  const { target, emit } = session;
+  const { target, alert } = session;
   const [last, id] = [lastMove(log), siteIdOf(session)];
   if (last?.operation !== "deploy" || (last.site ?? id) !== id) return;
   const items = target.extra.flatMap(({ from, to, intoFolder, template }) => {
@@ -36,7 +36,7 @@ export function warnOfOlderExtra(session: Session, { log }: Manifest, extra: Tre
     return isReplaced && statSync(from).mtimeMs < Date.parse(last.time) ? path : [];
   });
   const message = `${last.who} has deployed other "extra" files since these were last changed here; once they are replaced, "hgdeploy rollback" brings theirs back:`;
-  if (items.length > 0) emit({ type: "warning", message, items, isUrgent: true });
+  alert(message, items);
 }
 
 /** Most hosts and browsers take a name for UTF-8, so no link leads to such a file. */

@@ -19,10 +19,8 @@ export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
   const { manifest: served } = await readState(from);
   requirePromotable(from.target.name, served.release, to);
   const last = inForce(served.log).at(-1);
-  if (last?.operation === "restore" && last.from === last.to) {
-    const message = `${from.target.name} has had files restored over its release, and they are promoted with it`;
-    from.emit({ type: "warning", message, isUrgent: true });
-  }
+  if (last?.operation === "restore" && last.from === last.to)
+    from.alert(`${from.target.name} has had files restored over its release, and they are promoted with it`);
   const checking = inBackground(requireAsDeployed(from, served));
   const { revision, date, repository, summary, provenance, build } = served.release;
   const release = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };

@@ -56,7 +56,7 @@ export async function servedTree(
     emptyFolders: served.release.folders,
     async read(paths, sink) {
       const records = recordsAt(files, paths);
-      await download(from, records);
+      await fetchChecked(from, records);
       for (const [path, { hash }] of records) await sink(path, from.spool.get(hash).open());
     },
     // It also keeps the next deploy from taking the site for complete.
@@ -86,7 +86,7 @@ export async function servedTree(
       ...include.map((one) => `all but ${one}`),
       ...exclude.filter((one) => !to.target.exclude.includes(one)),
     ];
-    to.emit({ type: "warning", message, items, isUrgent: true });
+    to.alert(message, items);
   }
 
   const paths = [...site.entries].flatMap(([path, { id }]) =>
@@ -99,7 +99,7 @@ export async function servedTree(
     { release: served.release, files },
     [...due].map(([path, { hash }]) => ({ path, hash })),
   );
-  await download(from, due);
+  await fetchChecked(from, due);
   return site;
 }
 
@@ -119,7 +119,7 @@ function recordsAt(files: Files, paths: readonly string[]): Files {
 }
 
 /** Brings into the spool those that it lacks, each checked against its hash. */
-async function download(from: Session, files: Files): Promise<void> {
+async function fetchChecked(from: Session, files: Files): Promise<void> {
   const lacking = new Map([...files].filter(([, { hash }]) => !from.spool.has(hash)));
   if (lacking.size > 0) refuseDrift(from, await findDrift(from, lacking, { deep: true, keep: true }));
 }

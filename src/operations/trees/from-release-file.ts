@@ -69,7 +69,7 @@ export function withSettingsOf({ selection }: ReleaseFile, target: Target): Targ
 }
 
 /** For a session whose target is `withSettingsOf` the file. */
-export function siteOf(
+export function treeOfRelease(
   { target, source, state, transport }: Session,
   file: ReleaseFile,
   extra?: Tree,
