@@ -69,7 +69,7 @@ function reasonToStay({ state }: Session, host: HostState, { isUnchanged }: Roll
   const { manifest, recovered, lock } = host;
   const last = lastMove(manifest.log);
   const further = last ? `; run "hgdeploy rollback ${last.id}" to take back ${last.operation} ${last.id}` : "";
-  if (isUnchanged) return `the last run did not change this site, so there is nothing of it to take back${further}`;
+  if (isUnchanged) return `nothing of the run that is taken back is live on this site, so it stays as it is${further}`;
   if (last?.interrupted) return undefined;
   if (last?.automatic) return `deploy ${last.undid} failed its health check, and is rolled back already${further}`;
   // A run ends by removing its journal and its lock.

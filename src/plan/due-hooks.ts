@@ -16,6 +16,8 @@ import type { Intent, Move } from "./move.ts";
 import { hooksOf, type Past, undoneBy } from "./undo.ts";
 
 export interface DueHooks<Hook, Note> {
+  /** What they are for. */
+  changes: ChangedPaths;
   beforeSwitch: Hook[];
   /** What follows files that were put back. Each runs whatever becomes of the others, and none runs again. */
   putBack: { phase: "after" | "afterRollback"; hook: Hook }[];
@@ -50,6 +52,8 @@ interface Circumstances<Note extends OwedHooks> extends Past<Note> {
 const DROPPED = "these hooks are still owed, but this configuration lacks them; do their work by hand:";
 const NEVER_SUCCEEDED = '"afterRollback" runs although these hooks did not succeed:';
 const DEFERRED = "these hooks go with the files, but do not run now; they wait for the next deploy:";
+const NEW_HOST =
+  "a restore onto an empty host runs none of these hooks; move the database too, or do their work by hand:";
 const ALREADY_THERE =
   "the host has these changes already, so their hooks don't run; if their work is not done, do it by hand:";
 
@@ -111,7 +115,9 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     return isFor(hook, runs(hook) ? leaving : pathsOf(changes));
   });
   // A revert goes forward, and only a hook with an undo shows that its files are more than code.
-  const reverted = releases ? migrations.filter((hook) => isFor(hook, changes.removed)) : [];
+  const reverted = migrations.filter(
+    (hook) => (releases || (bringsBack && !hasHook(skipped, hook))) && isFor(hook, changes.removed),
+  );
 
   const lacked = releases && isChange ? lackedBy(dueFor(lasting, changes), redone) : [];
   const deferred = [
@@ -136,9 +142,11 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     [DROPPED]: isPartial ? [] : settles.after.flatMap(droppedFrom),
     [NEVER_SUCCEEDED]: undoes && undos.length > 0 ? labelsOf(neverSucceeded) : [],
     [DEFERRED]: labelsOf([...deferred, ...stillOwed]),
+    [NEW_HOST]: operation === "restore" && !bringsBack ? labelsOf(dueFor(lasting, changes)) : [],
     [ALREADY_THERE]: labelsOf(lasting.filter((hook) => isFor(hook, alreadyThere))),
   });
   return {
+    changes,
     beforeSwitch: dueFor(
       hooks.beforeSwitch.filter((hook) => releases || runs(hook)),
       changes,

@@ -8,6 +8,7 @@ import type { Move } from "./move.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
 import { descendsFrom } from "./release.ts";
+import { warningsOf } from "./warnings.ts";
 
 /** All that is known once a plan has met the host. */
 export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
@@ -38,22 +39,30 @@ export function judge<Hook extends HookRule, Note extends OwedHooks>(
   evidence: Evidence<Hook, Note>,
 ): Verdict<Hook, Note> {
   const { tree, move } = plan;
-  const { changes, owed, blocked, alreadyThere = [], outgoing = [] } = evidence;
+  const { owed, blocked, alreadyThere = [] } = evidence;
+  const changes = tree.operation === "rollback" ? withRecorded(plan, evidence.changes) : evidence.changes;
   const borrowed = borrowedBy(plan, changes);
   const hooks = dueHooks(tree, move, evidence.hooks, changes, { owed, log: plan.before.log, borrowed, alreadyThere });
-  const guarded = refusalsOf(plan, { ...evidence, changed: pathsOf(changes) });
+  const guarded = refusalsOf(plan, { ...evidence, changed: pathsOf(evidence.changes) });
   return {
     direction: move.direction,
     isAsked: move.isAsked,
     refusals: [...unapproved(plan, evidence), ...blocked, ...move.refusals, ...(tree.objections ?? []), ...guarded],
     hooks,
-    warnings: [
-      ...(move.warning ? [{ message: move.warning }] : []),
-      ...hooks.warnings,
-      ...overwrittenBy(plan, outgoing),
-    ],
+    warnings: warningsOf(plan, evidence, hooks.warnings),
     isHousekeeping: isHousekeeping(plan, changes),
   };
+}
+
+/** A deploy's hooks run for all that the release changes, even where the host has it so already. So do their undos. */
+function withRecorded({ before, records }: Plan, touched: ChangedPaths): ChangedPaths {
+  const [changes, listed] = [structuredClone(touched), new Set(pathsOf(touched))];
+  for (const [path, record] of records) {
+    const old = before.files.get(path);
+    if (listed.has(path) || old?.hash === record?.hash || [old, record].some((one) => one && !isManaged(one))) continue;
+    changes[!old ? "added" : record ? "modified" : "removed"].push(path);
+  }
+  return changes;
 }
 
 /** A job whose plan has gone out may run again, for the hooks that it owes or for its other targets. */
@@ -76,18 +85,6 @@ function borrowedBy({ tree, move, before, records }: Plan, { added, modified }: 
   const other = tree.backup?.release.revision ?? move.from;
   const isRestored = move.direction === "same" && other !== move.from && !descendsFrom(before.release, other);
   return isRestored ? [...added, ...modified].filter((path) => isManaged(records.get(path))) : [];
-}
-
-/** A restore meets no conflicts, so it names what it replaces. */
-function overwrittenBy({ tree, move, before }: Plan, outgoing: readonly { path: string; hash: string }[]): Warning[] {
-  if (!tree.backup || outgoing.length === 0) return [];
-  const isOlder = descendsFrom(tree.backup.release, move.from);
-  const items = outgoing.map(({ path, hash }) => {
-    const isDeployed = before.files.get(path)?.hash === hash;
-    return `${path}: ${isDeployed ? (isOlder ? "of an older release" : "deployed since the backup") : "changed on the host since the backup"}`;
-  });
-  const message = `these ${isOlder ? "" : "newer "}files are replaced or removed; "hgdeploy rollback" brings them back:`;
-  return [{ message, items: items.sort() }];
 }
 
 function isHousekeeping({ tree, move, before, steps, lingering }: Plan, changes: ChangedPaths): boolean {

@@ -77,7 +77,10 @@ export function latenessOf(
   const lacked = isBehind ? `which is newer than ${ours}` : `which ${ours} does not include`;
   const isSameBranch = direction === "sideways" && live.provenance?.branch === release.provenance?.branch;
   if (promotedFrom !== undefined && (isBehind || isSameBranch))
-    return late(lacked, `Pull, run \`hgdeploy deploy -t ${shellWord(promotedFrom)}\`, and promote again.`);
+    return late(
+      lacked,
+      `Unless ${promotedFrom} went back on purpose, pull, run \`hgdeploy deploy -t ${shellWord(promotedFrom)}\`, and promote again.`,
+    );
   if (lineage?.isForwardOnly && direction === "back")
     return late(`which is newer than ${ours}`, `An old job may have run late. ${onPurpose}`);
   if (!lineage?.followed || lineage.isFromLive) return undefined;

@@ -109,9 +109,13 @@ export function changedByLastRun(logs: ReadonlyMap<string, readonly Listed[]>): 
   const partsOf = (run: Run | undefined): string[] =>
     lasts.flatMap(({ name, last }) => (run && last.run?.id === run.id ? name : []));
 
-  // A rollback that failed on some targets is finished, not undone.
+  // A rollback of one command that has reached only some of its targets is finished, not undone.
   const { run, undid, automatic, operation, to } = newest.last;
-  const left = automatic ? [] : partsOf(newest.log.find(({ id }) => id === undid)?.run);
+  const undone = newest.log.filter(
+    (entry) => entry.id >= (undid ?? Infinity) && entry.undid === null && !isHousekeeping(entry),
+  );
+  const isOfOneCommand = undone.filter(({ interrupted }) => !interrupted).length <= 1;
+  const left = automatic || !isOfOneCommand ? [] : partsOf(newest.log.find(({ id }) => id === undid)?.run);
   if (left.length > 0) return left;
   // Jobs that bring one revision to a target each are one release too.
   const alongside = lasts.filter(

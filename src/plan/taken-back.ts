@@ -21,7 +21,7 @@ export function nextTakenBack(
   const moves = release.revision !== from;
   const isChange = moves || changesManagedFiles(before.files, records);
   const taken = new Set(move.takesBack);
-  if (!isChange) taken.delete(from);
+  if (!isChange) for (const revision of [from, ...before.takenBack.map((one) => one.revision)]) taken.delete(revision);
   // Whoever brings the host to a revision has asked for it.
   const given = moves || tree.isWhole ? release.revision : undefined;
   const by = tree.isAutomatic ? "health check" : operation;

@@ -4,6 +4,7 @@ import { judge } from "../../src/plan/judge.ts";
 import { changedByLastRun } from "../../src/plan/log.ts";
 import { describeMove } from "../../src/plan/move.ts";
 import { makePlan } from "../../src/plan/plan.ts";
+import { NO_RELEASE } from "../../src/plan/release.ts";
 import { makeRules } from "../../src/plan/rules.ts";
 
 // The history: 1 - 2 - 3, and 4 branches off 1.
@@ -177,6 +178,14 @@ test.each([
   expect(warnings.map(({ message, items }) => `${message} ${items?.join()}`)).toEqual(expected.map((one) => expect.stringMatching(one)));
 });
 
+test("a restore onto an empty host names the hooks that it leaves out, and another target's settings", () => {
+  const conf = file("1", "sha256:1");
+  const intent = { ...backupOf(2), records: new Map([["conf.php", recordOf(conf.id, conf, 1)]]) };
+  const evidence = { old: {}, files: { "conf.php": conf }, settings: { ...SETTINGS, target: "staging" } };
+  const { warnings } = verdictOn(intent, siteAt(NO_RELEASE, { log: [] }), evidence);
+  expect(warnings.map(({ items }) => items)).toEqual([["up"], ["conf.php"]]);
+});
+
 test("the advice for an edit of a built file is not to pull it", () => {
   const built = { old: { a: file("1", "built:1") }, files: { a: file("2", "built:2") } };
   const conflicts = [{ path: "a", reason: "edited" }];
@@ -238,6 +247,7 @@ test.each([
   ["one, as the other had that revision", [FIRST, SECOND], [entry(1, "deploy", null, 2)], ["a"]],
   ["one, which a repair of the other does not hide", [FIRST, SECOND], [FIRST, entry(3, "repair", 1, 1)], ["a"]],
   ["each by a job of its own", [entry(1, "deploy", null, 2)], [entry(2, "deploy", null, 2)], ["a", "b"]],
+  ["one, whose rollback took back its later deploys too", [FIRST, SECOND, entry(3, "deploy", 2, 3), entry(4, "rollback", 3, 1, { undid: 2 })], [FIRST, SECOND], ["a"]],
   ["both, and a rollback only one", [FIRST, SECOND, entry(3, "rollback", 2, 1, { undid: 2, ...run("third") })], [FIRST, SECOND], ["b"]],
 ])("the last run changed %s", (_, a, b, names) => {
   expect(changedByLastRun(new Map(Object.entries({ a, b }))).sort()).toEqual(names);

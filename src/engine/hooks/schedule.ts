@@ -10,7 +10,6 @@ import { type Draft, draftOf } from "../../state/folder.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { HOOKS_FORMAT } from "../../state/notes.ts";
 import { type CheckedPlan, touchesFiles } from "../check/checked-plan.ts";
-import { pathsByAction } from "../check/preview.ts";
 import { putUpMarker, takeDownMarkers } from "../host/maintenance.ts";
 import type { Task } from "../job.ts";
 import { type Health, informedBy, lookBeforeSwitch } from "./health.ts";
@@ -63,8 +62,7 @@ export class HookSchedule {
     this.#due = due;
     this.#options = options;
     const { revision: to, summary = "" } = plan.release;
-    const changes = pathsByAction(plan.files);
-    this.#facts = { from: plan.before.release.revision, to, summary, plan: changes, error: options.error };
+    this.#facts = { from: plan.before.release.revision, to, summary, plan: due.changes, error: options.error };
   }
 
   /** State files to publish with the journal of this entry of the log. */

@@ -9,6 +9,7 @@ import { inForce } from "../../plan/log.ts";
 import { describeUnfinished, type Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { shellWord, shortId } from "../../wording.ts";
+import { conditionOf } from "../condition.ts";
 import type { Origin } from "../deploy/origin.ts";
 import { rulesFingerprint } from "../trees/from-revision.ts";
 import { fateOf, lineageOf } from "../trees/lineage.ts";
@@ -16,11 +17,14 @@ import { requireAsDeployed, servedTree } from "./served-tree.ts";
 
 export async function targetOrigin(from: Session, to: Target): Promise<Origin> {
   const opening = inBackground(from.source.history().catch(() => undefined));
-  const { manifest: served } = await readState(from);
+  const host = await readState(from);
+  const served = host.manifest;
   requirePromotable(from.target.name, served.release, to);
   const last = inForce(served.log).at(-1);
   if (last?.operation === "restore" && last.from === last.to)
     from.alert(`${from.target.name} has had files restored over its release, and they are promoted with it`);
+  if (conditionOf(from, host).hooksPending)
+    from.alert(`the hooks of this release have not all succeeded on ${from.target.name}`);
   const checking = inBackground(requireAsDeployed(from, served));
   const { revision, date, repository, summary, provenance, build } = served.release;
   const release = { revision, date, repository, summary, provenance, build, via: { target: from.target.name } };

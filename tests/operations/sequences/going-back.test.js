@@ -399,3 +399,35 @@ test("a rollback past a restore of uploads leaves them, unless that restore is w
   await p.ok("rollback", String(id + 1));
   expect(p.live()["uploads/cake.jpg"]).toBeUndefined();
 });
+
+test.each([
+  [
+    "has been deleted on the host",
+    (p) => p.release({ a: "2", "db/2.sql": "" }).then(() => p.edit({ "db/2.sql": null })),
+  ],
+  ["was on the host before its deploy", (p) => (p.edit({ "db/2.sql": "" }), p.release({ a: "2", "db/2.sql": "" }))],
+])("a migration that %s is undone by a rollback, and run again by a redo", async (_, migrate) => {
+  const p = newProject({ hooks: { after: [UP], afterRollback: [DOWN] } });
+  await p.release({ a: "1" });
+  await migrate(p);
+  await p.ok("rollback");
+  await p.ok("rollback");
+  expect(ran(p)).toEqual(["up", "down", "up"]);
+});
+
+test("a rollback that removes a restored migration, which has run since, names its hook", async () => {
+  const { p, file } = await migrated({ after: [UP], afterRollback: [DOWN] });
+  await p.ok("backup", file, "--force");
+  await p.ok("rollback");
+  const { id } = await p.json("restore", file, "db");
+  await p.ok("deploy");
+  await p.ok("rollback");
+  expect(await p.json("rollback", String(id))).toMatchObject({ removed: ["db/2.sql"], notUndone: [expect.anything()] });
+});
+
+test("a rollback past a clean names what comes back", async () => {
+  const { p } = await migrated({});
+  p.edit({ "shell.php": "evil" });
+  await p.ok("clean", "shell.php");
+  expect((await p.ok("rollback", "2", "-q")).stderr).toContain("of no release come back: shell.php");
+});

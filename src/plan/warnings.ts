@@ -1,0 +1,59 @@
+// What a move does that its user may not expect, although no guard objects.
+import { some } from "../wording.ts";
+import type { Warning } from "./due-hooks.ts";
+import { isExtraId } from "./files.ts";
+import { type ChangedPaths, pathsOf } from "./hooks.ts";
+import type { Plan } from "./plan.ts";
+import { descendsFrom, type SiteSettings } from "./release.ts";
+
+interface Effects {
+  changes: ChangedPaths;
+  outgoing?: readonly { path: string; hash: string }[];
+  settings: SiteSettings;
+}
+
+export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warning[]): Warning[] {
+  const { warning } = plan.move;
+  return [
+    ...(warning ? [{ message: warning }] : []),
+    ...ofHooks,
+    ...overwrittenBy(plan, effects),
+    ...borrowedSettings(plan, effects),
+    ...outsideReleases(plan, effects),
+  ];
+}
+
+/** A restore meets no conflicts, so it names what it replaces. */
+function overwrittenBy({ tree, move, before }: Plan, { outgoing = [] }: Effects): Warning[] {
+  if (!tree.backup || outgoing.length === 0) return [];
+  const isOlder = descendsFrom(tree.backup.release, move.from);
+  const items = outgoing.map(({ path, hash }) => {
+    const isDeployed = before.files.get(path)?.hash === hash;
+    return `${path}: ${isDeployed ? (isOlder ? "of an older release" : "deployed since the backup") : "changed on the host since the backup"}`;
+  });
+  const message = `these ${isOlder ? "" : "newer "}files are replaced or removed; "hgdeploy rollback" brings them back:`;
+  return [{ message, items: items.sort() }];
+}
+
+/** No guard stops a restore onto an empty host, as that is how a site moves. */
+function borrowedSettings({ tree, before, records }: Plan, { changes, settings }: Effects): Warning[] {
+  const theirs = tree.backup?.release.settings?.target;
+  if (!theirs || !settings.target || theirs === settings.target || before.release.revision !== null) return [];
+  const items = pathsOf(changes).filter((path) => isExtraId(records.get(path)?.id ?? ""));
+  const message = `these files are those of the target "${theirs}", until a deploy gives this one its own:`;
+  return items.length > 0 ? [{ message, items }] : [];
+}
+
+/** Whoever takes back a deploy may have forgotten a later "clean" or "restore", which goes with it. */
+function outsideReleases({ tree, before, records }: Plan, { changes }: Effects): Warning[] {
+  const [first, ...later] = before.log
+    .filter(({ id }) => id >= (tree.undid ?? Infinity))
+    .map(({ operation }) => operation);
+  if (first !== "deploy" || !(later.includes("clean") || later.includes("restore"))) return [];
+  const { added, modified, removed } = changes;
+  return Object.entries({ "come back": [...added, ...modified], "are removed": removed }).flatMap(([fate, all]) => {
+    const paths = all.filter((path) => !before.files.has(path) && !records.get(path));
+    const message = `a later "clean" or "restore" is taken back too, so these files of no release ${fate}: ${some(paths)}`;
+    return paths.length > 0 ? { message } : [];
+  });
+}
