@@ -1,3 +1,4 @@
+import { totalSize } from "../content/content.ts";
 import { isAllowed } from "../plan/refusal.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview, Result } from "../session/events.ts";
@@ -11,7 +12,6 @@ import { planAndCheck, type PlanOptions } from "./plan-and-check.ts";
 import type { HostState } from "./record/host-state.ts";
 import { recordOnly } from "./record/record.ts";
 import { thenTidy } from "./record/tidy.ts";
-import { sizeOf } from "./route/keeping.ts";
 import type { Route } from "./route/routes.ts";
 import { stageAndBackUp } from "./stage/prepare.ts";
 import type { Change } from "./supply.ts";
@@ -76,7 +76,7 @@ function resultOf({ startedAt }: Session, preview: Preview, entry?: LogEntry, ro
   const sent = routes.flatMap(({ stage, isInFolder, write }) =>
     ["ahead", "bundle", "upload"].includes(stage) || (stage === "copy" && isInFolder) ? write.file : [],
   );
-  const uploaded = { files: sent.length, bytes: sizeOf(sent) };
+  const uploaded = { files: sent.length, bytes: totalSize(sent) };
   const backup = entry !== undefined && "name" in entry.backup;
   const seconds = Math.round(performance.now() - startedAt) / 1000;
   return { ...preview, id: entry?.id ?? null, uploaded, backup, seconds };

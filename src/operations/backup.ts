@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { totalSize } from "../content/content.ts";
 import { identify, ignoresCase, look } from "../engine/host/inspect.ts";
 import { takeInventory } from "../engine/host/inventory.ts";
 import { warnOfHiddenFiles } from "../engine/host/links.ts";
@@ -59,7 +60,7 @@ export async function backup(options: BackupOptions): Promise<BackupResult> {
       ? wholeSite(session, manifest, time, isExcluded)
       : wholeBackupOf(session, manifest, options.id, isExcluded));
     await writeBackupFile(file, packBackup(index, session.spool));
-    const bytes = index.files.reduce((sum, { size }) => sum + size, 0);
+    const bytes = totalSize(index.files);
     return { target: session.target.name, file, revision: index.release.revision, files: index.files.length, bytes };
   });
 }

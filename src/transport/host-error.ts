@@ -83,6 +83,11 @@ export function unwrap<T>(outcomes: readonly Outcome<T>[]): T[] {
   });
 }
 
+/** The values of a batch, with undefined for each that failed. */
+export async function ifKnown<T>(batch: Promise<readonly Outcome<T>[]>): Promise<(T | undefined)[]> {
+  return (await batch).map((outcome) => (outcome.ok ? outcome.value : undefined));
+}
+
 /** A failure of one item is its outcome. One that keeps us from the host altogether is the whole batch's. */
 export function outcomeOf<T>(work: Promise<T>): Promise<Outcome<T>> {
   return work.then(

@@ -5,7 +5,7 @@ import { withChanges } from "../../plan/files.ts";
 import { usualFileMode } from "../../plan/modes.ts";
 import type { Plan, Step } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
-import type { HostError } from "../../transport/host-error.ts";
+import { type HostError, ifKnown } from "../../transport/host-error.ts";
 import { identify, look } from "../host/inspect.ts";
 import { lookAtKept } from "../host/kept.ts";
 import type { Supply } from "../supply.ts";
@@ -43,7 +43,7 @@ export async function check(
       likely,
     }),
     probeAhead(session, likely),
-    draft.steps.length > 0 ? session.transport.stat([session.transport.root]) : [],
+    draft.steps.length > 0 ? ifKnown(session.transport.stat([session.transport.root])) : [],
     lookAtKept(session, tree.kept ?? []),
   ]);
   const knownSteps = draft.steps.filter(({ path }) => !unknown.has(path));
@@ -63,7 +63,7 @@ export async function check(
   const differing = await differingSeeds(session, draft, obstacles);
   const conflicts = await conflictsOf(session, draft, steps, found, supply);
 
-  const top = root?.ok && root.value?.type === "folder" ? root.value : undefined;
+  const top = root?.type === "folder" ? root : undefined;
   const usualMode = usualFileMode(session.state.sample?.mode, top);
   const changes = compare({ tree, steps, records: links.records }, found, obstacles.first, usualMode);
   const intact = await findKept(session, changes.writes, kept);

@@ -2,7 +2,7 @@
 import { zip } from "../../concurrency.ts";
 import type { Session } from "../../session/session.ts";
 import { hostPathOf, type Operation } from "../../state/journal.ts";
-import { HostError, type Outcome, unwrap } from "../../transport/host-error.ts";
+import { HostError, ifKnown, type Outcome, unwrap } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { matchesStamp } from "./inspect.ts";
 import { overwrite } from "./overwrite.ts";
@@ -90,9 +90,8 @@ function failuresOf<One extends Operation>(operations: One[], outcomes: Outcome<
 }
 
 /** Undefined too for what the host won't tell of. */
-async function statsOf<Key extends string>(session: Session, operations: readonly Record<Key, string>[], key: Key) {
-  const outcomes = await session.transport.stat(operations.map((operation) => hostPathOf(session, operation[key])));
-  return outcomes.map((outcome) => (outcome.ok ? outcome.value : undefined));
+function statsOf<Key extends string>(session: Session, operations: readonly Record<Key, string>[], key: Key) {
+  return ifKnown(session.transport.stat(operations.map((operation) => hostPathOf(session, operation[key]))));
 }
 
 async function makeFolders({ transport, livePath }: Session, folders: Of<"mkdir">[]): Promise<Failure[]> {
@@ -157,7 +156,7 @@ async function toFreePlaces(session: Session, all: Of<"keep" | "link" | "copy">[
 
   const [sources, copied] = await Promise.all([statsOf(session, due, "path"), transport.copy(moves)]);
   const likeSources = moves.map(({ to }, i) => ({ path: to, mode: sources[i]?.mode, time: sources[i]?.time }));
-  const sizes = (await transport.adjust(likeSources)).map((copy) => (copy.ok && copy.value ? copy.value.size : NaN));
+  const sizes = (await ifKnown(transport.adjust(likeSources))).map((copy) => copy?.size ?? NaN);
   const failed = due.filter((_, i) => !copied[i]?.ok || sizes[i] !== sources[i]?.size);
   // A part of a file only takes room, which may be what the host lacks.
   await transport.remove(failed.map(({ to }) => at(to)));

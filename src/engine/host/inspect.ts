@@ -1,5 +1,5 @@
 import { eachAtOnce, zip } from "../../concurrency.ts";
-import { chunksOf } from "../../content/content.ts";
+import { chunksOf, totalSize } from "../../content/content.ts";
 import { nameToBytes } from "../../content/names.ts";
 import { allFoldersOf, isWithin, parentOf } from "../../content/paths.ts";
 import { type Digest, digestOf } from "../../content/spool.ts";
@@ -8,7 +8,7 @@ import type { LiveFile } from "../../helper/hash.ts";
 import type { NewFile, Stamp } from "../../plan/files.ts";
 import { trackProgress, watched } from "../../session/progress.ts";
 import type { Session } from "../../session/session.ts";
-import { type HostError, isFault } from "../../transport/host-error.ts";
+import { type HostError, ifKnown, isFault } from "../../transport/host-error.ts";
 import type { Access, Stat } from "../../transport/stat.ts";
 import { isFollowed, leadsToFolder, LINKED_FOLDER } from "./links.ts";
 
@@ -148,7 +148,7 @@ export async function identify(
 
 /** In bundle mode the host hashes what it can, which spares the download. */
 async function digestsOf(session: Session, files: readonly LiveFile[]): Promise<Map<string, Digest>> {
-  const gains = files.length >= FEWEST_FILES || files.reduce((sum, { size }) => sum + size, 0) >= FEWEST_HASHED_BYTES;
+  const gains = files.length >= FEWEST_FILES || totalSize(files) >= FEWEST_HASHED_BYTES;
   if (!gains || !mayBundle(session)) return download(session, files, digestOf);
   const { hashOnHost } = await import("../../helper/hash.ts");
   const hashed = await hashOnHost(session, files, "downloads");
@@ -191,7 +191,5 @@ export async function download(
 export async function ignoresCase({ state, transport }: Session): Promise<boolean> {
   const name = state.names.find((known) => known !== known.toUpperCase());
   const probe = name === undefined ? transport.root.toUpperCase() : state.pathOf(name.toUpperCase());
-  if (probe === transport.root) return false;
-  const [outcome] = await transport.stat([probe]);
-  return outcome?.ok === true && outcome.value !== undefined;
+  return probe !== transport.root && (await ifKnown(transport.stat([probe])))[0] !== undefined;
 }

@@ -6,7 +6,7 @@ import type { KeptFile } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import type { Backup } from "../../state/archive.ts";
 import { fromRows } from "../../state/rows.ts";
-import { ignoring } from "../../transport/host-error.ts";
+import { ifKnown, ignoring } from "../../transport/host-error.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { some } from "../../wording.ts";
 import { hashesOf } from "./hashes.ts";
@@ -28,8 +28,8 @@ export function keptIn(backups: readonly Backup[]): KeptFile[] {
 /** Gives those that are there. */
 export async function lookAtKept({ transport, state }: Session, files: readonly KeptFile[]): Promise<SeenKept[]> {
   const paths = files.map(({ at }) => state.pathOf(at));
-  const outcomes = await transport.stat(paths, { isLikely: () => true });
-  return zip(files, outcomes).flatMap(([file, seen]) => (seen.ok && seen.value ? { ...file, stat: seen.value } : []));
+  const stats = await ifKnown(transport.stat(paths, { isLikely: () => true }));
+  return zip(files, stats).flatMap(([file, stat]) => (stat ? { ...file, stat } : []));
 }
 
 export function hasItsSize({ stat, size }: SeenKept): boolean {

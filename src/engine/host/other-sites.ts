@@ -1,6 +1,6 @@
 // Whose state is this? A host may hold several sites, side by side or inside each other, and a state folder may move.
 import { posix } from "node:path";
-import { together, zip } from "../../concurrency.ts";
+import { together } from "../../concurrency.ts";
 import { isPreviewTarget } from "../../config/previews.ts";
 import { isSafePath, isWithin, joinPath, wayBetween } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
@@ -8,7 +8,7 @@ import { isManaged } from "../../plan/files.ts";
 import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
 import { type Manifest, readManifest } from "../../state/manifest.ts";
-import { ignoring, isFault } from "../../transport/host-error.ts";
+import { ifKnown, ignoring, isFault } from "../../transport/host-error.ts";
 
 const USUAL_STATE_DIR = ".hgdeploy";
 const SAMPLE = 20;
@@ -50,10 +50,9 @@ export async function requireOwnState(session: Session, manifest: Manifest): Pro
   if (!site || site.way === state.wayToSite || site.folder === transport.root) return;
   const sample = [...(await manifest.files())].filter(([, record]) => isManaged(record)).slice(0, SAMPLE);
   const matchesIn = async (folder: string): Promise<number> => {
-    const stats = await transport.stat(sample.map(([path]) => joinPath(folder, path)));
-    return zip(sample, stats).filter(
-      ([[, { size, time }], stat]) =>
-        stat.ok && stat.value?.size === size && (time ?? stat.value.time) === stat.value.time,
+    const stats = await ifKnown(transport.stat(sample.map(([path]) => joinPath(folder, path))));
+    return sample.filter(
+      ([, { size, time }], i) => stats[i]?.size === size && (time ?? stats[i].time) === stats[i].time,
     ).length;
   };
   const elsewhere = [posix.join(state.path, site.way), ...(site.folder === null ? [] : [site.folder])];
@@ -102,8 +101,8 @@ export async function probeNestedSites(session: Session, folders: Iterable<strin
   const { transport, livePath, target } = session;
   const names = new Set([USUAL_STATE_DIR, ...(isSafePath(target.stateDir) ? [target.stateDir] : [])]);
   const paths = [...folders].flatMap((folder) => [...names].map((name) => joinPath(folder, name)));
-  const stats = await transport.stat(paths.map(livePath), { needsNoProof: true });
-  const states = paths.filter((_, i) => stats[i]?.ok && stats[i].value?.type === "folder");
+  const stats = await ifKnown(transport.stat(paths.map(livePath), { needsNoProof: true }));
+  const states = paths.filter((_, i) => stats[i]?.type === "folder");
   return (await together(states.map((path) => siteOfState(session, path)))).filter(isNested);
 }
 

@@ -9,6 +9,7 @@ import { hostPathOf, type Journal, JOURNAL_FORMAT, type Operation } from "../../
 import type { Lock } from "../../state/lock.ts";
 import { assumedManifest, type Manifest, readManifest, type Wanted } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
+import { ifKnown } from "../../transport/host-error.ts";
 import { clockOf } from "../host/clock.ts";
 import { execute } from "../host/execute.ts";
 import { matchesStamp } from "../host/inspect.ts";
@@ -118,8 +119,8 @@ async function finishSwitch(
 async function isStaged(session: Session, draft: string, undone: Operation[]): Promise<boolean> {
   const writes = undone.filter((one) => "after" in one);
   if (writes.some(({ action }) => action !== "rename")) return false;
-  const outcomes = await session.transport.stat([draft, ...writes.map(({ from }) => hostPathOf(session, from))]);
-  const [drafted, ...sources] = outcomes.map((outcome) => (outcome.ok ? outcome.value : undefined));
+  const paths = [draft, ...writes.map(({ from }) => hostPathOf(session, from))];
+  const [drafted, ...sources] = await ifKnown(session.transport.stat(paths));
   const leaving = new Set(undone.flatMap((one) => ("before" in one ? one.path : [])));
   const areThere = zip(writes, sources).every(([{ from, after }, stat]) => {
     if (stat?.type === "link" || leaving.has(from)) return stat;

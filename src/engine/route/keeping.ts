@@ -1,4 +1,5 @@
 // Which outgoing files stay on the host for the backup, and how each gets there.
+import { totalSize } from "../../content/content.ts";
 import { needsGroup } from "../../plan/modes.ts";
 import type { KeptFile } from "../../plan/wanted-tree.ts";
 import { keptFolderName, keptPath, MOST_KEPT_FILES } from "../../state/kept-folder.ts";
@@ -73,18 +74,14 @@ function placesIn(backup: string, plan: CheckedPlan, facts: Facts, files: Outgoi
   const canDuplicate = facts.canLink || facts.canCopy || isWorthHelper(facts, staying);
   const worthIt = large.filter(({ path }) => canDuplicate || deleted.has(path));
   const irreplaceable = files.filter((file) => deleted.has(file.path) && mayLoseGroup(facts, file));
-  const wanted = new Set([...irreplaceable, ...(sizeOf(worthIt) >= FEWEST_KEPT_BYTES ? worthIt : [])]);
+  const wanted = new Set([...irreplaceable, ...(totalSize(worthIt) >= FEWEST_KEPT_BYTES ? worthIt : [])]);
   const chosen = [...wanted].slice(0, MOST_KEPT_FILES);
   const folder = keptFolderName(backup, chosen.length);
   return new Map(knows(facts, "not made", folder) ? [] : chosen.map(({ path }, i) => [path, keptPath(folder, i)]));
 }
 
 export function isWorthHelper({ hasHelper }: Facts, files: readonly { size: number }[]): boolean {
-  return hasHelper && sizeOf(files) >= FEWEST_BYTES_FOR_HELPER;
-}
-
-export function sizeOf(files: readonly { size: number }[]): number {
-  return files.reduce((sum, { size }) => sum + size, 0);
+  return hasHelper && totalSize(files) >= FEWEST_BYTES_FOR_HELPER;
 }
 
 /** Only a rename is sure to keep the group that may read a file. */

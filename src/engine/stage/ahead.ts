@@ -11,6 +11,7 @@ import { cleanUp } from "../../session/clean-up.ts";
 import type { Session } from "../../session/session.ts";
 import type { SentAhead } from "../../state/folder.ts";
 import type { Lock } from "../../state/lock.ts";
+import { ifKnown } from "../../transport/host-error.ts";
 import { clockOf } from "../host/clock.ts";
 import { look } from "../host/inspect.ts";
 import type { HostState } from "../record/host-state.ts";
@@ -58,7 +59,7 @@ async function readAndSend(whole: Session, lock: Lock, site: Tree): Promise<void
       import("../../helper/unpack.ts"),
       state.stage(1),
       look(session, paths, { unknown: new Map() }),
-      transport.stat([transport.root]),
+      ifKnown(transport.stat([transport.root])),
       time,
     ]),
   );
@@ -73,7 +74,7 @@ async function readAndSend(whole: Session, lock: Lock, site: Tree): Promise<void
   const turns = new Allowance(ARCHIVES_AT_ONCE);
   const unpack = async (archive: readonly ReadFile[]) => {
     const [{ unpackOnHost }, folder, seen, [top], given] = await preparing;
-    const usualMode = usualFileMode(state.sample?.mode, top?.ok ? top.value : undefined);
+    const usualMode = usualFileMode(state.sample?.mode, top);
     // A file that the host has at that path may be right already.
     const packed = archive.flatMap((file) => {
       const { name, hash, size } = file;

@@ -2,6 +2,7 @@ import { wayBetween } from "../../content/paths.ts";
 import { probeBundle } from "../../helper/unpack.ts";
 import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
+import { ifKnown } from "../../transport/host-error.ts";
 import { type Note, ok, skipped, warning } from "./finding.ts";
 import { checkOpcodeCache } from "./opcode-cache.ts";
 import type { StateScratch } from "./scratch.ts";
@@ -18,8 +19,8 @@ export async function checkBundle(
     const cure = "--bundle tries whether it would work, and reads how PHP's opcode cache is set.";
     return note(skipped("bundle", "it is off, so no code was run on the host", cure));
   }
-  const [served] = await transport.stat([session.livePath(target.publicDir)]);
-  if (!place || !served?.ok || !served.value) {
+  const [served] = await ifKnown(transport.stat([session.livePath(target.publicDir)]));
+  if (!place || !served) {
     const cure = "Run this again once the site's folder is there and writable.";
     return note(skipped("bundle", "there is no folder to try it in", cure));
   }

@@ -1,6 +1,6 @@
 import { joinPath } from "../../content/paths.ts";
 import { maskFor, type RunOptions, type Session, withOfflineSession, withSession } from "../../session/session.ts";
-import { isFault } from "../../transport/host-error.ts";
+import { ifKnown, isFault } from "../../transport/host-error.ts";
 import { checkBundle } from "./bundle.ts";
 import { type Check, failureFrom, type Finding, type Note, ok, skipped, warning } from "./finding.ts";
 import { checkEncryption, checkFolder, checkSpeed } from "./link.ts";
@@ -86,9 +86,9 @@ async function checkHost(session: Session, note: Note, scope: { bundle?: boolean
     if (places) await checkNames(session, places.live, note);
     signal?.throwIfAborted();
 
-    const [fresh] = places ? await transport.stat([joinPath(places.live, "old.txt")]) : [];
+    const [fresh] = places ? await ifKnown(transport.stat([joinPath(places.live, "old.txt")])) : [];
     await state.list().then(
-      (entries) => checkState(session, entries, fresh?.ok ? fresh.value?.time : undefined, note),
+      (entries) => checkState(session, entries, fresh?.time, note),
       (error: unknown) => note(failureFrom("state", error, 'Set "stateDir" to a folder that the account may list.')),
     );
     signal?.throwIfAborted();

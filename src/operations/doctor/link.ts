@@ -1,6 +1,6 @@
 import { foldersOf, joinPath } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
-import { ignoring, isFault } from "../../transport/host-error.ts";
+import { ifKnown, ignoring, isFault } from "../../transport/host-error.ts";
 import type { HostSettings } from "../../transport/settings.ts";
 import { failure, failureFrom, type Finding, type Note, ok, warning } from "./finding.ts";
 
@@ -44,8 +44,8 @@ export async function checkFolder(session: Session, note: Note): Promise<string 
   const cure = 'Check the path in "url". It is absolute; "/~/" starts it at the login folder.';
   try {
     const folder = await nearestFolder(session, transport.root);
-    const [outcome] = await transport.stat([folder]);
-    if (outcome?.ok && outcome.value?.type === "file") {
+    const [stat] = await ifKnown(transport.stat([folder]));
+    if (stat?.type === "file") {
       note(failure("folder", `${folder} is a file`, cure));
       return undefined;
     }

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { foldersOf, joinPath, wayBetween } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
+import { ifKnown } from "../../transport/host-error.ts";
 import { failure, failureFrom, type Finding, ok, warning } from "./finding.ts";
 import type { Scratch, StateScratch } from "./scratch.ts";
 import type { Visitor } from "./visitor.ts";
@@ -59,9 +60,10 @@ async function unservedFolder({ target, transport, livePath }: Session, siteUrl:
   const depth = new URL(siteUrl).pathname.split("/").length - 2;
   const above = served === "/" ? [] : ["/", ...foldersOf(served)];
   const folders = above.slice(0, Math.max(0, above.length - depth));
-  const indexes = await transport.stat(folders.flatMap((folder) => INDEXES.map((name) => joinPath(folder, name))));
-  const hasIndex = (n: number): boolean =>
-    indexes.slice(n * INDEXES.length, (n + 1) * INDEXES.length).some((found) => found.ok && found.value);
+  const indexes = await ifKnown(
+    transport.stat(folders.flatMap((folder) => INDEXES.map((name) => joinPath(folder, name)))),
+  );
+  const hasIndex = (n: number): boolean => indexes.slice(n * INDEXES.length, (n + 1) * INDEXES.length).some(Boolean);
   const topmost = folders.findIndex((folder, n) => WEB_ROOT.test(folder) || hasIndex(n));
   return (topmost === -1 ? folders : folders.slice(0, topmost)).at(-1);
 }

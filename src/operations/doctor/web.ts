@@ -1,5 +1,6 @@
 import { joinPath } from "../../content/paths.ts";
 import type { Session } from "../../session/session.ts";
+import { ifKnown } from "../../transport/host-error.ts";
 import { failure, failureFrom, type Finding, type Note, ok, skipped } from "./finding.ts";
 import { checkPrivacy } from "./privacy.ts";
 import type { Places } from "./rights.ts";
@@ -43,10 +44,8 @@ async function checkReach(
     return visitor.tryFile(livePath(dir), joinPath(folder, "page.txt"));
   };
   const candidates = [...new Set([publicDir, "", ...PUBLIC_DIRS])];
-  const stats = await transport.stat(candidates.map(livePath));
-  const [first, ...others] = candidates.filter(
-    (dir, i) => dir === "" || (stats[i]?.ok && stats[i].value && stats[i].value.type !== "file"),
-  );
+  const stats = await ifKnown(transport.stat(candidates.map(livePath)));
+  const [first, ...others] = candidates.filter((dir, i) => dir === "" || (stats[i]?.type ?? "file") !== "file");
   if (first !== publicDir) {
     const hint = 'Check "publicDir", or run this again after the first deploy.';
     return skipped("web", `${nameOf(publicDir)} is not on the host`, hint);

@@ -3,6 +3,7 @@ import { posix } from "node:path";
 import type { TargetConfig } from "../../config/resolve.ts";
 import { joinPath } from "../../content/paths.ts";
 import { layoutOf } from "../../plan/layout.ts";
+import { ifKnown } from "../../transport/host-error.ts";
 import { confirm, type Dialogue } from "./dialogue.ts";
 import { entriesOf, type HostFolder, WEB_FOLDERS } from "./web-root.ts";
 
@@ -44,8 +45,8 @@ export async function choosePreserved(
   map: Served["map"],
 ): Promise<string[]> {
   const all = APPLICATIONS.flatMap(({ markers }) => markers);
-  const stats = (await host?.transport.stat(all.map((path) => joinPath(host.folder, path)))) ?? [];
-  const live = new Set(all.filter((_, i) => stats[i]?.ok && stats[i].value?.type === "file"));
+  const stats = host ? await ifKnown(host.transport.stat(all.map((path) => joinPath(host.folder, path)))) : [];
+  const live = new Set(all.filter((_, i) => stats[i]?.type === "file"));
   const chosen = [];
   for (const { name, markers, preserve } of APPLICATIONS) {
     if (!markers.some((path) => live.has(path) || isCommitted(path))) continue;
