@@ -1,11 +1,11 @@
 import { describeTarget, selectTargets } from "../../config/resolve.ts";
-import { Source } from "../../source/source.ts";
 import { findRepository } from "../../history/open.ts";
+import { Source } from "../../source/source.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
 import { ATOMIC_OPTION, CHANGE_OPTIONS, changeOptionsOf, TARGET_OPTIONS } from "../options.ts";
-import { chooseTargets, requireConfig } from "../project.ts";
+import { requireConfig } from "../project.ts";
 
 export const onPushCommand = defineCommand({
   name: "on-push",
@@ -28,9 +28,10 @@ export const onPushCommand = defineCommand({
       }
       if (moved.length === 0) return 0;
       const { deployLatest } = await import("../../operations/sync/sync.ts");
-      return await onTargets(invocation, {
+      // As if they were named, so that advice is aimed at them too.
+      const named = { ...invocation, flags: { ...flags, target: moved, all: false } };
+      return await onTargets(named, {
         ...changeOutput(invocation),
-        choices: await chooseTargets({ ...flags, target: moved, all: false }),
         source,
         atomic: flags.atomic,
         run: (options) => deployLatest({ ...options, ...changeOptionsOf({ ...flags, wait: true }) }),

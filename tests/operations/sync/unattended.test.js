@@ -148,6 +148,12 @@ test("hg push deploys each target whose branch or bookmark it moved, and no othe
   work.run("bookmark", "--force", "--rev=2", "live");
   await push("--bookmark=live");
   expect(live()).toEqual([{ "a.txt": "2" }, { "a.txt": "3" }]);
+
+  await hgdeploy(["hold", "sale", "-t", "staging"], { cwd: central.dir, env: central.env });
+  work.run("update", "default");
+  work.commit({ "a.txt": "4" });
+  const refused = await push("--rev=.");
+  expect(refused.stdout + refused.stderr).toContain('"hgdeploy hold --off -t staging"');
 });
 
 test("hg push that closes the live one of two heads deploys the other", async () => {
