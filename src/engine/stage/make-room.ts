@@ -3,7 +3,7 @@ import { joinPath } from "../../content/paths.ts";
 import { HgdeployError } from "../../errors.ts";
 import { isLinkDead } from "../../session/clean-up.ts";
 import type { Backup } from "../../state/archive.ts";
-import { fetchBackup } from "../../state/backup-store.ts";
+import { fetchBackup, keepFor } from "../../state/backup-store.ts";
 import { backupOfKeptFolder, KEPT_PATH } from "../../state/kept-folder.ts";
 import { unwrap } from "../../transport/host-error.ts";
 import { draftOfBackup } from "../backup/back-up.ts";
@@ -11,6 +11,12 @@ import { downloadKept, hasItsSize, keptIn, lookAtKept } from "../host/kept.ts";
 import type { Task } from "../job.ts";
 import { neededFrom, tidy } from "../record/tidy.ts";
 import { LARGEST_GIVING_WAY, mayLoseGroup } from "../route/keeping.ts";
+
+/** Whether there is anything to give way: what an interrupted run left, kept files, or backups that are due to go. */
+export function canMakeRoom({ session: { state, target }, manifest }: Task): boolean {
+  const hasSpareBackups = state.all("backup").length > keepFor(state, target.backup, manifest);
+  return state.isStageReused || state.all("kept").length > 0 || hasSpareBackups;
+}
 
 /** Removes all that is staged and what this run has kept, and has older backups take less room. */
 export async function makeRoom(task: Task): Promise<void> {

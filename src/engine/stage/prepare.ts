@@ -15,7 +15,7 @@ import type { Fact } from "../route/facts.ts";
 import { HiddenEdits } from "./bundle.ts";
 import { beforeTheSwitch, mayBeFull } from "./failure-hints.ts";
 import { SwitchRecords } from "./journal.ts";
-import { makeRoom } from "./make-room.ts";
+import { canMakeRoom, makeRoom } from "./make-room.ts";
 import { judgeRoutes } from "./rights-report.ts";
 import { newJob, stage } from "./stage.ts";
 import { requireRemovable } from "./survey.ts";
@@ -75,8 +75,7 @@ export async function stageAndBackUp(
   try {
     session.emit({ type: "step", step: "stage" });
     let job = await stageAll(false).catch(async (error: unknown) => {
-      // An interrupted run may have left something that this one has no use for.
-      if (!mayBeFull(error) || !(state.isStageReused || state.all("kept").length > 0)) throw error;
+      if (!mayBeFull(error) || !canMakeRoom(task)) throw error;
       await script.close();
       await makeRoom(task);
       records = new SwitchRecords();

@@ -50,6 +50,16 @@ describe("a full OpenSSH", () => {
     fs.appendFileSync(join(p.site.dir, "filler"), Buffer.alloc(bavail * bsize - spare));
   };
 
+  test("takes a deploy at once when backup.keep is lowered, as advised", async () => {
+    const p = siteWithin(server, "size=5m");
+    for (let i = 0; i < 5; i++) await p.release({ page: randomBytes(100_000) });
+    fill(p, 20_000);
+    p.repo.commit({ page: randomBytes(100_000) });
+    expect((await p.exits(1, "deploy")).stderr).toContain('lower "backup.keep"');
+    p.configure({ backup: { keep: 1 } });
+    await p.ok("deploy");
+  });
+
   test("keeps the backups that a failed rollback needs, however low backup.keep is", async () => {
     const p = siteWithin(server, "size=5m");
     await p.release({ photo: large(), page: "1" });
