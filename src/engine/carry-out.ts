@@ -1,6 +1,5 @@
 import { totalSize } from "../content/content.ts";
 import { isAllowed } from "../plan/refusal.ts";
-import { cleanUp } from "../session/clean-up.ts";
 import type { Preview, Result } from "../session/events.ts";
 import type { RunOptions, Session } from "../session/session.ts";
 import type { LogEntry } from "../state/fields.ts";
@@ -48,28 +47,18 @@ export async function carryOut(
   const task = { session, lock, plan, supply, refusesLockOut, manifest: before, serial: before.serial + 1, entry };
   const hooks = new HookSchedule(task, due, options);
   const php = await HostPhp.of(session, plan, host);
+  const runHooks = (manifest: Manifest) =>
+    thenTidy(session, manifest, () => php.thenServe(() => hooks.after(manifest, php)), plan.tree.sparesFrom);
 
   if (!needsSwitch(plan)) {
     const recorded = await recordOnly(task);
-    await finish(session, recorded.manifest, php, () => hooks.after(recorded.manifest, php));
+    await runHooks(recorded.manifest);
     return resultOf(session, preview, recorded.entry);
   }
 
   const { job, records } = await stageAndBackUp(task, hooks, php);
-  const manifest = await session.uninterrupted(() => switchOrRevert(job, records, php));
-  await finish(session, manifest, php, () => hooks.after(manifest, php));
+  await runHooks(await session.uninterrupted(() => switchOrRevert(job, records, php)));
   return resultOf(session, preview, job.entry, job.routes.writes);
-}
-
-/** Runs hooks. However they end, the new code gets served and the state folder is tidied. */
-export function finish(session: Session, manifest: Manifest, php: HostPhp, run: () => Promise<void>): Promise<void> {
-  return thenTidy(session, manifest, async () => {
-    await run().catch(async (error: unknown) => {
-      await cleanUp(session, "reset PHP's opcode cache", error, () => php.untilServed("end"));
-      throw error;
-    });
-    await php.untilServed("end");
-  });
 }
 
 function resultOf({ startedAt }: Session, preview: Preview, entry?: LogEntry, routes: Route[] = []): Result {

@@ -1,11 +1,12 @@
 import { suggest } from "../config/file/suggest.ts";
 import { HOOK_PHASES, type HookPhase } from "../config/hook.ts";
-import { type ChangeOptions, finish } from "../engine/carry-out.ts";
+import type { ChangeOptions } from "../engine/carry-out.ts";
 import { noteProgress, readOwedHooks } from "../engine/hooks/owed.ts";
 import { runOneHook } from "../engine/hooks/run.ts";
 import { putUpMarker } from "../engine/host/maintenance.ts";
 import { withLock } from "../engine/lock.ts";
 import { requireManifest } from "../engine/record/host-state.ts";
+import { thenTidy } from "../engine/record/tidy.ts";
 import { HostPhp } from "../engine/switch/host-php.ts";
 import { isResetOwed } from "../engine/switch/owed-reset.ts";
 import { HgdeployError } from "../errors.ts";
@@ -52,7 +53,7 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
       const { revision, summary = "" } = manifest.release;
       const facts = { from: revision, to: revision, summary, plan: undefined };
       const php = new HostPhp(session, { mayRunPhp: paths.some(isPhp) }, isResetOwed(session));
-      await finish(session, manifest, php, async () => {
+      const runIt = async (): Promise<void> => {
         if (hook.maintenance) await putUpMarker(session, manifest.serial);
         await php.around(hook, () => runOneHook(session, phase, hook, facts, manifest));
         // A migration that a deploy left owing must not run a second time.
@@ -62,7 +63,8 @@ export async function run(options: RunHookOptions): Promise<RunHookResult> {
           if (owed.length === 1 && owed[0] === hook) await session.state.delete([note.name]);
           else await noteProgress(session, manifest, [note], { done: [hook], skipped });
         }
-      });
+      };
+      await thenTidy(session, manifest, () => php.thenServe(runIt));
     }),
   );
   return { target: target.name, dryRun, name, phase, label: hook.label };

@@ -20,6 +20,7 @@ import { extraOf, mayGoLive } from "../source/extra.ts";
 import { resolveRevision } from "../source/revision.ts";
 import { requireRoot } from "../source/site-tree.ts";
 import { type Condition, conditionOf } from "./condition.ts";
+import { targetBehind } from "./deploy/tracked-config.ts";
 import { type Deployment, deploymentOf } from "./log.ts";
 import { rulesFingerprint, treeOfFiles, wantedFiles } from "./trees/from-revision.ts";
 import { fateOf } from "./trees/lineage.ts";
@@ -76,7 +77,7 @@ export function status(options: StatusOptions): Promise<StatusResult> {
     });
     const isClear = !(wanted instanceof AmbiguousRevision);
     const to = (isClear && wanted?.id) || null;
-    const session = await connecting;
+    const session = { ...(await connecting), target: (to && (await targetBehind(offline, to))) || target };
     const host = await readState(session);
     const { manifest } = host;
     const from = manifest.release.revision;

@@ -85,6 +85,14 @@ export function managedPaths(files: Files): string[] {
   return paths;
 }
 
+export function changesManagedFiles(files: Files, records: RecordChanges): boolean {
+  return [...records].some(([path, record]) => {
+    const old = files.get(path);
+    if (!isManaged(old) && !isManaged(record)) return false;
+    return old?.hash !== record?.hash || old?.kind !== record?.kind || record?.disputed === true;
+  });
+}
+
 export function withChanges(
   files: Files,
   ...changes: ReadonlyMap<string, FileRecord | null>[]

@@ -1,4 +1,4 @@
-import { type Files, isManaged, type RecordChanges } from "./files.ts";
+import { changesManagedFiles, type Files, type RecordChanges } from "./files.ts";
 import type { Move, Site } from "./move.ts";
 import type { TakenBack } from "./release.ts";
 import type { WantedTree } from "./wanted-tree.ts";
@@ -33,12 +33,4 @@ export function nextTakenBack(
   ]
     .filter(({ revision }) => revision !== given)
     .slice(-MOST_REMEMBERED);
-}
-
-function changesManagedFiles(files: Files, records: RecordChanges): boolean {
-  return [...records].some(([path, record]) => {
-    const old = files.get(path);
-    if (!isManaged(old) && !isManaged(record)) return false;
-    return old?.hash !== record?.hash || old?.kind !== record?.kind || record?.disputed === true;
-  });
 }

@@ -54,7 +54,7 @@ function preserved({ preserve }: Target, { settings }: Release): string[] {
 }
 
 /** Whether the release brought a configuration, and the working copy is not known to include it. */
-async function mayLackConfig({ source }: Session, { provenance, revision }: Release): Promise<boolean> {
+export async function mayLackConfig({ source }: Session, { provenance, revision }: Release): Promise<boolean> {
   const history = provenance?.config && (await source.history().catch(() => undefined));
   if (!history || revision === null) return false;
   const checkedOut = (await history.checkedOut())?.id;

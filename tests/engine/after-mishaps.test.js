@@ -73,7 +73,7 @@ describe("a rollback", () => {
   });
 
   test("names the older of two edits of one file, around a killed deploy, as not coming back", async () => {
-    const p = await deployed([ONE], { pipelining: false });
+    const p = await deployed([ONE], { pipelining: false, backup: { keep: 1 } });
     const revision = p.repo.commit(TWO);
     p.edit({ "a.php": "first fix" });
     await killedAt(/^RNTO .*\/b\.php$/, p, revision, "--force");
@@ -84,6 +84,9 @@ describe("a rollback", () => {
       "a.php, which deploy 3 replaced, comes back",
     ]);
     expect(p.live()).toEqual({ ...ONE, "a.php": "the second fix" });
+    const file = join(p.folder, "edit.tar.gz");
+    await p.ok("backup", "--id", "2", file);
+    expect(String(gunzipSync(fs.readFileSync(file)))).toContain("first fix");
   });
 
   test("puts a folder back rather than an edit of the file that a killed deploy put in its place", async () => {

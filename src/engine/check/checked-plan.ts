@@ -1,4 +1,4 @@
-import type { NewFile } from "../../plan/files.ts";
+import { changesManagedFiles, type NewFile } from "../../plan/files.ts";
 import type { Findings } from "../../plan/guards.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { PlannedFile } from "../../session/events.ts";
@@ -56,9 +56,11 @@ export function touchesFiles({ writes, removals, newFolders, emptiedFolders }: C
   return writes.length + removals.length + newFolders.length + emptiedFolders.length > 0;
 }
 
-/** Files that start to linger stay where they are, but a rollback needs the backup of their records. */
+/** Where files start to linger, or a rollback finds them as it wants them, taking that back needs a backup of their records. */
 export function needsSwitch(plan: CheckedPlan): boolean {
-  return touchesFiles(plan) || plan.lingering.length > 0;
+  const { tree, before, records, lingering } = plan;
+  const isRecordedBack = tree.undid !== undefined && changesManagedFiles(before.files, records);
+  return touchesFiles(plan) || lingering.length > 0 || isRecordedBack;
 }
 
 /** The removals that a write renames to its own path. */

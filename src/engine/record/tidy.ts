@@ -9,8 +9,8 @@ import { backupsToKeep, deleteLocalBackups, hasBackup, keepFor } from "../../sta
 import { backupOfKeptFolder, removeKeptFolder } from "../../state/kept-folder.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { some } from "../../wording.ts";
-import { removeTempFiles } from "../host/temp-files.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
+import { removeTempFiles } from "../host/temp-files.ts";
 
 interface TidyOptions {
   /** The staging folder is to be reused. */
@@ -83,7 +83,12 @@ async function pruneKept(session: Session, backups: ReadonlySet<string>): Promis
 }
 
 /** Runs the last step of a run, and tidies up however that ends. */
-export async function thenTidy(session: Session, manifest: Manifest, step: () => Promise<void>): Promise<void> {
+export async function thenTidy(
+  session: Session,
+  manifest: Manifest,
+  step: () => Promise<void>,
+  sparesFrom?: number,
+): Promise<void> {
   let failure: unknown;
   try {
     await step();
@@ -96,6 +101,7 @@ export async function thenTidy(session: Session, manifest: Manifest, step: () =>
     const isCurrent = [...state.all("manifest"), ...state.all("journal")].every(
       ({ serial }) => serial <= manifest.serial,
     );
-    if (isCurrent) await cleanUp(session, "tidy the state folder", failure, () => tidy(session, manifest));
+    if (isCurrent)
+      await cleanUp(session, "tidy the state folder", failure, () => tidy(session, manifest, { sparesFrom }));
   }
 }

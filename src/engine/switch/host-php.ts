@@ -135,6 +135,15 @@ export class HostPhp implements ServedCode {
     }
   }
 
+  /** Runs hooks. However they end, the new code gets served. */
+  async thenServe(run: () => Promise<void>): Promise<void> {
+    await run().catch(async (error: unknown) => {
+      await cleanUp(this.#session, "reset PHP's opcode cache", error, () => this.untilServed("end"));
+      throw error;
+    });
+    await this.untilServed("end");
+  }
+
   async requireNewCode(): Promise<void> {
     // Where no reset helps, nothing tells whether PHP was restarted since an earlier run.
     if (this.#keepsOldCode() || (this.#reset === "unanswered" && (await isOwedForGood(this.#session))))

@@ -34,7 +34,7 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
       session.warn(`deploy ${id} found its changes on the host already, so it has no backup, and those files may stay`);
   }
 
-  const olds = oldFilesIn(session, zip(saved, backups));
+  const { olds, sparesFrom } = oldFilesIn(session, zip(saved, backups));
   const records: RecordChanges = new Map();
   const named = new Set<string>();
   // Preserved files that a later restore brought back are no part of the release that is taken back.
@@ -58,6 +58,7 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
     known: new Map(written.map(({ path, hash, size }) => [path, [{ hash, size, time: null }]])),
     named,
     undid: entries[0].id,
+    sparesFrom,
     kept: keptIn(backups).filter(({ path, hash }) => olds.get(path)?.hash === hash),
   });
   const load = async (paths: readonly string[]): Promise<void> => {

@@ -18,9 +18,10 @@ interface Edit extends Pick<BackupFile, "path" | "hash"> {
 
 /**
  * The oldest backup that has a path tells what was there. But an interrupted run and the one that finishes its job
- * count as one, so an edit that was made between them is what they replaced.
+ * count as one, so an edit that was made between them is what they replaced. `sparesFrom` is the first entry whose
+ * backup has an edit that stays in it.
  */
-export function oldFilesIn(session: Session, saved: readonly [LogEntry, Backup][]): OldFiles {
+export function oldFilesIn(session: Session, saved: readonly [LogEntry, Backup][]) {
   const olds: OldFiles = new Map();
   const edits = new Map<LogEntry, Edit[]>();
   const written = new Set<string>();
@@ -47,7 +48,8 @@ export function oldFilesIn(session: Session, saved: readonly [LogEntry, Backup][
     if (!entry.interrupted) unsettled.clear();
   }
   for (const [entry, own] of edits) sayWhatBecomesOf(session, entry, own, olds);
-  return olds;
+  const staying = [...edits].find(([, own]) => own.some(({ path, hash }) => olds.get(path)?.hash !== hash));
+  return { olds, sparesFrom: staying?.[0].id };
 }
 
 function sayWhatBecomesOf({ notice, warn }: Session, { operation, id }: LogEntry, edits: Edit[], olds: OldFiles): void {

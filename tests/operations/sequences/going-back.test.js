@@ -431,3 +431,14 @@ test("a rollback past a clean names what comes back", async () => {
   await p.ok("clean", "shell.php");
   expect((await p.ok("rollback", "2", "-q")).stderr).toContain("of no release come back: shell.php");
 });
+
+test("a redo of a rollback that had no file to change knows the release's files, and runs their hooks", async () => {
+  const p = newProject({ hooks: { after: [UP], afterRollback: [DOWN] } });
+  await p.release({ a: "1" });
+  await p.release({ "db/2.sql": "" });
+  p.edit({ "db/2.sql": null });
+  await p.ok("rollback");
+  await p.ok("rollback");
+  expect(ran(p)).toEqual(["up", "down", "up"]);
+  expect((await p.exits(1, "verify", "--json")).json[0].missing).toEqual(["db/2.sql"]);
+});

@@ -26,6 +26,16 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(live()).toEqual({ a: "2" });
   });
 
+  test("status in the clone lists no file that the revision excludes, and a rollback says that its hooks are older", async () => {
+    const { origin, cron, config, sync } = following();
+    await sync();
+    const id = origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
+    await sync();
+    const here = { cwd: cron.dir, env: cron.env };
+    expect((await hgdeploy(["status", id, "--json"], here)).json[0]).toMatchObject({ from: id, added: [] });
+    expect((await hgdeploy(["rollback", "-q"], here)).stderr).toContain("may lack hooks of");
+  });
+
   test("sync --all names a target that the revision adds", async () => {
     const { origin, config, sync } = following();
     const { targets } = JSON.parse(config()["deploy.config.json"]);
