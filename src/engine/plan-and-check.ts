@@ -63,7 +63,7 @@ export async function planAndCheck(
       otherState: await host.otherState,
       changes,
       alreadyThere: touchesFiles(plan) ? [] : plan.files.map(({ path }) => path),
-      outgoing: tree.backup && outgoing(plan),
+      outgoing: tree.isWhole ? [] : outgoing(plan),
       planId: shown.planId,
       approved: options.expectPlan === undefined ? undefined : [options.expectPlan].flat(),
       hooks: target.hooks,

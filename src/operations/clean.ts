@@ -10,6 +10,7 @@ import type { Result } from "../session/events.ts";
 import { rulesOf } from "../session/rules.ts";
 import { type Session, withSession } from "../session/session.ts";
 import { some } from "../wording.ts";
+import { warnOfOtherConfig } from "./other-config.ts";
 
 export interface CleanOptions extends ChangeOptions {
   /** Files or folders of the site, whose unmanaged and left-behind files go. Default: every file that was left behind. */
@@ -21,6 +22,7 @@ export function clean(options: CleanOptions): Promise<Result> {
   return withSession(options, (session) =>
     changeHost(session, options, async ({ manifest }) => {
       requireManifest(session, manifest);
+      await warnOfOtherConfig(session, manifest.release);
       const tops = (options.paths ?? []).map(sitePathOf);
       const rules = await rulesOf(session, manifest.release);
       const statuses = statusesUnder(rules, manifest.release, await manifest.files());

@@ -2,16 +2,13 @@ import { changeHost, type ChangeOptions } from "../engine/carry-out.ts";
 import type { HostState } from "../engine/record/host-state.ts";
 import type { Change } from "../engine/supply.ts";
 import { entriesToUndo, lastMove } from "../plan/log.ts";
-import type { Release } from "../plan/release.ts";
 import { unchangedTree } from "../plan/wanted-tree.ts";
 import type { Result } from "../session/events.ts";
-import { mayLackConfig } from "../session/rules.ts";
 import type { Session } from "../session/session.ts";
 import type { Manifest } from "../state/manifest.ts";
-import { shortId } from "../wording.ts";
 import { withNotifyingSession } from "./notify/notifying.ts";
+import { warnOfOtherConfig } from "./other-config.ts";
 import { treeBeforeEntry } from "./trees/from-log.ts";
-import { configIdAt } from "./trees/lineage.ts";
 
 export interface RollbackOptions extends ChangeOptions {
   /** Take back this deploy of the log and all after it. Default: the last one. */
@@ -40,7 +37,7 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
   const [first, last = first] = [entries[0], entries.at(-1)];
   const change = await treeBeforeEntry(session, manifest, entries);
   const { tree } = change;
-  await warnOfOlderConfig(session, manifest.release);
+  await warnOfOtherConfig(session, manifest.release);
   if (tree.release.unfinished)
     session.warn(
       `this goes back to a site that was left half-way by ${tree.release.unfinished.operation} ${tree.release.unfinished.id}`,
@@ -67,14 +64,6 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
     );
   }
   return change;
-}
-
-/** A clone that "sync" deploys from may have a configuration that lacks the live release's undos. */
-async function warnOfOlderConfig(session: Session, live: Release): Promise<void> {
-  if (!session.target.configFile || !(await mayLackConfig(session, live))) return;
-  const checkedOut = await (await session.source.history()).checkedOut();
-  if (checkedOut && (await configIdAt(session, checkedOut.id)) !== live.provenance?.config)
-    session.alert(`this goes by ${session.target.configFile}, which may lack hooks of ${shortId(live.revision)}`);
 }
 
 /** Whoever rolls back after a failed run wants the site as it was before that run, and no other. */

@@ -67,9 +67,13 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
   const { operation, isWaiting, hasOlderConfig = false } = intent;
   const isRollback = operation === "rollback";
   const isDeploy = operation === "deploy" && !isWaiting;
-  const undoes = isRollback && (move.direction === "back" || move.direction === "sideways");
-  // A site that is restored to an empty host has had its hooks.
-  const bringsBack = isRollback || (operation === "restore" && move.from !== null);
+  // A site that is restored to an empty host has had its hooks elsewhere, so taking that back, or redoing it, runs none.
+  const course = [...move.undone, ...move.redone];
+  const isMoved = (isRollback && course.length > 0 ? course : [{ operation, from: move.from }]).every(
+    (one) => one.operation === "restore" && one.from === null,
+  );
+  const bringsBack = (isRollback || operation === "restore") && !isMoved;
+  const undoes = isRollback && bringsBack && (move.direction === "back" || move.direction === "sideways");
   const releases = isDeploy || (bringsBack && move.direction !== "back" && move.direction !== "same");
   const arriving = [...changes.added, ...changes.modified];
   const leaving = [...changes.modified, ...changes.removed];
@@ -142,7 +146,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     [DROPPED]: isPartial ? [] : settles.after.flatMap(droppedFrom),
     [NEVER_SUCCEEDED]: undoes && undos.length > 0 ? labelsOf(neverSucceeded) : [],
     [DEFERRED]: labelsOf([...deferred, ...stillOwed]),
-    [NEW_HOST]: operation === "restore" && !bringsBack ? labelsOf(dueFor(lasting, changes)) : [],
+    [NEW_HOST]: isMoved && arriving.length > 0 ? labelsOf(dueFor(lasting, changes)) : [],
     [ALREADY_THERE]: labelsOf(lasting.filter((hook) => isFor(hook, alreadyThere))),
   });
   return {

@@ -174,7 +174,8 @@ function courseBack(release: Version, site: Site, undid: number): Course {
   const goesBack = !left.every(isRestore) || taken.some(isRestore);
   const goesForward = !taken.every(isRestore) || left.some(isRestore);
   const byLog = goesBack ? (goesForward ? "sideways" : "back") : goesForward ? "forward" : "same";
-  const direction = recordedDirection(site.release, release) ?? byLog;
+  const isEmptied = release.revision === null && site.release.revision !== null;
+  const direction = isEmptied ? "back" : (recordedDirection(site.release, release) ?? byLog);
   // A redo of a deploy that left a release leaves it again.
   const lost = redone.length > 0 ? courseTo({ release }, site).undone : [];
   // What a deploy of another line of work took off the site comes back as well.

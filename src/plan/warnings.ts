@@ -1,7 +1,7 @@
 // What a move does that its user may not expect, although no guard objects.
 import { some } from "../wording.ts";
 import type { Warning } from "./due-hooks.ts";
-import { isExtraId } from "./files.ts";
+import { isExtraId, isManaged } from "./files.ts";
 import { type ChangedPaths, pathsOf } from "./hooks.ts";
 import type { Plan } from "./plan.ts";
 import { descendsFrom, type SiteSettings } from "./release.ts";
@@ -18,7 +18,8 @@ export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warni
     ...(warning ? [{ message: warning }] : []),
     ...ofHooks,
     ...overwrittenBy(plan, effects),
-    ...borrowedSettings(plan, effects),
+    ...editsReplacedBy(plan, effects),
+    ...ofAnotherTarget(plan, effects),
     ...outsideReleases(plan, effects),
   ];
 }
@@ -35,13 +36,25 @@ function overwrittenBy({ tree, move, before }: Plan, { outgoing = [] }: Effects)
   return [{ message, items: items.sort() }];
 }
 
-/** No guard stops a restore onto an empty host, as that is how a site moves. */
-function borrowedSettings({ tree, before, records }: Plan, { changes, settings }: Effects): Warning[] {
-  const theirs = tree.backup?.release.settings?.target;
-  if (!theirs || !settings.target || theirs === settings.target || before.release.revision !== null) return [];
-  const items = pathsOf(changes).filter((path) => isExtraId(records.get(path)?.id ?? ""));
-  const message = `these files are those of the target "${theirs}", until a deploy gives this one its own:`;
+/** An edit that one rollback has brought back is no conflict for the next. */
+function editsReplacedBy({ tree, before }: Plan, { outgoing = [] }: Effects): Warning[] {
+  const items = outgoing.flatMap(({ path, hash }) => {
+    const record = before.files.get(path);
+    return tree.undid !== undefined && isManaged(record) && record?.hash !== hash ? path : [];
+  });
+  const message = 'these edits made on the host are replaced; another "hgdeploy rollback" brings them back:';
   return items.length > 0 ? [{ message, items }] : [];
+}
+
+/** No guard stops one that replaces no settings, or that goes onto an empty host, as that is how a site moves. */
+function ofAnotherTarget({ tree: { backup }, before, records }: Plan, { changes, settings }: Effects): Warning[] {
+  const theirs = backup?.release.settings?.target;
+  if (!theirs || !settings.target || theirs === settings.target || backup.site === before.id) return [];
+  const message = `this backup is of the target "${theirs}"`;
+  const items = pathsOf(changes).filter((path) => isExtraId(records.get(path)?.id ?? ""));
+  return [
+    items.length > 0 ? { message: `${message}, and so are these files until the next deploy:`, items } : { message },
+  ];
 }
 
 /** Whoever takes back a deploy may have forgotten a later "clean" or "restore", which goes with it. */

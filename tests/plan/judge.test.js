@@ -180,7 +180,7 @@ test.each([
 
 test("a restore onto an empty host names the hooks that it leaves out, and another target's settings", () => {
   const conf = file("1", "sha256:1");
-  const intent = { ...backupOf(2), records: new Map([["conf.php", recordOf(conf.id, conf, 1)]]) };
+  const intent = { ...backupOf(2, {}, "old host"), records: new Map([["conf.php", recordOf(conf.id, conf, 1)]]) };
   const evidence = { old: {}, files: { "conf.php": conf }, settings: { ...SETTINGS, target: "staging" } };
   const { warnings } = verdictOn(intent, siteAt(NO_RELEASE, { log: [] }), evidence);
   expect(warnings.map(({ items }) => items)).toEqual([["up"], ["conf.php"]]);

@@ -4,7 +4,7 @@ import { allFoldersOf, isWithin } from "../../content/paths.ts";
 import { isManaged } from "../../plan/files.ts";
 import type { Findings } from "../../plan/guards.ts";
 import type { Session } from "../../session/session.ts";
-import { managedByOthers, probeNestedSites } from "../host/other-sites.ts";
+import { managedByOthers, nestedSitesBeside, probeNestedSites } from "../host/other-sites.ts";
 import { type Compared, outgoing } from "./checked-plan.ts";
 
 /**
@@ -24,14 +24,13 @@ export async function probeAhead(session: Session, known: readonly string[]) {
     );
     const sites = [...early, ...late];
     // A site whose state is out of sight is protected by its conflicts, unless overwriting is the plan's purpose.
-    const unseen = (plan.tree.overwrites ? (configuration?.innerSites() ?? []) : []).filter((site) =>
-      sites.every(({ folder }) => folder !== site),
-    );
-    const strange = unseen.flatMap((site) =>
-      outgoing(plan).flatMap(({ path }) =>
-        isWithin(site, path) && !isManaged(plan.before.files.get(path)) ? { path, site } : [],
-      ),
-    );
+    const unmanaged = plan.tree.overwrites
+      ? outgoing(plan).filter(({ path }) => !isManaged(plan.before.files.get(path)))
+      : [];
+    const beside = unmanaged.length > 0 ? (await nestedSitesBeside(session)).map(({ folder }) => folder) : [];
+    const strange = [...new Set([...beside, ...(configuration?.innerSites() ?? [])])]
+      .filter((site) => sites.every(({ folder }) => folder !== site))
+      .flatMap((site) => unmanaged.flatMap(({ path }) => (isWithin(site, path) ? { path, site } : [])));
     return [...(await managedByOthers(sites, touched)), ...strange];
   };
 }

@@ -5,7 +5,7 @@ import type { Session } from "../../session/session.ts";
 import { parseStateName } from "../../state/names.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { look } from "./inspect.ts";
-import { isNested, probeNestedSites, siteOfState } from "./other-sites.ts";
+import { isNested, nestedSitesBeside, probeNestedSites, siteOfState } from "./other-sites.ts";
 import { walk, type WalkOptions } from "./walk.ts";
 
 export interface Inventory {
@@ -29,9 +29,10 @@ export async function takeInventory(
     });
   }
   const named = tops.filter((top) => top !== "");
-  const [stats, above] = await together([
+  const [stats, above, beside] = await together([
     look(session, named, { asFolders: named }),
     probeNestedSites(session, allFoldersOf(named)),
+    nestedSitesBeside(session),
   ]);
   const entries = new Map([...stats].filter(([path]) => named.includes(path)));
   for (const top of tops) {
@@ -43,11 +44,12 @@ export async function takeInventory(
   const below = await together(states.map((path) => siteOfState(session, path)));
   const hidden = [states, session.state.sitePath ?? []].flat();
   for (const path of entries.keys()) if (hidden.some((folder) => isWithin(folder, path))) entries.delete(path);
-  const configured = (session.target.configuration?.innerSites() ?? []).filter(
-    (folder) => entries.has(folder) || named.some((top) => isWithin(folder, top)),
-  );
+  const unlisted = [
+    ...beside.map(({ folder }) => folder),
+    ...(session.target.configuration?.innerSites() ?? []),
+  ].filter((folder) => entries.has(folder) || named.some((top) => isWithin(folder, top)));
   const found = [...above, ...below.filter(isNested)].map(({ folder }) => folder);
-  const nestedSites = [...new Set([...found, ...configured])].sort();
+  const nestedSites = [...new Set([...found, ...unlisted])].sort();
   return { entries, nestedSites, isInNestedSite: (path) => nestedSites.some((folder) => isWithin(folder, path)) };
 }
 

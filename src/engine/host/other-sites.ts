@@ -9,6 +9,7 @@ import type { Session } from "../../session/session.ts";
 import { StateFolder } from "../../state/folder.ts";
 import { type Manifest, readManifest } from "../../state/manifest.ts";
 import { ifKnown, ignoring, isFault } from "../../transport/host-error.ts";
+import type { ListEntry } from "../../transport/transport.ts";
 
 const USUAL_STATE_DIR = ".hgdeploy";
 const SAMPLE = 20;
@@ -18,8 +19,11 @@ const MOST_SEARCHED = 24;
 interface OtherSite {
   /** Its folder, from that of this site. */
   folder: string;
+  stateDir: string;
   manifest: Manifest;
 }
+
+type Entry = Pick<ListEntry, "name" | "type">;
 
 /** Any answer but a lost link means that there is nothing to be found there. */
 export function orNothing<T>(asking: Promise<T>): Promise<T | undefined> {
@@ -40,7 +44,11 @@ export async function siteOfState({ transport }: Session, stateDir: string): Pro
   const manifest = await manifestIn(state);
   if (!manifest?.site) return undefined;
   const { folder, way } = manifest.site;
-  return { folder: folder === transport.root ? "" : wayBetween(transport.root, posix.join(state.path, way)), manifest };
+  return {
+    folder: folder === transport.root ? "" : wayBetween(transport.root, posix.join(state.path, way)),
+    stateDir,
+    manifest,
+  };
 }
 
 /** Refuses a manifest that describes another site. One that was moved, or whose site was, is known by its files. */
@@ -76,20 +84,38 @@ export async function requireFreeForPreview({ transport, state, target }: Sessio
 
 /** For a site that seems new but is not empty: looks for its state among the folders in it and beside it. */
 export async function findOtherState(session: Session): Promise<string | undefined> {
-  const { transport, state } = session;
-  const list = async (folder: string) => (await orNothing(transport.list(posix.join(transport.root, folder)))) ?? [];
-  const inside = (await list(".")).filter(({ name }) => name !== state.sitePath);
+  const inside = (await listingOf(session, "")).filter(({ name }) => name !== session.state.sitePath);
   if (inside.length === 0) return undefined;
-  const beside = (await list("..")).map((entry) => ({ ...entry, name: `../${entry.name}` }));
+  const usual = { name: USUAL_STATE_DIR, type: "folder" } as const;
+  const sites = await sitesAmong(session, [usual, ...inside, ...(await listingOf(session, ".."))]);
+  return sites.find(({ folder }) => folder === "")?.stateDir;
+}
 
+/** The sites inside this one that keep their state out of the web's reach: beside this site, or beside its state. */
+export async function nestedSitesBeside(session: Session): Promise<OtherSite[]> {
+  const { transport, state } = session;
+  const parents = new Set(["..", ...(state.sitePath ? [] : [wayBetween(transport.root, posix.dirname(state.path))])]);
+  const listings = await together([...parents].map((parent) => listingOf(session, parent)));
+  return (await sitesAmong(session, listings.flat())).filter(isNested);
+}
+
+/** Its names are paths from the site's folder. */
+async function listingOf({ transport }: Session, folder: string): Promise<Entry[]> {
+  const entries = (await orNothing(transport.list(posix.join(transport.root, folder)))) ?? [];
+  return entries.map(({ name, type }) => ({ name: posix.join(folder, name), type }));
+}
+
+/** The sites whose state is one of these folders. It tries only the likeliest. */
+async function sitesAmong(session: Session, entries: readonly Entry[]): Promise<OtherSite[]> {
+  const { transport, state } = session;
   const unlikeliness = (name: string): number =>
     /deploy|state/i.test(name) ? 0 : /(?:^|\/)[._][^./]/.test(name) ? 1 : 2;
-  const folders = [...inside, ...beside].filter(({ type }) => type === "folder").map(({ name }) => name);
-  const candidates = [...new Set([USUAL_STATE_DIR, ...folders.sort((a, b) => unlikeliness(a) - unlikeliness(b))])]
+  const folders = new Set(entries.flatMap(({ name, type }) => (type === "folder" ? name : [])));
+  const candidates = [...folders]
     .filter((name) => ![state.path, transport.root].includes(posix.join(transport.root, name)))
+    .sort((a, b) => unlikeliness(a) - unlikeliness(b))
     .slice(0, MOST_SEARCHED);
-  const sites = await together(candidates.map((name) => siteOfState(session, name)));
-  return candidates.find((_, i) => sites[i]?.folder === "");
+  return (await together(candidates.map((name) => siteOfState(session, name)))).flatMap((site) => site ?? []);
 }
 
 export function isNested(site: OtherSite | undefined): site is OtherSite {

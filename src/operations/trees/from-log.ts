@@ -25,9 +25,10 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
   const backups = await together(
     saved.map((entry) => fetchBackup(state, target.backup.store, entry, spool, withoutBackup(entries[0]))),
   );
+  const further = entries[0] === manifest.log[0] ? "" : "; an earlier id goes further back";
   if (backups.length === 0)
     session.notice(
-      `${entries[0].operation} ${entries[0].id} changed no file, so taking it back changes none; an earlier id goes further back`,
+      `${entries[0].operation} ${entries[0].id} changed no file, so taking it back changes none${further}`,
     );
   for (const { operation, id, backup, added, modified, removed } of backups.length > 0 ? entries : []) {
     if (operation === "deploy" && backup.store === "unneeded" && added + modified + removed > 0)

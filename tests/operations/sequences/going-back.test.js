@@ -442,3 +442,22 @@ test("a redo of a rollback that had no file to change knows the release's files,
   expect(ran(p)).toEqual(["up", "down", "up"]);
   expect((await p.exits(1, "verify", "--json")).json[0].missing).toEqual(["db/2.sql"]);
 });
+
+test("a restore onto an empty host runs no hook, nor does taking it back or redoing it", async () => {
+  const hooks = { after: [UP], afterRollback: [DOWN] };
+  const { p, file } = await migrated(hooks);
+  await p.ok("backup", file, "--force");
+  const moved = newProject({ hooks });
+  await moved.ok("restore", file);
+  expect(await moved.json("rollback")).toMatchObject({ direction: "back", notUndone: [] });
+  await moved.ok("rollback");
+  expect([ran(moved), moved.live()]).toEqual([[], p.live()]);
+});
+
+test("a redo names the edit that it replaces once more", async () => {
+  const { p, file } = await migrated({});
+  p.edit({ a: "hotfix" });
+  await p.ok("restore", file);
+  await p.ok("rollback");
+  expect((await p.ok("rollback", "-q")).stderr).toMatch(/edits made on the host are replaced.*\n +a\n/);
+});

@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
 import { advisedFlags, project } from "../../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
@@ -201,4 +202,31 @@ test("advice on an edited file of extra works", async () => {
   p.configure({ ...withOwn("live"), preserve: [/add "([^"]+)" to "preserve"/.exec(stderr)[1]] });
   await p.ok("deploy");
   expect(p.live()["conf.php"]).toBe("edited");
+});
+
+test("another project's site inside this one is left alone, although its state lies beside this one", async () => {
+  const dir = join(tempDir(), "www");
+  const siteAt = (path, keys) => ({ dir: path, config: { url: pathToFileURL(path).href, ...keys } });
+  const p = project(siteAt(dir), { kind: "git" });
+  const shop = project(siteAt(join(dir, "shop"), { stateDir: "../../records" }), { kind: "git" });
+  const file = join(tempDir(), "site.tar.gz");
+  await p.release({ a: "1" });
+  await shop.release({ cart: "1" });
+  await p.ok("backup", file);
+  await shop.release({ cart: "2" });
+  await p.ok("restore", file);
+  await p.exits(3, "restore", file, "shop/cart");
+  await p.ok("clean", ".");
+  expect(await p.json("pull", "--all-changes")).toMatchObject({ pulled: [] });
+  expect(p.live()).toEqual({ a: "1", "shop/cart": "2" });
+});
+
+test("a rollback or a clean by another project's configuration says so", async () => {
+  const [p, other] = [newProject(), newProject()];
+  await p.release({ a: "1" });
+  other.repo.commit({ "deploy.config.json": JSON.stringify({ targets: { live: p.site.config } }) });
+  for (const command of ["rollback", "clean"]) {
+    const { stderr } = await other.ok(command, "-n", "-c", "deploy.config.json");
+    expect(stderr).toContain("deployed from another repository");
+  }
 });

@@ -51,7 +51,13 @@ async function move(model, world, operation, given, options, { isAsked = false, 
   const isSaid = operation === promote && said.some((text) => text.includes("does not include"));
   if (!isAsked && !isSaid) expect(undone, "work that nobody asked to take back").toEqual([]);
   const edit = before.files["page.html"];
-  if (edit?.includes("edit") && after.files["page.html"] !== edit && ![restore, verify].includes(operation))
+  const isRedone = operation === rollback && said.some((text) => /edits made on the host are replaced/.test(text));
+  if (
+    edit?.includes("edit") &&
+    after.files["page.html"] !== edit &&
+    ![restore, verify].includes(operation) &&
+    !isRedone
+  )
     expect(
       model.commits.map(({ page }) => page),
       "an edit is replaced only once it is committed",

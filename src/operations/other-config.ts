@@ -1,0 +1,22 @@
+// A rollback or a clean reads no revision, so no guard holds its configuration against the site's release.
+import { isSameRepository, NO_RELEASE, type Release } from "../plan/release.ts";
+import { mayLackConfig } from "../session/rules.ts";
+import type { Session } from "../session/session.ts";
+import { pathInRepository } from "../source/site-tree.ts";
+import { shortId } from "../wording.ts";
+import { configIdAt } from "./trees/lineage.ts";
+
+/** Warns if it lies in another project's repository, or is older than the one that the live release brought. */
+export async function warnOfOtherConfig(session: Session, live: Release): Promise<void> {
+  const { source, target, alert } = session;
+  const history = target.configFile ? await source.history().catch(() => undefined) : undefined;
+  if (!history || live.revision === null || pathInRepository(history.root, target.configFile!).startsWith("../"))
+    return;
+  const checkedOut = (await history.checkedOut())?.id;
+  if (checkedOut === undefined) return;
+  const origins = (await history.lookup(live.revision)) ? undefined : await history.origins(checkedOut);
+  if (origins && isSameRepository(live, { ...NO_RELEASE, repository: { kind: history.kind, origins } }) === false)
+    alert(`this site was deployed from another repository than that of ${target.configFile}: check the target's "url"`);
+  else if ((await mayLackConfig(session, live)) && (await configIdAt(session, checkedOut)) !== live.provenance?.config)
+    alert(`this goes by ${target.configFile}, which may lack hooks of ${shortId(live.revision)}`);
+}
