@@ -65,6 +65,7 @@ export async function planAndCheck(
       alreadyThere: touchesFiles(plan) ? [] : plan.files.map(({ path }) => path),
       outgoing: tree.isWhole ? [] : outgoing(plan),
       planId: shown.planId,
+      who: whoAmI(),
       approved: options.expectPlan === undefined ? undefined : [options.expectPlan].flat(),
       hooks: target.hooks,
       owed: await owing,

@@ -1,6 +1,7 @@
 // The safety checks. Each looks at a plan, and gives its refusal if it has one.
 import { posix } from "node:path";
-import { foldersOf } from "../content/paths.ts";
+import { once } from "../concurrency.ts";
+import { allFoldersOf, foldersOf } from "../content/paths.ts";
 import { count, grouped, SYSTEM_NAMES } from "../wording.ts";
 import { isStatic } from "./file-kinds.ts";
 import { isBuiltId, isExtraId, isManaged, managedPaths } from "./files.ts";
@@ -260,9 +261,14 @@ function conflicts({ before, tree, release, records }: Plan, findings: Findings)
   const reasons = { edited: "edited on the host", unmanaged: "on the host, but not from hgdeploy" };
   const isFirst = tree.isWhole && before.files.size === 0 && before.release.repository === null;
   const areAllManaged = found.every(({ path }) => isManaged(before.files.get(path)));
+  const allFolders = once(() => allFoldersOf([...tree.files.keys()]));
   const wayToKeep = ({ path, isLink }: Conflict): string => {
     if (isLink) return 'To keep a link, add its path to "preserve".';
     if (!tree.isWhole) return '"hgdeploy backup" saves a copy of it.';
+    if (findings.nested.some((one) => one.path === path))
+      return 'To keep the files of the site inside, add it to "exclude".';
+    if (foldersOf(path).some((folder) => tree.files.get(folder)) || allFolders().has(path))
+      return `To keep ${path}, move it away on the host: a file and a folder of one name can't both be there.`;
     // History has no such file to pull it into.
     const ids = [before.files.get(path)?.id ?? "", records.get(path)?.id ?? ""];
     if (release.via || ids.some((id) => isExtraId(id) || isBuiltId(id)))

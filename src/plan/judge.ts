@@ -19,6 +19,8 @@ export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
   /** The live files that are replaced or removed. */
   outgoing?: readonly { path: string; hash: string }[];
   planId: string;
+  /** Who asks. */
+  who: string;
   /** The ids of the plans that someone approved, if only those may go out. */
   approved: readonly string[] | undefined;
   hooks: HookLists<Hook>;

@@ -212,7 +212,8 @@ function reasonToWait(release: Version, site: Site, late: Lateness | undefined):
     site.takenBack.some((one) => one.by === "deploy" && includes(release, one.revision));
   if ((taken ? taken.by === "deploy" : isUnderHotfix) && descendsFrom(site.release, revision))
     return `the host runs ${shortId(site.release.revision)}, which includes ${id}, so there is nothing to deploy`;
-  return taken && `${id} ${HOW[taken.by]}, so it is not deployed again; "hgdeploy ${id}" would`;
+  const what = site.release.revision === revision ? `the last deploy of ${id}` : id;
+  return taken && `${what} ${HOW[taken.by]}, so it is not deployed again; "hgdeploy ${id}" would`;
 }
 
 /** A rollback and a repair are what a frozen site may need most. */

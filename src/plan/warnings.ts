@@ -1,5 +1,5 @@
 // What a move does that its user may not expect, although no guard objects.
-import { some } from "../wording.ts";
+import { shortId, some } from "../wording.ts";
 import type { Warning } from "./due-hooks.ts";
 import { isExtraId, isManaged } from "./files.ts";
 import { type ChangedPaths, pathsOf } from "./hooks.ts";
@@ -10,18 +10,28 @@ interface Effects {
   changes: ChangedPaths;
   outgoing?: readonly { path: string; hash: string }[];
   settings: SiteSettings;
+  who: string;
 }
 
 export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warning[]): Warning[] {
   const { warning } = plan.move;
   return [
     ...(warning ? [{ message: warning }] : []),
+    ...rolledBackBefore(plan, effects),
     ...ofHooks,
     ...overwrittenBy(plan, effects),
     ...editsReplacedBy(plan, effects),
     ...ofAnotherTarget(plan, effects),
     ...outsideReleases(plan, effects),
   ];
+}
+
+/** A job that is run again, or a colleague who has not heard of it, brings back what somebody took off the site. */
+function rolledBackBefore({ tree, move, before }: Plan, { who }: Effects): Warning[] {
+  const taken = before.takenBack.find((one) => one.revision === tree.release.revision && one.who !== who);
+  if (!taken || move.isAsked || move.direction === "same" || !["rollback", "health check"].includes(taken.by))
+    return [];
+  return [{ message: `this brings back ${shortId(taken.revision)}, which was rolled back by ${taken.who}` }];
 }
 
 /** A restore meets no conflicts, so it names what it replaces. */

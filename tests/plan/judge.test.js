@@ -178,6 +178,16 @@ test.each([
   expect(warnings.map(({ message, items }) => `${message} ${items?.join()}`)).toEqual(expected.map((one) => expect.stringMatching(one)));
 });
 
+test.each([
+  ["a job", "ci", { isForwardOnly: true }, 1],
+  ["a colleague who names it", "bob", {}, 0],
+  ["whoever rolled it back", "alice", { isCheckedOut: true }, 0],
+])("%s, bringing back a revision that was rolled back, hears of that or not", (_, who, known, count) => {
+  const site = siteAt(release(2), { takenBack: [{ revision: id(3), by: "rollback", who: "alice" }] });
+  const intent = { operation: "deploy", release: release(3), lineage: lineage({ ancestry: "forward", ...known }) };
+  expect(verdictOn(intent, site, { who }).warnings).toHaveLength(count);
+});
+
 test("a restore onto an empty host names the hooks that it leaves out, and another target's settings", () => {
   const conf = file("1", "sha256:1");
   const intent = { ...backupOf(2, {}, "old host"), records: new Map([["conf.php", recordOf(conf.id, conf, 1)]]) };
@@ -186,14 +196,18 @@ test("a restore onto an empty host names the hooks that it leaves out, and anoth
   expect(warnings.map(({ items }) => items)).toEqual([["up"], ["conf.php"]]);
 });
 
-test("the advice for an edit of a built file is not to pull it", () => {
-  const built = { old: { a: file("1", "built:1") }, files: { a: file("2", "built:2") } };
-  const conflicts = [{ path: "a", reason: "edited" }];
+test.each([
+  ["a built file", "a", { old: { a: file("1", "built:1") }, files: { a: file("2", "built:2") } }, "in its source"],
+  ["a file of a site inside", "a", { nested: [{ path: "a", site: "" }] }, 'add it to "exclude"'],
+  ["a file in a folder that becomes a file", "a/upload", {}, "move it away"],
+  ["a file where a folder goes", "a", { files: { "a/b": file("1") } }, "move it away"],
+])("the advice for a conflict in %s is not to pull it", (_, path, found, advice) => {
+  const conflicts = [{ path, reason: "edited" }];
   const { refusals } = verdictOn({ operation: "deploy", release: release(3) }, siteAt(release(2)), {
-    ...built,
+    ...found,
     conflicts,
   });
-  expect(refusals[0].hint).toContain("make the same change in its source");
+  expect(refusals.at(-1).hint).toContain(advice);
 });
 
 const many = (prefix, ending) =>

@@ -44,7 +44,7 @@ export async function treeToDeploy(
     wantedFiles(session, site, before),
     origin.review?.(session, site, manifest, before),
   ]);
-  warnOfOlderExtra(session, manifest, extra, before);
+  warnOfOlderExtra(session, manifest, site, before);
   const stale = await staleCheckout(session, intent.release, extra, { revision: live.revision, files: before });
   const release = releaseOf(session, intent.release, site, live, origin.isInexact ? null : fingerprint);
   return { tree: { ...intent, ...wanted, release, objections: [...objections, ...stale] }, supply: { load, takenIn } };

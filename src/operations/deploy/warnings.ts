@@ -1,10 +1,9 @@
 // What goes out otherwise than the user is likely to think.
 import { statSync } from "node:fs";
-import { basename, sep } from "node:path";
+import { basename, join, sep } from "node:path";
 import { hasRawBytes } from "../../content/names.ts";
-import { joinPath } from "../../content/paths.ts";
-import type { Tree } from "../../content/tree.ts";
-import { type Files, isExtraId } from "../../plan/files.ts";
+import { isWithin, joinPath } from "../../content/paths.ts";
+import { type Files, isExtraId, isManaged } from "../../plan/files.ts";
 import { lastMove } from "../../plan/log.ts";
 import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
@@ -24,19 +23,36 @@ export async function warnOfOtherBuild({ source, target, warn }: Session, id: st
   );
 }
 
-/** Each machine has its own copy of a file that is not committed, and a colleague may have deployed a newer one. */
-export function warnOfOlderExtra(session: Session, { log }: Manifest, extra: Tree | undefined, live: Files): void {
-  const { target, alert } = session;
+/**
+ * Each machine has its own copy of the files that are not committed, and a colleague may have deployed newer ones or
+ * more. A source that has a new file since, as after a build, is taken to be current.
+ */
+export function warnOfOlderExtra(session: Session, { log }: Manifest, site: SiteTree, live: Files): void {
   const [last, id] = [lastMove(log), siteIdOf(session)];
-  if (last?.operation !== "deploy" || (last.site ?? id) !== id) return;
-  const items = target.extra.flatMap(({ from, to, intoFolder, template }) => {
-    const path = to === "" || intoFolder ? joinPath(to, basename(from)) : to;
-    const [theirs, ours] = [live.get(path)?.id, extra?.entries.get(path)?.id];
-    const isReplaced = !template && theirs && ours && theirs !== ours && isExtraId(theirs);
-    return isReplaced && statSync(from).mtimeMs < Date.parse(last.time) ? path : [];
+  if (!last || (last.site ?? id) !== id) return;
+  const theirs = [...live].flatMap(([path, record]) => (isManaged(record) && isExtraId(record.id) ? path : []));
+  if (theirs.length === 0) return;
+  const differing = [...site.entries].flatMap(([path, ours]) =>
+    isExtraId(ours.id) && ours.id !== live.get(path)?.id ? path : [],
+  );
+  const current = session.target.extra.flatMap(({ from, to, intoFolder, template }) => {
+    const isFolder = statSync(from).isDirectory();
+    const top = !isFolder && (to === "" || intoFolder) ? joinPath(to, basename(from)) : to;
+    const changedAt = (path: string) =>
+      statSync(join(from, path.slice(top.length)), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    const isNew = (path: string) => isWithin(top, path) && (template || changedAt(path) >= Date.parse(last.time));
+    return differing.some(isNew) ? [top] : [];
   });
-  const message = `${last.who} has deployed other "extra" files since these were last changed here; once they are replaced, "hgdeploy rollback" brings theirs back:`;
-  alert(message, items);
+  const atRisk = theirs.filter((path) => !current.some((top) => isWithin(top, path)) && !site.rules.isPreserved(path));
+  const isReplaced = new Set(last.operation === "deploy" ? differing : []);
+  session.alert(
+    `${last.who} has deployed other "extra" files since these were last changed here; once they are replaced, "hgdeploy rollback" brings theirs back:`,
+    atRisk.filter((path) => isReplaced.has(path)),
+  );
+  session.alert(
+    'these live files came from "extra", and this run has none like them; once they are removed, "hgdeploy rollback" brings them back:',
+    atRisk.filter((path) => !site.entries.has(path) && !site.rules.isExcluded(path)),
+  );
 }
 
 /** Most hosts and browsers take a name for UTF-8, so no link leads to such a file. */

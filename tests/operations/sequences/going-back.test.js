@@ -461,3 +461,9 @@ test("a redo names the edit that it replaces once more", async () => {
   await p.ok("rollback");
   expect((await p.ok("rollback", "-q")).stderr).toMatch(/edits made on the host are replaced.*\n +a\n/);
 });
+
+test("a rollback past a migration and its revert names the hook again", async () => {
+  const { p } = await migrated({ after: [UP], afterRollback: [DOWN] });
+  await p.release({ a: "1", "db/2.sql": null });
+  expect((await p.json("rollback", "2")).notUndone).toHaveLength(1);
+});

@@ -1,7 +1,7 @@
 // The configuration and "extra" come from the working copy, and the release from history.
 import { describe, expect, test } from "vitest";
-import { hgdeploy } from "../../support/cli.js";
-import { snapshot, tempDir } from "../../support/disk.js";
+import { hgdeploy, project } from "../../support/cli.js";
+import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { createRepository } from "../../support/repository.js";
 import { sample } from "../../support/sample.js";
@@ -111,4 +111,20 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     for (let i = 0; i < 2; i++) await exits(0, origin, "deploy", "-t", "live");
     expect(snapshot(ran)).toEqual({ log: "ran\n" });
   });
+});
+
+test("a folder of extra that is older than the live one, or lacks its files, is named; a new build is not", async () => {
+  const [site, extra] = [folderSite(), [{ from: "local", to: "conf" }]];
+  const alice = project(site, { kind: "git", extra });
+  const bob = project(site, { repo: alice.repo, extra });
+  alice.repo.commit({ a: "1" });
+  writeFiles(bob.folder, { "local/db.php": "old" });
+  writeFiles(alice.folder, { "local/db.php": "new", "local/mail.php": "new" });
+  await alice.ok("deploy");
+  expect((await bob.ok("deploy", "-qn")).stderr).toMatch(/replaced.*\n +conf\/db.php\n.*removed.*\n +conf\/mail.php\n/);
+  bob.configure({});
+  expect((await bob.ok("deploy", "-qn")).stderr).toMatch(/removed.*\n +conf\/db.php\n +conf\/mail.php\n/);
+
+  writeFiles(alice.folder, { "local/mail.php": null, "local/mail.2.php": "built" });
+  expect((await alice.ok("deploy", "-q")).stderr).toBe("");
 });
