@@ -53,6 +53,8 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
       `deploy ${last.id} only brought back what the host ran before the interrupted rollback ${first.id}; to go further back, run "hgdeploy rollback ${first.undid}"`,
     );
   }
+  if (tree.release.revision === null && manifest.release.revision !== null)
+    session.warn(`this goes back to before the site's first release, and removes all files that releases have added`);
   const newest = manifest.log.at(-1);
   if (id === undefined && newest?.operation === "repair")
     session.notice(
@@ -70,7 +72,8 @@ async function treeBefore(session: Session, manifest: Manifest, id: number | und
 function reasonToStay({ state }: Session, host: HostState, { isUnchanged }: RollbackOptions): string | undefined {
   const { manifest, recovered, lock } = host;
   const last = lastMove(manifest.log);
-  const further = last ? `; run "hgdeploy rollback ${last.id}" to take back ${last.operation} ${last.id}` : "";
+  const all = last?.from === null ? ", and so all of its files" : "";
+  const further = last ? `; run "hgdeploy rollback ${last.id}" to take back ${last.operation} ${last.id}${all}` : "";
   if (isUnchanged) return `nothing of the run that is taken back is live on this site, so it stays as it is${further}`;
   if (last?.interrupted) return undefined;
   if (last?.automatic) return `deploy ${last.undid} failed its health check, and is rolled back already${further}`;

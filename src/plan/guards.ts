@@ -46,6 +46,8 @@ export interface Findings {
   otherState: string | undefined;
   /** The paths to be changed that a site inside this one manages, with that site's folder. */
   nested: { path: string; site: string }[];
+  /** The new files that go into the folder of such a site. */
+  intruding?: Findings["nested"];
 }
 
 type Guard = (plan: Plan, findings: Findings) => Refusal | undefined;

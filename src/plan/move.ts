@@ -82,7 +82,12 @@ export function describeMove(intent: Intent, site: Site): Move {
   const isLeft = direction === "back" || direction === "sideways";
   const isInDoubt = direction === "unknown" && !(Date.parse(release.date ?? "") > Date.parse(live.date ?? ""));
   // Whoever names a revision means to replace the live one, but need not know that it has work that theirs lacks.
-  const isUnaware = operation === "deploy" && isLeft && lineage !== undefined && lineage.ancestry !== "back";
+  const isUnaware =
+    operation === "deploy" &&
+    isLeft &&
+    release.revision !== null &&
+    lineage !== undefined &&
+    lineage.ancestry !== "back";
   return {
     from: live.revision,
     direction,

@@ -11,6 +11,7 @@ interface Effects {
   outgoing?: readonly { path: string; hash: string }[];
   settings: SiteSettings;
   who: string;
+  intruding?: readonly { path: string }[];
 }
 
 export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warning[]): Warning[] {
@@ -23,6 +24,7 @@ export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warni
     ...editsReplacedBy(plan, effects),
     ...ofAnotherTarget(plan, effects),
     ...outsideReleases(plan, effects),
+    ...intoOtherSites(effects),
   ];
 }
 
@@ -65,6 +67,11 @@ function ofAnotherTarget({ tree: { backup }, before, records }: Plan, { changes,
   return [
     items.length > 0 ? { message: `${message}, and so are these files until the next deploy:`, items } : { message },
   ];
+}
+
+function intoOtherSites({ intruding = [] }: Effects): Warning[] {
+  const message = 'these new files go into another site, which is deployed inside this one; "exclude" keeps them out:';
+  return intruding.length > 0 ? [{ message, items: intruding.map(({ path }) => path) }] : [];
 }
 
 /** Whoever takes back a deploy may have forgotten a later "clean" or "restore", which goes with it. */

@@ -79,7 +79,7 @@ export async function check(
     writes: withSources(placed, intact, twins, session.transport.capabilities.pipelining),
     records,
     skipped: [...draft.skipped, ...differing].sort(),
-    found: { conflicts, links: links.replaced, secrets, blocked, nested: await findNested(compared) },
+    found: { conflicts, links: links.replaced, secrets, blocked, ...(await findNested(compared)) },
   };
 }
 

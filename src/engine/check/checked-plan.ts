@@ -42,7 +42,7 @@ export interface CheckedPlan extends Plan {
   /** The changes as the user is shown them. */
   files: PlannedFile[];
   /** What the guards are to judge. */
-  found: Pick<Findings, "conflicts" | "links" | "secrets" | "blocked" | "nested">;
+  found: Pick<Findings, "conflicts" | "links" | "secrets" | "blocked" | "nested" | "intruding">;
   /** What the check saw, to be looked at once more just before the switch. */
   seen: ReadonlyMap<string, Stat>;
   /** The site's own folder, if the plan has steps and the host shows it. */

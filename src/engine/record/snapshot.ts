@@ -32,7 +32,7 @@ export async function underSnapshot(session: Session, manifest: Manifest, purpos
   if (back.length === 0) return manifest;
 
   session.warn(
-    `an older copy of the site was laid over it on the host: ${count(back.length, "file")} are as in ${shortId(older.release.revision)} again. A deploy puts that right`,
+    `an older copy of the site was laid over it on the host: it brought back ${count(back.length, "file")} of ${shortId(older.release.revision)}. A deploy puts that right`,
   );
   if (purpose === "warn") return manifest;
   const records = new Map(back.map(([path, old]) => [path, withTime(old, null)]));

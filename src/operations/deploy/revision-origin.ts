@@ -17,7 +17,7 @@ import { describeFate, fateOf, followedFrom, lineageOf, versionAt } from "../tre
 import { reviewFilters } from "./filters.ts";
 import type { Origin } from "./origin.ts";
 import { withHeadStart } from "./read-ahead.ts";
-import { targetBehind, warnOfUnreadConfig } from "./tracked-config.ts";
+import { targetBehind, warnOfPublished, warnOfUnreadConfig } from "./tracked-config.ts";
 import { warnOfCodePage, warnOfOtherBuild } from "./warnings.ts";
 
 /** A hash that this clone lacks, as after a force push, will do if the host has a manifest. */
@@ -112,6 +112,7 @@ export async function revisionOrigin(
       const [objections] = await together([
         reviewFilters(session, site, release.revision, before),
         warnOfOtherBuild(session, id),
+        id && warnOfPublished(session, id, site, before),
         id && release.revision && !behind && warnOfUnreadConfig(session, id, release.revision),
       ]);
       return {

@@ -1,8 +1,11 @@
 // The configuration on disk may be older than the revision that is deployed, if nobody has checked that out.
 import { isDeepStrictEqual } from "node:util";
 import type { OtherVersion, Target } from "../../config/target.ts";
+import type { Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";
+import type { Files } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
+import { compilePatterns } from "../../plan/patterns.ts";
 import type { OfflineSession, RunOptions } from "../../session/session.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
@@ -127,6 +130,19 @@ export async function warnOfUnreadConfig(
   const before = await trackedAt(source, target, live).catch(() => undefined);
   const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
   if (theirs?.selection && theirs.differing.length > 0) alert(unread(tracked, target));
+}
+
+/** An older revision may hold a file that only its own configuration kept off the site. */
+export async function warnOfPublished(session: OfflineSession, id: string, site: Tree, live: Files): Promise<void> {
+  const { source, target, alert } = session;
+  const tracked = await trackedAt(source, target, id);
+  if (!tracked || (await (await source.history()).checkedOut())?.id === id) return;
+  const dropped = read(target, tracked)?.selection?.exclude.filter((one) => !target.exclude.includes(one)) ?? [];
+  const paths =
+    dropped.length > 0
+      ? [...site.entries.keys()].filter((path) => !live.has(path)).filter(compilePatterns(dropped))
+      : [];
+  alert(`${tracked.shown} excludes these files, but this run goes by ${target.configFile}, and sends them:`, paths);
 }
 
 function unread({ shown }: Tracked, { configFile }: Target): string {

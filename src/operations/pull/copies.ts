@@ -3,6 +3,7 @@ import type { Digest } from "../../content/spool.ts";
 import { differsOnlyInLineEndings } from "../../engine/host/line-endings.ts";
 import { HgdeployError } from "../../errors.ts";
 import { isManaged } from "../../plan/files.ts";
+import { descendsFrom } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import type { Merge } from "../../state/notes.ts";
@@ -113,6 +114,11 @@ async function contentFor(
   const copy = { path, hash: edit.found.hash };
   const problem = (what: string, cure: string) => (options.force ? copy : { item: `${path}: ${what}`, cure });
   if (path === edit.origin && !(await hasMovedOn(session, edit, committed))) return copy;
+  if (!options.merge && descendsFrom(pull.manifest.release, pull.checkedOut))
+    return problem(
+      "is older here than the version that was deployed",
+      "This clone is behind: pull and update it first.",
+    );
   if (!options.merge) {
     const what = committed ? "was committed anew since it was deployed" : "was removed since it was deployed";
     return problem(what, MERGE_OR_FORCE);

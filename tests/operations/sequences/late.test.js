@@ -32,6 +32,12 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(bob.live()).toEqual({ "a.txt": "secure", "b.txt": "Bob's" });
   });
 
+  test("a pull of an edit into a clone that is behind says so", async () => {
+    const { bob } = await afterUpdate(kind);
+    bob.edit({ "a.txt": "edited" });
+    expect((await bob.exits(3, "pull")).stderr).toContain("This clone is behind");
+  });
+
   test("a clone that has fetched, but not merged, is late", async () => {
     const { bob } = await afterUpdate(kind);
     bob.repo.run(kind === "git" ? "fetch" : "pull");

@@ -230,3 +230,12 @@ test("a rollback or a clean by another project's configuration says so", async (
     expect(stderr).toContain("deployed from another repository");
   }
 });
+
+test("new files that go into another project's site inside this one are named", async () => {
+  const p = newProject();
+  const dir = join(p.site.dir, "shop");
+  await p.release({ a: "1" });
+  await project({ dir, config: { url: pathToFileURL(dir).href } }, { kind: "git" }).release({ cart: "1" });
+  p.repo.commit({ "shop/.htaccess": "deny", "own/b": "1" });
+  expect((await p.ok("deploy", "-q")).stderr).toMatch(/into another site.*\n +shop\/.htaccess\n$/);
+});

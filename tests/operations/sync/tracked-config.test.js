@@ -36,6 +36,14 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect((await hgdeploy(["rollback", "-q"], here)).stderr).toContain("may lack hooks of");
   });
 
+  test("a deploy of an older revision names the files that only its own configuration excludes", async () => {
+    const { origin, config } = following();
+    const old = origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
+    origin.commit({ private: null, ...config() });
+    const { stderr } = await hgdeploy([old, "-qn"], { cwd: origin.dir, env: origin.env });
+    expect(stderr).toMatch(/excludes these files.*\n +private\/customers.csv/);
+  });
+
   test("sync --all names a target that the revision adds", async () => {
     const { origin, config, sync } = following();
     const { targets } = JSON.parse(config()["deploy.config.json"]);
