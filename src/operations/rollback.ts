@@ -1,3 +1,4 @@
+import { together } from "../concurrency.ts";
 import { changeHost, type ChangeOptions } from "../engine/carry-out.ts";
 import type { HostState } from "../engine/record/host-state.ts";
 import type { Change } from "../engine/supply.ts";
@@ -7,7 +8,7 @@ import type { Result } from "../session/events.ts";
 import type { Session } from "../session/session.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { withNotifyingSession } from "./notify/notifying.ts";
-import { warnOfOtherConfig } from "./other-config.ts";
+import { historyOfConfig, warnOfOtherConfig } from "./other-config.ts";
 import { treeBeforeEntry } from "./trees/from-log.ts";
 
 export interface RollbackOptions extends ChangeOptions {
@@ -20,6 +21,7 @@ export interface RollbackOptions extends ChangeOptions {
 /** Makes the host what it was before a deploy. Needs no repository, though one spares downloads. */
 export function rollback(options: RollbackOptions): Promise<Result> {
   return withNotifyingSession("rollback", options, async (offline) => {
+    void historyOfConfig(offline);
     const session = await offline.connect();
     return changeHost(session, options, async (host) => {
       const { manifest } = host;
@@ -35,9 +37,11 @@ export function rollback(options: RollbackOptions): Promise<Result> {
 async function treeBefore(session: Session, manifest: Manifest, id: number | undefined): Promise<Change> {
   const entries = entriesToUndo(manifest.log, id);
   const [first, last = first] = [entries[0], entries.at(-1)];
-  const change = await treeBeforeEntry(session, manifest, entries);
+  const [change] = await together([
+    treeBeforeEntry(session, manifest, entries),
+    warnOfOtherConfig(session, manifest.release),
+  ]);
   const { tree } = change;
-  await warnOfOtherConfig(session, manifest.release);
   if (tree.release.unfinished)
     session.warn(
       `this goes back to a site that was left half-way by ${tree.release.unfinished.operation} ${tree.release.unfinished.id}`,

@@ -2,7 +2,7 @@ import { inBackground, once } from "../concurrency.ts";
 import { type Digest, Spool } from "../content/spool.ts";
 import type { Tree } from "../content/tree.ts";
 import type { History } from "../history/history.ts";
-import { findRepository } from "../history/location.ts";
+import { findRepository, type RepositoryLocation } from "../history/location.ts";
 import { openHistory } from "../history/open.ts";
 
 type OnRead = (path: string, digest: Digest) => void;
@@ -18,8 +18,11 @@ export class Source {
   #opened: Promise<History> | undefined;
   #reading: Promise<unknown> = Promise.resolve();
 
-  /** Without a path, the repository that holds the current folder. */
+  /** Without a path, the repository that holds the current folder. */ /** Where the repository is. It starts no process. */
+  readonly location: () => Promise<RepositoryLocation>;
+
   constructor(path?: string, env: NodeJS.ProcessEnv = process.env) {
+    this.location = async () => findRepository(path, process.cwd());
     const open = async (): Promise<History> => openHistory(findRepository(path, process.cwd()), env);
     this.history = once(() => (this.#opened = inBackground(open())));
   }
