@@ -3,6 +3,7 @@ import { shortId, some } from "../wording.ts";
 import type { Warning } from "./due-hooks.ts";
 import { isExtraId, isManaged } from "./files.ts";
 import { type ChangedPaths, pathsOf } from "./hooks.ts";
+import { lastMove } from "./log.ts";
 import type { Plan } from "./plan.ts";
 import { descendsFrom, type SiteSettings } from "./release.ts";
 
@@ -19,6 +20,7 @@ export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warni
   return [
     ...(warning ? [{ message: warning }] : []),
     ...rolledBackBefore(plan, effects),
+    ...restTakenBack(plan, effects),
     ...ofHooks,
     ...overwrittenBy(plan, effects),
     ...editsReplacedBy(plan, effects),
@@ -30,10 +32,24 @@ export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warni
 
 /** A job that is run again, or a colleague who has not heard of it, brings back what somebody took off the site. */
 function rolledBackBefore({ tree, move, before }: Plan, { who }: Effects): Warning[] {
-  const taken = before.takenBack.find((one) => one.revision === tree.release.revision && one.who !== who);
+  const taken = before.takenBack.find(
+    (one) => one.revision === tree.release.revision && (one.who !== who || tree.lineage?.isForwardOnly),
+  );
   if (!taken || move.isAsked || move.direction === "same" || !["rollback", "health check"].includes(taken.by))
     return [];
   return [{ message: `this brings back ${shortId(taken.revision)}, which was rolled back by ${taken.who}` }];
+}
+
+/** A deploy of some paths, with -I or -X, leaves the others as the release that it replaced had them. */
+function restTakenBack({ tree, move, before }: Plan, { changes, settings }: Effects): Warning[] {
+  const [last, was] = [lastMove(before.log), before.release.settings];
+  const wasPartial =
+    was?.include !== undefined && String([was.include, was.exclude]) !== String([settings.include, settings.exclude]);
+  const isReplaced = before.takenBack.some(({ revision, by }) => revision === last?.from && by === "deploy");
+  const items = [...changes.modified, ...changes.removed];
+  if (!tree.isWhole || !wasPartial || !isReplaced || move.direction !== "same" || items.length === 0) return [];
+  const message = `the last deploy sent only some paths, so this takes back the rest of ${shortId(last?.from ?? null)}; "hgdeploy rollback" brings that back:`;
+  return [{ message, items }];
 }
 
 /** A restore meets no conflicts, so it names what it replaces. */

@@ -179,7 +179,8 @@ test.each([
 });
 
 test.each([
-  ["a job", "ci", { isForwardOnly: true }, 1],
+  ["a job", "alice", { isForwardOnly: true }, 1],
+  ["a colleague", "bob", { isCheckedOut: true }, 1],
   ["a colleague who names it", "bob", {}, 0],
   ["whoever rolled it back", "alice", { isCheckedOut: true }, 0],
 ])("%s, bringing back a revision that was rolled back, hears of that or not", (_, who, known, count) => {

@@ -113,7 +113,7 @@ export async function revisionOrigin(
         reviewFilters(session, site, release.revision, before),
         warnOfOtherBuild(session, id),
         id && warnOfPublished(session, id, site, before),
-        id && release.revision && !behind && warnOfUnreadConfig(session, id, release.revision),
+        id && !behind && warnOfUnreadConfig(session, id, release.revision),
       ]);
       return {
         objections,

@@ -118,18 +118,24 @@ function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
   return { ...target, exclude: both(target.exclude, "exclude"), preserve: both(target.preserve, "preserve"), lasting };
 }
 
-/** Says once, when it goes live, that a commit's change to the configuration is not in force, such as a new hook. */
+/**
+ * Says that a commit's change to the configuration is not in force: once, when it goes live. A repository without a
+ * working copy says so each time if the hooks differ, as nobody there sees that a migration is left out.
+ */
 export async function warnOfUnreadConfig(
   { source, target, alert }: OfflineSession,
   id: string,
-  live: string,
+  live: string | null,
 ): Promise<void> {
   const history = await source.history();
   const tracked = await trackedAt(source, target, id);
-  if (!tracked || !(await history.isAncestor(live, id)) || (await history.checkedOut())?.id === id) return;
+  const checkedOut = tracked && (await history.checkedOut())?.id;
+  const theirs = checkedOut === id ? undefined : read(target, tracked);
+  if (!tracked || !theirs?.selection || theirs.differing.length === 0) return;
+  if (checkedOut === undefined && theirs.differing.includes("hooks")) return alert(unread(tracked, target));
+  if (live === null || !(await history.isAncestor(live, id))) return;
   const before = await trackedAt(source, target, live).catch(() => undefined);
-  const theirs = before?.bytes.equals(tracked.bytes) ? undefined : read(target, tracked);
-  if (theirs?.selection && theirs.differing.length > 0) alert(unread(tracked, target));
+  if (!before?.bytes.equals(tracked.bytes)) alert(unread(tracked, target));
 }
 
 /** An older revision may hold a file that only its own configuration kept off the site. */

@@ -32,6 +32,12 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(bob.live()).toEqual({ "a.txt": "secure", "b.txt": "Bob's" });
   });
 
+  test("a stale clone that finishes a deploy of some paths names what it takes back", async () => {
+    const { alice, bob, first } = await afterUpdate(kind);
+    await alice.ok(first, "-X", "a.txt");
+    expect((await bob.ok("deploy", "-q")).stderr).toMatch(/takes back the rest.*\n +a\.txt\n/);
+  });
+
   test("a pull of an edit into a clone that is behind says so", async () => {
     const { bob } = await afterUpdate(kind);
     bob.edit({ "a.txt": "edited" });

@@ -44,6 +44,16 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(stderr).toMatch(/excludes these files.*\n +private\/customers.csv/);
   });
 
+  test("a bare clone whose own file lacks the revision's hooks says so with each release", async () => {
+    const { origin, cron, config, sync } = following(kind === "git" ? "--bare" : "--noupdate");
+    writeFiles(cron.dir, config());
+    for (const change of [config({ hooks: { after: [{ run: "true" }] } }), { a: "2" }]) {
+      origin.commit(change);
+      expect((await sync("-q")).stderr).toContain("other settings or hooks");
+    }
+    expect((await sync("-q")).stderr).toBe("");
+  });
+
   test("sync --all names a target that the revision adds", async () => {
     const { origin, config, sync } = following();
     const { targets } = JSON.parse(config()["deploy.config.json"]);
