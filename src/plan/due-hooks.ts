@@ -111,14 +111,16 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
     return isOf(ran) || !isOf(skipped);
   });
   const purges = due(hooks.after.filter(isPurge), !releases, settles.putBack);
-  // Otherwise a rollback on the way may have undone them.
-  const isPlainWayBack = undoes && past.log.every(({ id, undid }) => undid === null || id < intent.undid!);
+  // An earlier rollback to that release has undone them, or has named them.
+  const isFirstWayBack =
+    undoes &&
+    !past.log.some(({ id, undid, to }) => undid !== null && id > intent.undid! && to === intent.release.revision);
   const gone = ran.filter(({ key }) => {
     const hook = lasting.find((one) => one.key === key);
     // One without a `when` is for the release, which stays when single files are restored.
     if (!hook?.when.length) return move.direction !== "same" || isRollback;
     // A release that was rewritten may keep all the files that a hook ran for. A revert may have removed them already.
-    return runs(hook) ? isFor(hook, leaving) : isPlainWayBack || isFor(hook, pathsOf(changes));
+    return runs(hook) ? isFor(hook, leaving) : isFirstWayBack || isFor(hook, pathsOf(changes));
   });
   // A revert goes forward, and only a hook with an undo shows that its files are more than code.
   const reverted = migrations.filter(
@@ -136,7 +138,7 @@ export function dueHooks<Hook extends HookRule, Note extends OwedHooks>(
       ({ key, label }) => (note.done.includes(key) ? [] : label),
     );
   const notUndone =
-    isChange || isPlainWayBack ? labelsOf([...gone, ...reverted].filter((hook) => !hasUndo(hook, undos))) : [];
+    isChange || isFirstWayBack ? labelsOf([...gone, ...reverted].filter((hook) => !hasUndo(hook, undos))) : [];
   const fate = undos.length > 0 ? 'only "afterRollback" can undo them' : "they are not undone";
   const neverSucceeded = [
     ...skipped.filter((hook) => !hasUndo(hook, hooks.afterRollback)),

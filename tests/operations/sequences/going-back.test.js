@@ -465,5 +465,8 @@ test("a redo names the edit that it replaces once more", async () => {
 test("a rollback past a migration and its revert names the hook again", async () => {
   const { p } = await migrated({ after: [UP], afterRollback: [DOWN] });
   await p.release({ a: "1", "db/2.sql": null });
+  expect((await p.json("rollback", "2", "-n")).notUndone).toHaveLength(1);
+  await p.ok("rollback");
+  await p.ok("rollback");
   expect((await p.json("rollback", "2")).notUndone).toHaveLength(1);
 });
