@@ -10,6 +10,8 @@ type OnRead = (path: string, digest: Digest) => void;
 /** A repository and what has been read from it. Targets that share one read each file once. */
 export class Source {
   readonly spool = new Spool();
+  /** Where the repository is. It starts no process. */
+  readonly location: () => Promise<RepositoryLocation>;
   /** Starts hg or git on first use. */
   readonly history: () => Promise<History>;
   readonly #shared = new Map<string, Promise<unknown>>();
@@ -18,12 +20,11 @@ export class Source {
   #opened: Promise<History> | undefined;
   #reading: Promise<unknown> = Promise.resolve();
 
-  /** Without a path, the repository that holds the current folder. */ /** Where the repository is. It starts no process. */
-  readonly location: () => Promise<RepositoryLocation>;
-
+  /** Without a path, the repository that holds the current folder. */
   constructor(path?: string, env: NodeJS.ProcessEnv = process.env) {
-    this.location = async () => findRepository(path, process.cwd());
-    const open = async (): Promise<History> => openHistory(findRepository(path, process.cwd()), env);
+    const find = (): RepositoryLocation => findRepository(path, process.cwd());
+    const open = async (): Promise<History> => openHistory(find(), env);
+    this.location = async () => find();
     this.history = once(() => (this.#opened = inBackground(open())));
   }
 
