@@ -46,10 +46,9 @@ export function clean(options: CleanOptions): Promise<Result> {
 
 /** What was left behind may have become a site of its own since. */
 async function leftBehind(session: Session, statuses: Statuses): Promise<string[]> {
-  const paths = pathsWith(statuses, "left-behind");
-  const nestedSites = await nestedSitesAbove(session, paths);
+  const { nestedSites, others } = await nestedSitesAbove(session, pathsWith(statuses, "left-behind"));
   sayLeftAlone(session, nestedSites);
-  return paths.filter((path) => !nestedSites.some((folder) => isWithin(folder, path)));
+  return others;
 }
 
 async function filesIn(session: Session, tops: readonly string[], statuses: Statuses): Promise<string[]> {

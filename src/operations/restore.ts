@@ -49,7 +49,13 @@ async function treeToRestore(
 ): Promise<WantedTree> {
   const [current, then] = [await manifest.files(), fromRows(backup.records)];
   const isNamed = (path: string): boolean => tops.some((top) => isWithin(top, path));
-  const others = await foldersOfOthers(session, backup, tops);
+  const { nestedSites } = await takeInventory(session, tops.length > 0 ? tops : [""], { onGap: () => {} });
+  // A path in such a site that is named is the guard's to judge.
+  const skipped = nestedSites.filter((folder) => !tops.some((top) => isWithin(folder, top)));
+  sayLeftAlone(session, skipped);
+  // An earlier release took state folders into the backup.
+  const states = stateFoldersAmong(backup.files.map(({ path }) => path));
+  const others = [...skipped, ...states.filter((folder) => folder !== session.state.sitePath)];
   const isChosen = ({ path }: { path: string }): boolean =>
     (tops.length === 0 || isNamed(path)) &&
     (isManaged(current.get(path)) || !others.some((top) => isWithin(top, path)));
@@ -91,15 +97,6 @@ async function treeToRestore(
     records,
     named: new Set([...files.keys()].filter(isNamed)),
     overwrites: true,
+    nestedSites,
   });
-}
-
-/** The sites inside this one, and the state folders that an earlier release took into the backup. */
-async function foldersOfOthers(session: Session, backup: Backup, tops: readonly string[]): Promise<string[]> {
-  const { nestedSites } = await takeInventory(session, tops.length > 0 ? tops : [""], { onGap: () => {} });
-  // A path in such a site that is named is the guard's to judge.
-  const skipped = nestedSites.filter((folder) => !tops.some((top) => isWithin(folder, top)));
-  sayLeftAlone(session, skipped);
-  const states = stateFoldersAmong(backup.files.map(({ path }) => path));
-  return [...skipped, ...states.filter((folder) => folder !== session.state.sitePath)];
 }

@@ -44,6 +44,8 @@ export interface WantedTree extends Intent {
   named?: ReadonlySet<string>;
   /** Replacing what the host holds is its very purpose, so that is no conflict as long as a backup is made. */
   overwrites?: boolean;
+  /** The folders that were found to be sites of their own. Default: those of the configuration. */
+  nestedSites?: readonly string[];
   /** This run prunes no backup of that entry of the log, or of a later one. */
   sparesFrom?: number;
   /** Files of it that may lie on the host already. The planner never looks at them. */

@@ -5,7 +5,7 @@ import { allFoldersOf, isWithin } from "../../content/paths.ts";
 import { isManaged, managedPaths } from "../../plan/files.ts";
 import type { Findings } from "../../plan/guards.ts";
 import type { Session } from "../../session/session.ts";
-import { managedByOthers, nestedSitesBeside, probeNestedSites } from "../host/other-sites.ts";
+import { managedByOthers, probeNestedSites } from "../host/other-sites.ts";
 import { type Compared, outgoing } from "./checked-plan.ts";
 
 /**
@@ -30,11 +30,8 @@ export async function probeAhead(session: Session, known: readonly string[]) {
     const unmanaged = plan.tree.overwrites
       ? outgoing(plan).filter(({ path }) => !isManaged(plan.before.files.get(path)))
       : [];
-    const beside = unmanaged.length > 0 ? (await nestedSitesBeside(session)).map(({ folder }) => folder) : [];
     const seen = sites.map(({ folder }) => folder);
-    const unseen = [...new Set([...beside, ...(configuration?.innerSites() ?? [])])].filter(
-      (site) => !seen.includes(site),
-    );
+    const unseen = (plan.tree.nestedSites ?? configuration?.innerSites() ?? []).filter((site) => !seen.includes(site));
     return {
       nested: [...(await managedByOthers(sites, touched)), ...within(unseen, unmanaged)],
       intruding: within([...seen, ...unseen.filter((site) => plan.seen.has(site))], added),

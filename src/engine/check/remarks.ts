@@ -1,4 +1,3 @@
-import { isWithin } from "../../content/paths.ts";
 import { secretWarning } from "../../plan/guards.ts";
 import type { Session } from "../../session/session.ts";
 import { duration, some } from "../../wording.ts";
@@ -12,9 +11,8 @@ export async function sayWhatStays(session: Session, plan: CheckedPlan): Promise
   for (const secret of plan.found.secrets) warn(secretWarning(secret));
 
   const excluded = plan.leftBehind.filter((path) => !rules.isPreserved(path)).sort();
-  const nestedSites = await nestedSitesAbove(session, excluded);
+  const { nestedSites, others: left } = await nestedSitesAbove(session, excluded);
   for (const folder of nestedSites) notice(`${folder} is a site of its own, and this one no longer looks after it`);
-  const left = excluded.filter((path) => !nestedSites.some((folder) => isWithin(folder, path)));
   const preserved = plan.leftBehind.filter((path) => rules.isPreserved(path) && tree.isWhole).sort();
   if (left.length > 0)
     warn(`excluded from now on, and so left behind on the host: ${some(left)}. "hgdeploy clean" removes such files`);

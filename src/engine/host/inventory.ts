@@ -5,7 +5,7 @@ import type { Session } from "../../session/session.ts";
 import { parseStateName } from "../../state/names.ts";
 import type { Stat } from "../../transport/stat.ts";
 import { look } from "./inspect.ts";
-import { isNested, nestedSitesBeside, probeNestedSites, siteOfState } from "./other-sites.ts";
+import { isNested, probeNestedSites, siteOfState, unlistedSites } from "./other-sites.ts";
 import { walk, type WalkOptions } from "./walk.ts";
 
 export interface Inventory {
@@ -29,10 +29,10 @@ export async function takeInventory(
     });
   }
   const named = tops.filter((top) => top !== "");
-  const [stats, above, beside] = await together([
+  const [stats, above, unlisted] = await together([
     look(session, named, { asFolders: named }),
     probeNestedSites(session, allFoldersOf(named)),
-    nestedSitesBeside(session),
+    unlistedSites(session),
   ]);
   const entries = new Map([...stats].filter(([path]) => named.includes(path)));
   for (const top of tops) {
@@ -44,21 +44,20 @@ export async function takeInventory(
   const below = await together(states.map((path) => siteOfState(session, path)));
   const hidden = [states, session.state.sitePath ?? []].flat();
   for (const path of entries.keys()) if (hidden.some((folder) => isWithin(folder, path))) entries.delete(path);
-  const unlisted = [
-    ...beside.map(({ folder }) => folder),
-    ...(session.target.configuration?.innerSites() ?? []),
-  ].filter((folder) => entries.has(folder) || named.some((top) => isWithin(folder, top)));
+  const met = unlisted.filter((folder) => entries.has(folder) || named.some((top) => isWithin(folder, top)));
   const found = [...above, ...below.filter(isNested)].map(({ folder }) => folder);
-  const nestedSites = [...new Set([...found, ...unlisted])].sort();
+  const nestedSites = [...new Set([...found, ...met])].sort();
   return { entries, nestedSites, isInNestedSite: (path) => nestedSites.some((folder) => isWithin(folder, path)) };
 }
 
-/** The sites of their own that hold any of these files. */
-export async function nestedSitesAbove(session: Session, paths: readonly string[]): Promise<string[]> {
+/** The sites of their own that hold any of these files, and the files that none holds. */
+export async function nestedSitesAbove(session: Session, paths: readonly string[]) {
   const tops = [...new Set(paths.flatMap((path) => foldersOf(path)[0] ?? []))];
-  if (tops.length === 0) return [];
-  const { nestedSites } = await takeInventory(session, tops, { onGap: () => {} });
-  return nestedSites.filter((folder) => paths.some((path) => isWithin(folder, path)));
+  const inventory = tops.length > 0 ? await takeInventory(session, tops, { onGap: () => {} }) : undefined;
+  return {
+    nestedSites: inventory?.nestedSites.filter((folder) => paths.some((path) => isWithin(folder, path))) ?? [],
+    others: paths.filter((path) => !inventory?.isInNestedSite(path)),
+  };
 }
 
 export function sayLeftAlone({ warn }: Session, nestedSites: readonly string[]): void {

@@ -91,12 +91,13 @@ export async function findOtherState(session: Session): Promise<string | undefin
   return sites.find(({ folder }) => folder === "")?.stateDir;
 }
 
-/** The sites inside this one that keep their state out of the web's reach: beside this site, or beside its state. */
-export async function nestedSitesBeside(session: Session): Promise<OtherSite[]> {
-  const { transport, state } = session;
+/** The sites inside this one that no listing of it shows: configured, or with their state beside this site or its state. */
+export async function unlistedSites(session: Session): Promise<string[]> {
+  const { transport, state, target } = session;
   const parents = new Set(["..", ...(state.sitePath ? [] : [wayBetween(transport.root, posix.dirname(state.path))])]);
   const listings = await together([...parents].map((parent) => listingOf(session, parent)));
-  return (await sitesAmong(session, listings.flat())).filter(isNested);
+  const found = (await sitesAmong(session, listings.flat())).filter(isNested);
+  return [...found.map(({ folder }) => folder), ...(target.configuration?.innerSites() ?? [])];
 }
 
 /** Its names are paths from the site's folder. */
