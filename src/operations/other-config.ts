@@ -1,23 +1,32 @@
-// A rollback or a clean reads no revision, so no guard holds its configuration against the site's release.
+// Where the configuration is committed, the file that a run goes by may be another than the site's release has.
 import type { History } from "../history/history.ts";
 import { isSameRepository, NO_RELEASE, type Release } from "../plan/release.ts";
 import { mayLackConfig } from "../session/rules.ts";
 import type { OfflineSession, Session } from "../session/session.ts";
-import { pathInRepository } from "../source/site-tree.ts";
+import { pathInRepository, revisionTree } from "../source/site-tree.ts";
 import { shortId } from "../wording.ts";
-import { configIdAt } from "./trees/lineage.ts";
 
-/** Undefined unless the configuration lies in the repository. Asking early lets hg start during the login. */
-export async function historyOfConfig({
-  source,
-  target: { configFile },
-}: OfflineSession): Promise<History | undefined> {
+type Context = Pick<OfflineSession, "source" | "target">;
+
+/** Its path in the repository, if it lies there. Asking starts no process. */
+export async function configPathOf({ source, target: { configFile } }: Context): Promise<string | undefined> {
   const location = await source.location().catch(() => undefined);
-  if (!location || !configFile || pathInRepository(location.root, configFile).startsWith("../")) return undefined;
-  return source.history().catch(() => undefined);
+  const path = location && configFile && pathInRepository(location.root, configFile);
+  return path?.startsWith("../") ? undefined : path;
 }
 
-/** Warns if it lies in another project's repository, or is older than the one that the live release brought. */
+/** History's id of it at a revision, if that tracks it. */
+export async function configIdAt(context: Context, id: string): Promise<string | undefined> {
+  const path = await configPathOf(context);
+  return path && (await revisionTree(context.source, id, context.target)).entries.get(path)?.id;
+}
+
+/** Undefined unless it lies in the repository. Asking early lets hg start during the login. */
+export async function historyOfConfig(context: Context): Promise<History | undefined> {
+  return (await configPathOf(context)) ? context.source.history().catch(() => undefined) : undefined;
+}
+
+/** A rollback or a clean reads no revision, so no guard notices one of another project, or an older one. */
 export async function warnOfOtherConfig(session: Session, live: Release): Promise<void> {
   const { target, alert } = session;
   const history = await historyOfConfig(session);

@@ -38,6 +38,9 @@ export interface Before extends Site {
   files: Files;
 }
 
+/** A release with its files. */
+export type LiveSite = Pick<Before, "release" | "files">;
+
 export interface Plan {
   tree: WantedTree;
   before: Before;

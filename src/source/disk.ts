@@ -1,6 +1,8 @@
 // Reads a folder of this machine as a site's files.
+import { statSync } from "node:fs";
 import fs from "node:fs";
-import { sep } from "node:path";
+import { basename, sep } from "node:path";
+import type { Extra } from "../config/target.ts";
 import { type Content, contentOf } from "../content/content.ts";
 import { nameFromBytes, nameToBytes } from "../content/names.ts";
 import { joinPath } from "../content/paths.ts";
@@ -49,4 +51,9 @@ export function* walk(
 export function diskContent({ source, size }: DiskFile): Content {
   const name = nameToBytes(source);
   return size <= SMALL ? contentOf(fs.readFileSync(name)) : { size, open: () => fs.createReadStream(name) };
+}
+
+/** The path in the site of an entry's file or folder, which must exist. */
+export function placeOfExtra({ from, to, intoFolder }: Extra): string {
+  return statSync(from).isDirectory() || (to !== "" && !intoFolder) ? to : joinPath(to, basename(from));
 }

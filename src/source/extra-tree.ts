@@ -1,14 +1,13 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
-import { basename } from "node:path";
-import { chunksOf } from "../content/content.ts";
-import { nameToBytes, printable } from "../content/names.ts";
-import { foldersOf, isSafePath, isWithin, joinPath } from "../content/paths.ts";
-import type { Tree } from "../content/tree.ts";
-import { HgdeployError, messageOf, systemCode } from "../errors.ts";
 import { stateDirInSite } from "../config/state-dir.ts";
 import type { Extra, Target } from "../config/target.ts";
-import { diskContent, type DiskEntry, type DiskFile, walk } from "./disk.ts";
+import { chunksOf } from "../content/content.ts";
+import { nameToBytes, printable } from "../content/names.ts";
+import { foldersOf, isSafePath, isWithin } from "../content/paths.ts";
+import type { Tree } from "../content/tree.ts";
+import { HgdeployError, messageOf, systemCode } from "../errors.ts";
+import { diskContent, type DiskEntry, type DiskFile, placeOfExtra, walk } from "./disk.ts";
 import { fillTemplate } from "./template.ts";
 
 interface ExtraFile extends DiskFile {
@@ -56,7 +55,8 @@ export async function readExtra(target: Target): Promise<{ tree: Tree; secret: S
   return { tree, secret };
 }
 
-function listSource({ from, to, intoFolder }: Extra): DiskEntry[] {
+function listSource(extra: Extra): DiskEntry[] {
+  const { from } = extra;
   const unusable = (problem: string) =>
     new HgdeployError("usage", `the extra source ${printable(from)} ${problem}`, {
       hint: 'Build it first, or take it out of "extra". A "before" hook can build it, though not for a dry run. If it is committed, check it out, as "hgdeploy sync --update" does.',
@@ -67,8 +67,7 @@ function listSource({ from, to, intoFolder }: Extra): DiskEntry[] {
   } catch (error) {
     throw systemCode(error) === "ENOENT" || systemCode(error) === "ENOTDIR" ? unusable("is missing") : error;
   }
-  const path = stats.isDirectory() || (to !== "" && !intoFolder) ? to : joinPath(to, basename(from));
-  const files = [...walk(from, path, stats)];
+  const files = [...walk(from, placeOfExtra(extra), stats)];
   if (!files.some((file) => "size" in file) || (stats.isFile() && stats.size === 0)) throw unusable("is empty");
   return files;
 }

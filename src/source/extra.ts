@@ -1,8 +1,8 @@
 import { join, sep } from "node:path";
 import type { Extra, Target } from "../config/target.ts";
 import type { Tree } from "../content/tree.ts";
-import { count } from "../wording.ts";
 import { SECRET_ID } from "../plan/files.ts";
+import { count } from "../wording.ts";
 
 /** The target's files from outside history, if it has any. */
 export async function extraOf(target: Target): Promise<Tree | undefined> {

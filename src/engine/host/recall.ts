@@ -1,7 +1,7 @@
 import type { Digest } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
 import { isExtraId } from "../../plan/files.ts";
-import type { Before } from "../../plan/plan.ts";
+import type { LiveSite } from "../../plan/plan.ts";
 import type { Session } from "../../session/session.ts";
 import { cachedBuildOf } from "../../source/build/index.ts";
 import { revisionTree } from "../../source/site-tree.ts";
@@ -12,7 +12,7 @@ import { revisionTree } from "../../source/site-tree.ts";
  */
 export async function recall(
   session: Session,
-  { release, files: records }: Pick<Before, "release" | "files">,
+  { release, files: records }: LiveSite,
   files: readonly { path: string; hash: string }[],
   earlier: readonly (string | null)[] = [],
 ): Promise<void> {

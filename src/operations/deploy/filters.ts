@@ -1,5 +1,6 @@
 // History holds some files encoded, by a filter such as git-crypt, and they are sent as they are stored.
-import { type Files, isManaged } from "../../plan/files.ts";
+import { isManaged } from "../../plan/files.ts";
+import type { LiveSite } from "../../plan/plan.ts";
 import type { Refusal } from "../../plan/refusal.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree, type SiteTree } from "../../source/site-tree.ts";
@@ -8,12 +9,8 @@ import { count, some } from "../../wording.ts";
 const CURE = 'To send a file as it is checked out, name it in "extra"';
 
 /** Warns of those that are to be sent, and objects where one would replace a file that works. */
-export async function reviewFilters(
-  session: Session,
-  site: SiteTree,
-  live: string | null,
-  before: Files,
-): Promise<Refusal[]> {
+export async function reviewFilters(session: Session, site: SiteTree, live: LiveSite): Promise<Refusal[]> {
+  const { release, files: before } = live;
   const due = [];
   for (const [path, { id, kind }] of site.entries) if (kind !== "link" && before.get(path)?.id !== id) due.push(path);
   const filtered = ((await site.filtered?.(due)) ?? []).sort();
@@ -21,7 +18,7 @@ export async function reviewFilters(
   for (const path of filtered) {
     const old = before.get(path);
     if (!old || !isManaged(old) || site.rules.isPreserved(path)) continue;
-    if (!(await wasEncoded(session, live, site.originOf(path), old.id))) replacing.push(path);
+    if (!(await wasEncoded(session, release.revision, site.originOf(path), old.id))) replacing.push(path);
   }
 
   const others = filtered.filter((path) => !replacing.includes(path)).map((path) => site.originOf(path) ?? path);

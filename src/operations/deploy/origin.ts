@@ -2,8 +2,8 @@ import type { Target } from "../../config/target.ts";
 import type { Tree } from "../../content/tree.ts";
 import type { Supply } from "../../engine/supply.ts";
 import type { Revision } from "../../history/history.ts";
-import type { Files } from "../../plan/files.ts";
 import type { Intent } from "../../plan/move.ts";
+import type { LiveSite } from "../../plan/plan.ts";
 import type { Refusal } from "../../plan/refusal.ts";
 import type { Session } from "../../session/session.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
@@ -35,9 +35,9 @@ export interface Origin {
   /** The site's files by the target's rules, with "extra". It may be asked more than once. */
   tree(session: Session, extra: Tree | undefined, manifest: Manifest): Promise<SiteTree>;
   /** Warns of what is odd about the files that differ from the host's. */
-  review?(session: Session, site: SiteTree, manifest: Manifest, before: Files): Promise<Review>;
+  review?(session: Session, site: SiteTree, live: LiveSite): Promise<Review>;
 }
 
-export interface Review extends Pick<Supply, "takenIn"> {
+interface Review extends Pick<Supply, "takenIn"> {
   objections?: Refusal[];
 }

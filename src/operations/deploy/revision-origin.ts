@@ -17,7 +17,7 @@ import { describeFate, fateOf, followedFrom, lineageOf, versionAt } from "../tre
 import { reviewFilters } from "./filters.ts";
 import type { Origin } from "./origin.ts";
 import { withHeadStart } from "./read-ahead.ts";
-import { targetBehind, warnOfPublished, warnOfUnreadConfig } from "./tracked-config.ts";
+import { targetBehind, warnOfUnreadConfig } from "./tracked-config.ts";
 import { warnOfCodePage, warnOfOtherBuild } from "./warnings.ts";
 
 /** A hash that this clone lacks, as after a force push, will do if the host has a manifest. */
@@ -106,14 +106,13 @@ export async function revisionOrigin(
       return site;
     },
 
-    async review(session, site, { release }, before) {
+    async review(session, site, live) {
       if (builds) await warnOfPatterns(session, id, await buildOf(session, id));
       warnOfCodePage(session, site);
       const [objections] = await together([
-        reviewFilters(session, site, release.revision, before),
+        reviewFilters(session, site, live),
         warnOfOtherBuild(session, id),
-        id && warnOfPublished(session, id, site, before),
-        id && !behind && warnOfUnreadConfig(session, id, release.revision),
+        id && !behind && warnOfUnreadConfig(session, id, site, live),
       ]);
       return {
         objections,
@@ -121,7 +120,7 @@ export async function revisionOrigin(
           const located = edits.map((edit) => ({ ...edit, origin: site.placeOf(edit.path) }));
           return id === null
             ? new Set()
-            : (await import("../trees/taken-in.ts")).takenIn(session, release, id, located);
+            : (await import("../trees/taken-in.ts")).takenIn(session, live.release, id, located);
         },
       };
     },

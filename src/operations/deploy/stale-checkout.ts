@@ -5,20 +5,21 @@ import { isWithin } from "../../content/paths.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
 import type { History } from "../../history/history.ts";
-import { type Files, isExtraId } from "../../plan/files.ts";
+import { isExtraId } from "../../plan/files.ts";
+import type { LiveSite } from "../../plan/plan.ts";
 import type { Refusal } from "../../plan/refusal.ts";
 import { descendsFrom, type Version } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
 import { shortId, some } from "../../wording.ts";
-import { configIdAt } from "../trees/lineage.ts";
+import { configIdAt } from "../other-config.ts";
 
 /** Objects where a committed file of the working copy would stand in for a newer one of the release. */
 export async function staleCheckout(
   session: Session,
   release: Version,
   extra: Tree | undefined,
-  live: { revision: string | null; files: Files },
+  live: LiveSite,
 ): Promise<Refusal[]> {
   const { source, target, alert, warn } = session;
   const { revision: id, provenance, via } = release;
@@ -28,7 +29,7 @@ export async function staleCheckout(
   const isHere = (await history.lookup(id)) !== undefined;
   const sourcesOf = (some: typeof target.extra) => some.map(({ from }) => pathInRepository(history.root, from));
   if (checkedOut === undefined) {
-    const since = isHere && live.revision !== null ? await history.lookup(live.revision) : undefined;
+    const since = isHere && live.release.revision ? await history.lookup(live.release.revision) : undefined;
     const items = since ? await outdated(session, history, since.id, id, sourcesOf(target.extra)) : [];
     alert(`"extra" is read from the disk, where these files are not as ${shortId(id)} has them:`, items);
     return [];

@@ -3,51 +3,46 @@ import { isDeepStrictEqual } from "node:util";
 import type { OtherVersion, Target } from "../../config/target.ts";
 import type { Tree } from "../../content/tree.ts";
 import { HgdeployError } from "../../errors.ts";
-import type { Files } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
 import { compilePatterns } from "../../plan/patterns.ts";
+import type { LiveSite } from "../../plan/plan.ts";
 import type { OfflineSession, RunOptions } from "../../session/session.ts";
 import { resolveRevision } from "../../source/revision.ts";
-import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
+import { revisionTree } from "../../source/site-tree.ts";
 import type { Source } from "../../source/source.ts";
 import { shortId } from "../../wording.ts";
+import { configPathOf, historyOfConfig } from "../other-config.ts";
 
 interface Tracked {
   path: string;
-  bytes: Buffer;
+  hash: string;
   shown: string;
+  /** Throws if it is no valid configuration. */
+  read(): OtherVersion | undefined;
 }
 
 /** A revision's version of the target's configuration file, if it tracks that. */
 async function trackedAt(source: Source, target: Target, id: string | undefined): Promise<Tracked | undefined> {
-  const path = target.configFile && pathInRepository((await source.history()).root, target.configFile);
-  if (!path || path.startsWith("../") || id === undefined) return undefined;
+  const path = await configPathOf({ source, target });
+  if (!path || id === undefined) return undefined;
   const tree = await revisionTree(source, id, target);
   if ((tree.entries.get(path)?.kind ?? "link") === "link") return undefined;
   const { hash } = (await source.load(tree, [path])).get(path)!;
-  return { path, bytes: await source.spool.read(hash), shown: `${path} of ${shortId(id)}` };
-}
-
-function read({ configuration }: Target, tracked: Tracked | undefined): OtherVersion | undefined {
-  return tracked && configuration?.inVersion(tracked.bytes, tracked.shown);
+  const [bytes, shown] = [await source.spool.read(hash), `${path} of ${shortId(id)}`];
+  return { path, hash, shown, read: () => target.configuration?.inVersion(bytes, shown) };
 }
 
 /** For a run that nobody watches: the target as the revision has it. */
 export async function targetAt(
-  {
-    repository: source,
-    target,
-    onEvent,
-    update,
-    isEveryTarget,
-  }: Pick<RunOptions, "target" | "onEvent"> & { repository: Source; update?: boolean; isEveryTarget?: boolean },
+  options: RunOptions & { repository: Source; update?: boolean; isEveryTarget?: boolean },
   rev: string | undefined,
 ): Promise<Target> {
+  const { repository: source, target, onEvent, update, isEveryTarget } = options;
   const history = await source.history();
   const revision = target.configuration && (await resolveRevision(history, target, rev));
   if (!revision) return target;
   const tracked = await trackedAt(source, target, revision.id);
-  const theirs = read(target, tracked);
+  const theirs = tracked?.read();
   if (isEveryTarget && tracked && theirs?.newTargets.length) {
     const message = `${tracked.shown} also has "${theirs.newTargets.join('" and "')}", which this run leaves out until ${target.configFile} has that too`;
     onEvent?.({ type: "warning", message, isUrgent: true });
@@ -60,8 +55,7 @@ export async function targetAt(
     throw new HgdeployError("refused", message, { hint: `The live site is unchanged. ${hint}` });
   };
   const committed = await trackedAt(source, target, (await history.checkedOut())?.id);
-  const base =
-    committed && (await history.uncommitted())?.includes(committed.path) ? read(target, committed) : undefined;
+  const base = committed && (await history.uncommitted())?.includes(committed.path) ? committed.read() : undefined;
   if (committed && !base?.differing.length) {
     const checkOut = "Check that revision out here, and name its file and target with --config and --target.";
     if (!tracked || !theirs?.selection)
@@ -76,7 +70,7 @@ export async function targetAt(
   }
 
   // The file here is somebody's own version, and holds.
-  if (!tracked || !theirs?.selection || committed?.bytes.equals(tracked.bytes)) return target;
+  if (!tracked || !theirs?.selection || committed?.hash === tracked.hash) return target;
   const isUnheeded = (key: string): boolean =>
     key !== "exclude" && key !== "preserve" && !isDeepStrictEqual(theirs.keys[key], base?.keys[key]);
   const [wanted, own] = [layoutOf(theirs.selection), layoutOf({ ...target, ...target.lasting })];
@@ -84,7 +78,7 @@ export async function targetAt(
   const unheeded = base
     ? theirs.differing.filter(isUnheeded)
     : Object.keys(own).filter((key) => own[key] !== wanted[key]);
-  if (unheeded.length === 0) return alsoSparing(target, theirs);
+  if (unheeded.length === 0) return alsoSparing(target, theirs.selection);
   return stop(
     `${tracked.shown} has another "${unheeded.join('" and "')}" than the file here`,
     `Make the same change in ${target.configFile}${base ? ", or check that revision out here" : ""}.`,
@@ -96,59 +90,57 @@ function layoutOf({ root, map, include }: Pick<Target, "root" | "map" | "include
 }
 
 /** For a deploy by hand of a revision that is ahead of the checkout: the file here holds, but for what that spares. */
-export async function targetBehind({ source, target, alert }: OfflineSession, id: string): Promise<Target | undefined> {
-  const history = await source.history();
-  const checkedOut =
-    target.configFile &&
-    !pathInRepository(history.root, target.configFile).startsWith("../") &&
-    (await history.checkedOut());
-  if (!checkedOut || checkedOut.id === id || !(await history.isAncestor(checkedOut.id, id))) return undefined;
-  const [tracked, committed] = [await trackedAt(source, target, id), await trackedAt(source, target, checkedOut.id)];
-  const theirs = tracked && !committed?.bytes.equals(tracked.bytes) ? read(target, tracked) : undefined;
-  if (!tracked || !theirs?.selection || theirs.differing.length === 0) return undefined;
+export async function targetBehind(session: OfflineSession, id: string): Promise<Target | undefined> {
+  const { source, target, alert } = session;
+  const history = await historyOfConfig(session);
+  const checkedOut = (await history?.checkedOut())?.id;
+  if (checkedOut === undefined || checkedOut === id || !(await history?.isAncestor(checkedOut, id))) return undefined;
+  const [tracked, committed] = [await trackedAt(source, target, id), await trackedAt(source, target, checkedOut)];
+  const theirs = tracked && tracked.hash !== committed?.hash && ifOther(tracked);
+  if (!theirs) return undefined;
   alert(unread(tracked, target));
-  return alsoSparing(target, theirs);
+  return alsoSparing(target, theirs.selection);
 }
 
-function alsoSparing(target: Target, theirs: OtherVersion | undefined): Target {
+/** Undefined if it has the same target as the file here, or none. One that is not valid stops no run that goes by that. */
+function ifOther(tracked: Tracked): Partial<OtherVersion> | undefined {
+  try {
+    const theirs = tracked.read();
+    return theirs?.selection && theirs.differing.length > 0 ? theirs : undefined;
+  } catch (error) {
+    if (error instanceof HgdeployError) return {};
+    throw error;
+  }
+}
+
+function alsoSparing(target: Target, theirs: OtherVersion["selection"]): Target {
   const both = (ours: string[], key: "exclude" | "preserve"): string[] => [
-    ...new Set([...ours, ...(theirs?.selection?.[key] ?? [])]),
+    ...new Set([...ours, ...(theirs?.[key] ?? [])]),
   ];
   const lasting = { ...target.lasting, exclude: both(target.lasting.exclude, "exclude") };
   return { ...target, exclude: both(target.exclude, "exclude"), preserve: both(target.preserve, "preserve"), lasting };
 }
 
-/**
- * Says that a commit's change to the configuration is not in force: once, when it goes live. A repository without a
- * working copy says so each time if the hooks differ, as nobody there sees that a migration is left out.
- */
-export async function warnOfUnreadConfig(
-  { source, target, alert }: OfflineSession,
-  id: string,
-  live: string | null,
-): Promise<void> {
+/** Says what comes of it that a revision's own configuration is not in force. */
+export async function warnOfUnreadConfig(session: OfflineSession, id: string, site: Tree, live: LiveSite) {
+  const { source, target, alert } = session;
   const history = await source.history();
   const tracked = await trackedAt(source, target, id);
   const checkedOut = tracked && (await history.checkedOut())?.id;
-  const theirs = checkedOut === id ? undefined : read(target, tracked);
-  if (!tracked || !theirs?.selection || theirs.differing.length === 0) return;
-  if (checkedOut === undefined && theirs.differing.includes("hooks")) return alert(unread(tracked, target));
-  if (live === null || !(await history.isAncestor(live, id))) return;
-  const before = await trackedAt(source, target, live).catch(() => undefined);
-  if (!before?.bytes.equals(tracked.bytes)) alert(unread(tracked, target));
-}
+  const theirs = tracked && checkedOut !== id && ifOther(tracked);
+  if (!theirs) return;
 
-/** An older revision may hold a file that only its own configuration kept off the site. */
-export async function warnOfPublished(session: OfflineSession, id: string, site: Tree, live: Files): Promise<void> {
-  const { source, target, alert } = session;
-  const tracked = await trackedAt(source, target, id);
-  if (!tracked || (await (await source.history()).checkedOut())?.id === id) return;
-  const dropped = read(target, tracked)?.selection?.exclude.filter((one) => !target.exclude.includes(one)) ?? [];
-  const paths =
-    dropped.length > 0
-      ? [...site.entries.keys()].filter((path) => !live.has(path)).filter(compilePatterns(dropped))
-      : [];
+  // An older revision may hold a file that only its own configuration kept off the site.
+  const wasExcluded = compilePatterns(theirs.selection?.exclude.filter((one) => !target.exclude.includes(one)) ?? []);
+  const paths = [...site.entries.keys()].filter((path) => !live.files.has(path) && wasExcluded(path));
   alert(`${tracked.shown} excludes these files, but this run goes by ${target.configFile}, and sends them:`, paths);
+
+  // A change is named once, as it goes live. Without a working copy, nobody sees that a migration is left out.
+  if (checkedOut === undefined && theirs.differing?.includes("hooks")) return alert(unread(tracked, target));
+  const from = live.release.revision;
+  if (from === null || !(await history.isAncestor(from, id))) return;
+  const before = await trackedAt(source, target, from).catch(() => undefined);
+  if (before?.hash !== tracked.hash) alert(unread(tracked, target));
 }
 
 function unread({ shown }: Tracked, { configFile }: Target): string {

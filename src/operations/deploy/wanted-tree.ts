@@ -30,23 +30,23 @@ export async function treeToDeploy(
   manifest: Manifest,
   { origin, intent, extra }: { origin: Origin; intent: Intent; extra: Tree | undefined },
 ): Promise<Change> {
-  const { release: live } = manifest;
   const fingerprint = origin.fingerprint(session, extra);
-  if (isLive(origin, fingerprint, manifest)) return { tree: { ...intent, ...unchangedTree("deploy", live) } };
+  if (isLive(origin, fingerprint, manifest))
+    return { tree: { ...intent, ...unchangedTree("deploy", manifest.release) } };
 
   const listing = inBackground(manifest.files());
   const site = await origin.tree(session, extra, manifest);
   checkSite(session, site, extra);
-  const before = await listing;
+  const live = { release: manifest.release, files: await listing };
   if (origin.revision !== null && session.target.include.length > 0 && site.entries.size === 0)
-    requireIncluded(session, site, before);
+    requireIncluded(session, site, live.files);
   const [{ load, ...wanted }, { takenIn, objections = [] } = {}] = await together([
-    wantedFiles(session, site, before),
-    origin.review?.(session, site, manifest, before),
+    wantedFiles(session, site, live.files),
+    origin.review?.(session, site, live),
   ]);
-  warnOfOlderExtra(session, manifest, site, before);
-  const stale = await staleCheckout(session, intent.release, extra, { revision: live.revision, files: before });
-  const release = releaseOf(session, intent.release, site, live, origin.isInexact ? null : fingerprint);
+  warnOfOlderExtra(session, manifest, site, live.files);
+  const stale = await staleCheckout(session, intent.release, extra, live);
+  const release = releaseOf(session, intent.release, site, live.release, origin.isInexact ? null : fingerprint);
   return { tree: { ...intent, ...wanted, release, objections: [...objections, ...stale] }, supply: { load, takenIn } };
 }
 

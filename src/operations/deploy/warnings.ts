@@ -1,12 +1,13 @@
 // What goes out otherwise than the user is likely to think.
 import { statSync } from "node:fs";
-import { basename, join, sep } from "node:path";
+import { join, sep } from "node:path";
 import { hasRawBytes } from "../../content/names.ts";
-import { isWithin, joinPath } from "../../content/paths.ts";
+import { isWithin } from "../../content/paths.ts";
 import { type Files, isExtraId, isManaged } from "../../plan/files.ts";
 import { lastMove } from "../../plan/log.ts";
 import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
+import { placeOfExtra } from "../../source/disk.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { shortId, some } from "../../wording.ts";
@@ -35,9 +36,8 @@ export function warnOfOlderExtra(session: Session, { log }: Manifest, site: Site
   const differing = [...site.entries].flatMap(([path, ours]) =>
     isExtraId(ours.id) && ours.id !== live.get(path)?.id ? path : [],
   );
-  const current = session.target.extra.flatMap(({ from, to, intoFolder, template }) => {
-    const isFolder = statSync(from).isDirectory();
-    const top = !isFolder && (to === "" || intoFolder) ? joinPath(to, basename(from)) : to;
+  const current = session.target.extra.flatMap((extra) => {
+    const [{ from, template }, top] = [extra, placeOfExtra(extra)];
     const changedAt = (path: string) =>
       statSync(join(from, path.slice(top.length)), { throwIfNoEntry: false })?.mtimeMs ?? 0;
     const isNew = (path: string) => isWithin(top, path) && (template || changedAt(path) >= Date.parse(last.time));

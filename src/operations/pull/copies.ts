@@ -1,6 +1,7 @@
 // What each of the host's edits becomes in the working copy, and whether that would lose anything.
 import type { Digest } from "../../content/spool.ts";
 import { differsOnlyInLineEndings } from "../../engine/host/line-endings.ts";
+import { recall } from "../../engine/host/recall.ts";
 import { HgdeployError } from "../../errors.ts";
 import { isManaged } from "../../plan/files.ts";
 import { descendsFrom } from "../../plan/release.ts";
@@ -34,6 +35,8 @@ const MERGE_OR_FORCE = "Run this again with --merge to keep both changes, or wit
 /** Refuses, naming every file that stands in the way. */
 export async function planCopies(pull: Pull, { edits, deletions }: HostChanges): Promise<Copy[]> {
   const { session, manifest, checkedOut, options } = pull;
+  const deployed = edits.flatMap(({ path, record }) => (record ? { path, hash: record.hash } : []));
+  await recall(session, { release: manifest.release, files: await manifest.files() }, deployed);
   const settled = options.force ? new Set<string>() : await takenIn(session, manifest.release, checkedOut, edits);
   for (const path of settled) session.notice(`the host's edit of ${path} has been committed already`);
   const copies = new Map<string, Copy>();

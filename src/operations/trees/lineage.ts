@@ -6,8 +6,8 @@ import type { Fate, History, Revision } from "../../history/history.ts";
 import type { Followed, Lineage } from "../../plan/late.ts";
 import { descendsFrom, type Release, type Version } from "../../plan/release.ts";
 import type { OfflineSession } from "../../session/session.ts";
-import { pathInRepository, revisionTree } from "../../source/site-tree.ts";
 import { shortId } from "../../wording.ts";
+import { configIdAt } from "../other-config.ts";
 
 /** Undefined if the host runs no revision. */
 export async function fateOf(
@@ -56,12 +56,6 @@ export async function versionAt(
   );
   const [clone, config] = [isAtHand ? workingCopyId(history) : null, await configIdAt(session, id)];
   return { ...version, provenance: { branch, ancestors: nearest, isPushed, clone, ...(config && { config }) } };
-}
-
-/** History's id of the target's configuration file at a revision, if that tracks it. */
-export async function configIdAt({ source, target }: OfflineSession, id: string): Promise<string | undefined> {
-  const path = target.configFile && pathInRepository((await source.history()).root, target.configFile);
-  return path && !path.startsWith("../") ? (await revisionTree(source, id, target)).entries.get(path)?.id : undefined;
 }
 
 export function workingCopyId({ root }: History): string {

@@ -1,9 +1,9 @@
 // An edit made on the host is lost by no deploy whose history has taken it in. Only exact tests say that it has.
 import type { Digest } from "../../content/spool.ts";
-import { recall, tryToLoad } from "../../engine/host/recall.ts";
+import { tryToLoad } from "../../engine/host/recall.ts";
 import { readNote } from "../../engine/record/notes.ts";
-import { layoutOf } from "../../plan/layout.ts";
 import type { FileRecord } from "../../plan/files.ts";
+import { layoutOf } from "../../plan/layout.ts";
 import type { Release } from "../../plan/release.ts";
 import type { Session } from "../../session/session.ts";
 import { revisionTree } from "../../source/site-tree.ts";
@@ -20,7 +20,7 @@ interface HostEdit {
   /** In the repository, by today's `root` and `map`. */
   origin?: string | undefined;
   found: Digest;
-  /** What was deployed there. */
+  /** What was deployed there. It is in the spool, if history has it. */
   record?: FileRecord | undefined;
 }
 
@@ -53,10 +53,6 @@ export async function takenIn(
   const since = (await history.lookup(host.revision))
     ? await history.changing(paths, id, host.revision, SEARCHED_REVISIONS)
     : [];
-
-  const records = new Map(edits.flatMap(({ path, record }) => (record ? [[path, record]] : [])));
-  const bases = [...records].map(([path, { hash }]) => ({ path, hash }));
-  await recall(session, { release: host, files: records }, bases);
 
   for (const revision of new Set([id, ...since])) {
     const versions = await versionsAt(session, revision, paths);

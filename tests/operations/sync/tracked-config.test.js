@@ -44,6 +44,20 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(stderr).toMatch(/excludes these files.*\n +private\/customers.csv/);
   });
 
+  test("a revision whose own configuration is not valid can be deployed by hand, but sync does not go by it", async () => {
+    const { origin, cron, config, sync, live } = following();
+    const broken = origin.commit({ a: "2", ...config({ noSuchKey: true }) });
+    expect([(await sync()).code, live()]).toEqual([2, {}]);
+
+    const ahead = await hgdeploy([broken, "-q"], { cwd: cron.dir, env: cron.env });
+    expect([ahead.code, live()]).toEqual([0, { a: "2" }]);
+    expect(ahead.stderr).toContain("other settings or hooks");
+
+    const here = { cwd: origin.dir, env: origin.env };
+    await hgdeploy([origin.commit({ a: "3", ...config() })], here);
+    expect([(await hgdeploy([broken], here)).code, live()]).toEqual([0, { a: "2" }]);
+  });
+
   test("a bare clone whose own file lacks the revision's hooks says so with each release", async () => {
     const { origin, cron, config, sync } = following(kind === "git" ? "--bare" : "--noupdate");
     writeFiles(cron.dir, config());
