@@ -1,5 +1,4 @@
 // Reads a folder of this machine as a site's files.
-import { statSync } from "node:fs";
 import fs from "node:fs";
 import { basename, sep } from "node:path";
 import type { Extra } from "../config/target.ts";
@@ -55,5 +54,5 @@ export function diskContent({ source, size }: DiskFile): Content {
 
 /** The path in the site of an entry's file or folder, which must exist. */
 export function placeOfExtra({ from, to, intoFolder }: Extra): string {
-  return statSync(from).isDirectory() || (to !== "" && !intoFolder) ? to : joinPath(to, basename(from));
+  return fs.statSync(from).isDirectory() || (to !== "" && !intoFolder) ? to : joinPath(to, basename(from));
 }

@@ -8,17 +8,19 @@ import type { Session } from "../../session/session.ts";
 import { type HostError, ifKnown } from "../../transport/host-error.ts";
 import { identify, look } from "../host/inspect.ts";
 import { lookAtKept } from "../host/kept.ts";
+import { unseenLinks } from "../host/links.ts";
 import type { Supply } from "../supply.ts";
 import { findAliases } from "./aliases.ts";
 import type { CheckedPlan } from "./checked-plan.ts";
-import { compare } from "./compare.ts";
+import { compare, formerFolders, planFolders } from "./compare.ts";
 import { conflictsOf } from "./conflicts.ts";
-import { formerFolders, planFolders } from "./folders.ts";
 import { findLinksInTheWay } from "./links.ts";
 import { probeAhead } from "./nested.ts";
 import { findObstacles, type Obstacles } from "./obstacles.ts";
 import { findSecrets } from "./secrets.ts";
 import { findKept, twinsOf, withSources } from "./sources.ts";
+
+type Skippable = (step: Step) => boolean;
 
 /**
  * Holds a plan against the host, looking only at the paths that it touches. Writes nothing. A path that the
@@ -28,33 +30,23 @@ export async function check(
   session: Session,
   draft: Plan,
   { hostTime, supply = {} }: { hostTime?: number; supply?: Supply },
-  maySkip = (step: Step): boolean => isUnrecordedUndo(draft, step),
+  maySkip: Skippable = (step) => isUnrecordedUndo(draft, step),
 ): Promise<CheckedPlan> {
   const { tree, before } = draft;
   refuseImpossibleNames(session, draft.steps);
   const after = draft.steps.length > 0 ? withChanges(before.files, draft.records) : before.files;
   const twins = session.transport.capabilities.copy ? twinsOf(before.files, draft.steps) : new Map<string, string>();
-  const folders = [...(tree.folders?.keys() ?? []), ...formerFolders(draft)];
   const likely = draft.steps.flatMap(({ path, expected }) => (expected.length > 0 ? path : []));
-  const unknown = new Map<string, HostError>();
-  const [seen, findNested, [root], kept] = await together([
-    look(session, [...new Set([...draft.steps.map(({ path }) => path), ...twins.values(), ...folders])], {
-      unknown,
-      likely,
-    }),
+  const [host, findNested, [root], kept] = await together([
+    lookAtPlan(session, draft, [...twins.values()], likely, maySkip),
     probeAhead(session, likely),
     draft.steps.length > 0 ? ifKnown(session.transport.stat([session.transport.root])) : [],
     lookAtKept(session, tree.kept ?? []),
   ]);
-  const knownSteps = draft.steps.filter(({ path }) => !unknown.has(path));
-  const skippable = new Set(draft.steps.flatMap((step) => (unknown.has(step.path) && maySkip(step) ? step.path : [])));
-  for (const [path, error] of unknown) {
-    if (skippable.has(path)) session.warn(`${path} is left as it is: ${error.message}`);
-    else throw withHint(error, "The live site is unchanged. Have the host allow that path, or exclude it.");
-  }
-  const links = await findLinksInTheWay(session, { ...draft, steps: knownSteps }, after, seen);
-  const obstacles = await findObstacles(session, { ...draft, steps: links.steps }, after, seen);
-  const { steps, cleared } = obstacles;
+  const links = await findLinksInTheWay(session, { ...draft, steps: host.steps }, after, host.seen);
+  const obstacles = await findObstacles(session, { ...draft, steps: links.steps }, after, host.seen);
+  const { steps, cleared, inside } = obstacles;
+  const seen = inside.size > 0 ? new Map([...inside, ...host.seen]) : host.seen;
 
   const due = steps.filter(({ action, path }) => action === "remove" || cleared.has(path));
   const expected = new Map(due.map((step) => [step.path, step.expected]));
@@ -81,6 +73,22 @@ export async function check(
     skipped: [...draft.skipped, ...differing].sort(),
     found: { conflicts, links: links.replaced, secrets, blocked, ...(await findNested(compared)) },
   };
+}
+
+/** What stands at a plan's paths and at `others`, and the steps that the host is willing to tell of. */
+async function lookAtPlan(session: Session, plan: Plan, others: string[], likely: string[], maySkip: Skippable) {
+  const folders = [...(plan.tree.folders?.keys() ?? []), ...formerFolders(plan)];
+  const paths = new Set([...plan.steps.map(({ path }) => path), ...others, ...folders]);
+  const unknown = new Map<string, HostError>();
+  const seen = await look(session, [...paths], { unknown, likely });
+  const skippable = new Set(plan.steps.flatMap((step) => (unknown.has(step.path) && maySkip(step) ? step.path : [])));
+  for (const [path, error] of unknown) {
+    if (skippable.has(path)) session.warn(`${path} is left as it is: ${error.message}`);
+    else throw withHint(error, "The live site is unchanged. Have the host allow that path, or exclude it.");
+  }
+  const recorded = likely.filter((path) => !unknown.has(path));
+  for (const link of await unseenLinks(session, seen, recorded)) seen.set(link, { type: "link", size: 0 });
+  return { seen, steps: plan.steps.filter(({ path }) => !unknown.has(path)) };
 }
 
 /** A rollback's removal of a file that an interrupted switch was to bring, and is not known to have brought. */

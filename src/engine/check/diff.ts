@@ -11,20 +11,25 @@ export function isDiffable(file: Digest | undefined): boolean {
   return (file?.size ?? 0) <= LARGEST_DIFFED;
 }
 
-/** A diff that holds no secret. `records` are those that the path has had. */
-export async function shownDiff(
-  session: Session,
-  path: string,
-  records: readonly (FileRecord | null | undefined)[],
-  before: Digest | undefined,
-  after: Digest | undefined,
-): Promise<string> {
-  if (records.some((record) => record?.id.startsWith(SECRET_ID)))
-    return "(filled in from the environment; not shown)\n";
-  const secret = [before, after].map((file) => file && secretAt(session, path, file)).find(Boolean);
-  return secret
-    ? `(it looks like ${secret}; not shown)\n`
-    : session.target.mask(await diffOf(session.spool, before, after));
+interface Versions {
+  path: string;
+  /** Those that the path has had. */
+  records: readonly (FileRecord | null | undefined)[];
+  before: Digest | undefined;
+  after: Digest | undefined;
+}
+
+/** By path, diffs that hold no secret. */
+export async function shownDiffs(session: Session, files: readonly Versions[]): Promise<Record<string, string>> {
+  const diffs: [string, string][] = [];
+  for (const { path, records, before, after } of files) {
+    const secret = [before, after].map((file) => file && secretAt(session, path, file)).find(Boolean);
+    const isFilledIn = records.some((record) => record?.id.startsWith(SECRET_ID));
+    const hidden = isFilledIn ? "filled in from the environment" : secret && `it looks like ${secret}`;
+    const diff = hidden ? `(${hidden}; not shown)\n` : session.target.mask(await diffOf(session.spool, before, after));
+    diffs.push([path, diff]);
+  }
+  return Object.fromEntries(diffs);
 }
 
 /** The hunks of a unified diff between two files of the spool, or one line in brackets on why there are none. */

@@ -5,7 +5,7 @@ import type { Plan, Step } from "../../plan/plan.ts";
 import type { Refusal } from "../../plan/refusal.ts";
 import type { Session } from "../../session/session.ts";
 import type { Stat } from "../../transport/stat.ts";
-import { addUnseenLinks, isFollowed, leadsToFolder, linkAbove } from "../host/links.ts";
+import { isFollowed, leadsToFolder, linkAbove } from "../host/links.ts";
 import { recall } from "../host/recall.ts";
 
 const IRREPLACEABLE = "is a link on the host, which is never removed over FTP as it could not be put back";
@@ -20,15 +20,13 @@ interface LinksInTheWay {
   blocked: Refusal[];
 }
 
-/** Decides on the host's links that the plan would remove, or would have to go through. Adds to `seen`. */
+/** Decides on the host's links that the plan would remove, or would have to go through. */
 export async function findLinksInTheWay(
   session: Session,
   plan: Plan,
   after: Files,
-  seen: Map<string, Stat>,
+  seen: ReadonlyMap<string, Stat>,
 ): Promise<LinksInTheWay> {
-  const recorded = plan.steps.flatMap(({ path, expected }) => (expected.length > 0 ? path : []));
-  await addUnseenLinks(session, seen, recorded);
   const result: LinksInTheWay = { steps: plan.steps, records: plan.records, replaced: [], blocked: [] };
   const block = (path: string, problem: string, hint: string): void => {
     result.blocked.push({ kind: "blocked", message: `${path} ${problem}`, items: [], hint });

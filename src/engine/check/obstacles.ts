@@ -18,20 +18,23 @@ export interface Obstacles {
   /** The removals that must come before the writes. */
   first: Set<string>;
   folders: CheckedPlan["foldersInTheWay"];
+  /** What those folders hold. */
+  inside: Map<string, Stat>;
   /** The host as the writes will find it: without the files and folders that go first. */
   cleared: Map<string, Stat>;
   /** What no override can get past. */
   blocked: Refusal[];
 }
 
-/** Finds what stands where a file or its folders go. Adds what it learns of the host to `seen`. */
+/** Finds what stands where a file or its folders go. */
 export async function findObstacles(
   session: Session,
   plan: Plan,
   after: Files,
-  seen: Map<string, Stat>,
+  seen: ReadonlyMap<string, Stat>,
 ): Promise<Obstacles> {
-  const obstacles: Obstacles = { steps: [], first: new Set(), folders: [], cleared: new Map(seen), blocked: [] };
+  const [inside, cleared] = [new Map<string, Stat>(), new Map(seen)];
+  const obstacles: Obstacles = { steps: [], first: new Set(), folders: [], blocked: [], inside, cleared };
   const key = (await isCaseInTheWay(session, plan.steps, after, obstacles.blocked)) ? foldCase : undefined;
   const immovable = new Set<string>();
   const removals = new Map<string, Step>();
@@ -41,7 +44,7 @@ export async function findObstacles(
 
   const clear = (path: string): void => {
     if (!removalAt(path)) {
-      const type = seen.get(path)?.type;
+      const type = (seen.get(path) ?? inside.get(path))?.type;
       const canBePutBack = type === "link" ? session.transport.capabilities.links : type !== "other";
       if (!canBePutBack || plan.rules.isPreserved(path) || plan.rules.isExcluded(path)) return void immovable.add(path);
       const record = plan.before.files.get(path);
@@ -49,22 +52,22 @@ export async function findObstacles(
       removals.set(key?.(path) ?? path, { action: "remove", path, expected });
     }
     obstacles.first.add(removalAt(path)?.path ?? path);
-    obstacles.cleared.delete(path);
+    cleared.delete(path);
   };
 
   for (const step of plan.steps) {
     if (step.action === "remove") continue;
     const blocker = foldersOf(step.path).find((folder) => (seen.get(folder)?.type ?? "folder") !== "folder");
-    const type = obstacles.cleared.get(step.path)?.type;
+    const type = cleared.get(step.path)?.type;
     if (step.action === "seed" && (type || (blocker !== undefined && !removalAt(blocker)))) continue;
     obstacles.steps.push(step);
     if (blocker !== undefined) clear(blocker);
     else if (type === "other") clear(step.path);
     else if (type === "folder") {
       obstacles.folders.push({ path: step.path, required: true });
-      obstacles.cleared.delete(step.path);
+      cleared.delete(step.path);
       for (const [path, stat] of await walk(session, step.path, { onGap: (gap) => refuseUnlisted(step.path, gap) })) {
-        if (!seen.has(path)) seen.set(path, stat);
+        inside.set(path, stat);
         if (stat.type === "folder") obstacles.folders.push({ path, required: true });
         else clear(path);
       }

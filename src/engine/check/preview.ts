@@ -1,12 +1,12 @@
-import { siteAddress } from "../../config/web.ts";
 import { createHash } from "node:crypto";
+import { siteAddress } from "../../config/web.ts";
 import type { PlannedFile, Preview } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
 import { download } from "../host/inspect.ts";
 import { downloadKept } from "../host/kept.ts";
 import { recall } from "../host/recall.ts";
 import { type CheckedPlan, outgoing } from "./checked-plan.ts";
-import { isDiffable, shownDiff } from "./diff.ts";
+import { isDiffable, shownDiffs } from "./diff.ts";
 
 export function pathsByAction(files: readonly Omit<PlannedFile, "size">[]): Pick<Preview, PlannedFile["action"]> {
   const paths = (action: string): string[] => files.filter((file) => file.action === action).map(({ path }) => path);
@@ -62,15 +62,11 @@ async function diffsOf(session: Session, plan: CheckedPlan): Promise<Record<stri
   const olds = outgoing(plan).filter(isDiffable);
   await recall(session, plan.before, olds);
   await download(session, olds);
-  await downloadKept(
-    session,
-    plan.writes.flatMap(({ kept }) => (kept && isDiffable(kept) ? kept : [])),
-  );
-  const diffs: [string, string][] = [];
-  for (const step of [...plan.writes, ...plan.removals]) {
-    const { path, old } = step;
+  const kept = plan.writes.flatMap((write) => write.kept ?? []).filter(isDiffable);
+  await downloadKept(session, kept);
+  const files = [...plan.writes, ...plan.removals].map(({ path, old, ...step }) => {
     const records = [plan.before.files.get(path), plan.records.get(path)];
-    diffs.push([path, await shownDiff(session, path, records, old, "file" in step ? step.file : undefined)]);
-  }
-  return Object.fromEntries(diffs);
+    return { path, records, before: old, after: "file" in step ? step.file : undefined };
+  });
+  return shownDiffs(session, files);
 }

@@ -1,5 +1,4 @@
 // Links on the host that stand where the site has a folder. Only those that "followLinks" names are ever entered.
-import { zip } from "../../concurrency.ts";
 import { foldersOf, parentOf } from "../../content/paths.ts";
 import { followCure } from "../../plan/guards.ts";
 import type { Session } from "../../session/session.ts";
@@ -34,11 +33,11 @@ export function linkAbove(seen: ReadonlyMap<string, Stat>, path: string): string
  * Some servers say that nothing is there when a link leads out of the account's sight. So where files that should
  * exist seem to be gone, the host is asked outright whether a link took their place.
  */
-export async function addUnseenLinks(session: Session, seen: Map<string, Stat>, paths: readonly string[]) {
+export async function unseenLinks(session: Session, seen: ReadonlyMap<string, Stat>, paths: readonly string[]) {
   const firstGone = paths.flatMap((path) => [...foldersOf(path), path].find((part) => !seen.has(part)) ?? []);
   const gone = [...new Set(firstGone)].filter((path) => (seen.get(parentOf(path))?.type ?? "folder") === "folder");
   const targets = await session.transport.readLinks(gone.map(session.livePath));
-  for (const [path, target] of zip(gone, targets)) if (target.ok) seen.set(path, { type: "link", size: 0 });
+  return gone.filter((_, i) => targets[i]?.ok);
 }
 
 export function warnOfHiddenFiles(session: Session, seen: ReadonlyMap<string, Stat>, paths: readonly string[]): void {

@@ -1,6 +1,6 @@
 import { together } from "../../concurrency.ts";
 import type { ChangeOptions } from "../../engine/carry-out.ts";
-import { isDiffable, shownDiff } from "../../engine/check/diff.ts";
+import { isDiffable, shownDiffs } from "../../engine/check/diff.ts";
 import { type Drift, findDrift } from "../../engine/host/drift.ts";
 import { download, look } from "../../engine/host/inspect.ts";
 import { takeInventory } from "../../engine/host/inventory.ts";
@@ -144,12 +144,8 @@ async function otherFiles(session: Session, statuses: Statuses) {
 async function diffsOf(session: Session, manifest: Manifest, drift: readonly Drift[]): Promise<Record<string, string>> {
   const changed = drift.filter(({ found }) => found).sort(byPath);
   await recallDeployed(session, manifest, changed);
-  await download(
-    session,
-    changed.flatMap(({ path, found }) => (found && isDiffable(found) ? { path, ...found } : [])),
-  );
-  const diffs: [string, string][] = [];
-  for (const { path, record, found } of changed)
-    diffs.push([path, await shownDiff(session, path, [record], record, found)]);
-  return Object.fromEntries(diffs);
+  const live = changed.flatMap(({ path, found }) => (found && isDiffable(found) ? { path, ...found } : []));
+  await download(session, live);
+  const files = changed.map(({ path, record, found }) => ({ path, records: [record], before: record, after: found }));
+  return shownDiffs(session, files);
 }
