@@ -14,7 +14,7 @@ import { writeBackupFile } from "../state/backup-store.ts";
 import type { Manifest } from "../state/manifest.ts";
 import { toRows } from "../state/rows.ts";
 import { conditionOf } from "./condition.ts";
-import { wholeBackupOf } from "./trees/whole-backup.ts";
+import { wholeBackupOf } from "./trees/kept-content.ts";
 
 export interface BackupOptions extends RunOptions {
   /** Default: the target's name and the time, in the current folder. */

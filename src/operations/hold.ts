@@ -1,12 +1,12 @@
 import { isPreviewTarget } from "../config/previews.ts";
 import { withLock } from "../engine/lock.ts";
 import { requireManifest } from "../engine/record/host-state.ts";
+import { replaceNote } from "../engine/record/notes.ts";
 import { record } from "../engine/record/record.ts";
 import { thenTidy } from "../engine/record/tidy.ts";
 import { HgdeployError } from "../errors.ts";
 import { describeHold, type Hold } from "../plan/release.ts";
 import { type RunOptions, type Session, withSession } from "../session/session.ts";
-import { draftOf } from "../state/folder.ts";
 import { HOLD_FORMAT } from "../state/notes.ts";
 import { whoAmI } from "../state/ticket.ts";
 import { shellWord } from "../wording.ts";
@@ -44,14 +44,12 @@ export async function hold(options: HoldOptions): Promise<HoldResult> {
       const result = { target: target.name, dryRun: !lock, hold: next, previous };
       if (!lock || !(next ?? previous)) return result;
 
-      const old = state.all("hold").map(({ name }) => name);
       await lock.confirm();
       // An older hgdeploy knows no hold, but refuses a manifest of today's format.
       const current = next && manifest.serial > 0 ? await record(session, manifest, {}) : manifest;
       await thenTidy(session, current, async () => {
         await state.protect();
-        if (next) await state.write(current.serial, draftOf(HOLD_FORMAT, current.serial, next));
-        await state.delete(old);
+        await replaceNote(session, { manifest: current }, HOLD_FORMAT, next);
       });
       return result;
     }),

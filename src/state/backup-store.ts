@@ -1,34 +1,22 @@
-import { randomBytes } from "node:crypto";
 import { createReadStream, existsSync } from "node:fs";
-import { mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { BackupStore, Target } from "../config/target.ts";
 import type { Spool } from "../content/spool.ts";
+import { writeWhole } from "../content/whole-file.ts";
 import { HgdeployError, messageOf } from "../errors.ts";
 import { type Backup, unpackBackup } from "./archive.ts";
 import type { LogEntry } from "./fields.ts";
 import type { StateFolder } from "./folder.ts";
 import type { Manifest } from "./manifest.ts";
 
-/** Writes a private local file that appears whole or not at all. */
+/** Only its owner may read it. */
 export async function writeBackupFile(file: string, chunks: AsyncIterable<Buffer>): Promise<void> {
-  const partial = `${file}.${randomBytes(4).toString("hex")}.partial`;
-  try {
-    await mkdir(dirname(file), { recursive: true });
-    const handle = await open(partial, "wx", 0o600);
-    try {
-      await writeFile(handle, chunks);
-      await handle.sync();
-    } finally {
-      await handle.close();
-    }
-    await rename(partial, file);
-  } catch (error) {
-    await rm(partial, { force: true }).catch(() => {});
+  await writeWhole(file, chunks, 0o600).catch((error: unknown) => {
     throw new HgdeployError("failed", `cannot write the backup ${file}: ${messageOf(error)}`, {
       hint: "Check that its folder is writable and has room.",
     });
-  }
+  });
 }
 
 export async function readBackupFile(file: string, spool: Spool, hint?: string): Promise<Backup> {

@@ -12,15 +12,15 @@ export async function readNote<T>({ state }: Session, format: NoteFormat<T>): Pr
   return newest && state.read(newest.name, format);
 }
 
-/** Under the lock. */
+/** Under the lock. Null leaves none. */
 export async function replaceNote<T extends object>(
   { state }: Session,
   { manifest }: { manifest: Manifest },
   format: NoteFormat<T>,
-  body: T,
+  body: T | null,
 ): Promise<void> {
   const outdated = state.all(format.name);
-  await state.write(manifest.serial, draftOf(format, (outdated.at(-1)?.serial ?? 0) + 1, body));
+  if (body) await state.write(manifest.serial, draftOf(format, (outdated.at(-1)?.serial ?? 0) + 1, body));
   await state.delete(outdated.map(({ name }) => name));
   if (!state.isStageReused) await state.sweep();
 }

@@ -1,15 +1,15 @@
-import { randomBytes } from "node:crypto";
-import { createReadStream, createWriteStream } from "node:fs";
-import { mkdir, rename, rm, stat } from "node:fs/promises";
-import { dirname, resolve } from "node:path";
-import { pipeline } from "node:stream/promises";
+import { createReadStream } from "node:fs";
+import { stat } from "node:fs/promises";
+import { resolve } from "node:path";
 import { Place } from "../../config/file/place.ts";
 import { resolveSelection } from "../../config/selection.ts";
 import { printable } from "../../content/names.ts";
-import { type Digest, digestOf } from "../../content/spool.ts";
+import { digestOf } from "../../content/spool.ts";
+import { writeWhole } from "../../content/whole-file.ts";
 import { HgdeployError, messageOf } from "../../errors.ts";
 import { isAllowed, type Overrides, Refused } from "../../plan/refusal.ts";
 import type { DeployEvent } from "../../session/events.ts";
+import { watched } from "../../session/progress.ts";
 import { buildOf } from "../../source/build/index.ts";
 import { resolveRevision } from "../../source/revision.ts";
 import { requireRoot, siteTree } from "../../source/site-tree.ts";
@@ -66,7 +66,12 @@ export function build(options: BuildOptions = {}): Promise<BuildResult> {
 
     const warn = (message: string): void => emit({ type: "warning", message });
     const index = await indexOf({ source, target, signal, warn }, revision, site, violations);
-    const { hash, size } = await writeWhole(file, packRelease(index, source.spool), signal);
+    await writeWhole(file, watched(packRelease(index, source.spool), signal)).catch((error: unknown) => {
+      throw new HgdeployError("failed", printable(`cannot write ${file}: ${messageOf(error)}`), {
+        hint: "Name a file that this account may write, on a disk that has room.",
+      });
+    });
+    const { hash, size } = await digestOf(createReadStream(file));
     return { to: id, files: index.files.length, file, bytes: size, sha256: hash };
   }).catch((error: unknown) => {
     throw options.signal?.aborted ? new HgdeployError("failed", "stopped on request") : error;
@@ -80,21 +85,4 @@ async function requireReplaceable(file: string): Promise<void> {
   throw new HgdeployError("refused", printable(`${file} exists, and is no release file`), {
     hint: "It is unchanged. Name another file with --output.",
   });
-}
-
-/** The file appears only when it is whole. */
-async function writeWhole(file: string, chunks: AsyncIterable<Buffer>, signal?: AbortSignal): Promise<Digest> {
-  const draft = `${file}.${randomBytes(4).toString("hex")}.part`;
-  try {
-    await mkdir(dirname(file), { recursive: true });
-    await pipeline(chunks, createWriteStream(draft, { flags: "wx" }), { signal });
-    const digest = await digestOf(createReadStream(draft));
-    await rename(draft, file);
-    return digest;
-  } catch (error) {
-    await rm(draft, { force: true }).catch(() => {});
-    throw new HgdeployError("failed", printable(`cannot write ${file}: ${messageOf(error)}`), {
-      hint: "Name a file that this account may write, on a disk that has room.",
-    });
-  }
 }

@@ -18,8 +18,7 @@ import { runBeforeHooks } from "./before-hooks.ts";
 import { rollBackAfter } from "./failed-check.ts";
 import type { Origin } from "./origin.ts";
 import { type Request, revisionOrigin } from "./revision-origin.ts";
-import { treeToStayAt } from "./stay-back.ts";
-import { isLive, treeToDeploy } from "./wanted-tree.ts";
+import { isLive, treeToDeploy, treeToStayAt } from "./wanted-tree.ts";
 
 export interface DeployOptions extends ChangeOptions, Request, Pick<HookOptions, "gate"> {
   /** A release file to deploy in place of a revision. It needs no repository. */

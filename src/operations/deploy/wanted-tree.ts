@@ -3,12 +3,15 @@ import type { Tree } from "../../content/tree.ts";
 import type { Change } from "../../engine/supply.ts";
 import { HgdeployError } from "../../errors.ts";
 import { type Files, managedPaths } from "../../plan/files.ts";
+import { entriesToUndo } from "../../plan/log.ts";
 import type { Intent } from "../../plan/move.ts";
+import { describeUnfinished } from "../../plan/release.ts";
 import { unchangedTree } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import type { SiteTree } from "../../source/site-tree.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { count } from "../../wording.ts";
+import { treeBeforeEntry } from "../trees/from-log.ts";
 import { releaseOf, wantedFiles } from "../trees/from-revision.ts";
 import type { Origin } from "./origin.ts";
 import { staleCheckout } from "./stale-checkout.ts";
@@ -68,4 +71,15 @@ function checkSite({ warn, transport }: Session, site: SiteTree, extra: Tree | u
   if (excluded.length > 0 && excluded.length === extra?.entries.size) {
     warn(`the rules exclude all of "extra" (${count(excluded.length, "file")})`);
   }
+}
+
+/** What a scheduled run wants when it has to wait: the host as it is, but not half switched. */
+export async function treeToStayAt(session: Session, manifest: Manifest): Promise<Change> {
+  const { log, release } = manifest;
+  const last = log.at(-1);
+  if (last?.interrupted && last.operation === "rollback")
+    return treeBeforeEntry(session, manifest, entriesToUndo(log, undefined));
+  if (!release.unfinished) return { tree: { ...unchangedTree("deploy", release), isWaiting: true } };
+  const [message, hint] = describeUnfinished(release.unfinished);
+  throw new HgdeployError("failed", message, { hint });
 }

@@ -3,7 +3,7 @@ import type { Target } from "../../config/target.ts";
 import { HgdeployError } from "../../errors.ts";
 import type { History } from "../../history/history.ts";
 import { parseSpec } from "../../history/spec.ts";
-import { Refused } from "../../plan/refusal.ts";
+import { isAllowed, Refused } from "../../plan/refusal.ts";
 import type { Result } from "../../session/events.ts";
 import { withOfflineSession } from "../../session/session.ts";
 import { resolveRevision } from "../../source/revision.ts";
@@ -93,8 +93,8 @@ async function updateWorkingCopy(options: SyncOptions & { repository: Source }, 
   const revision = await history.resolve(name);
   if (!revision) return;
   // The deploy refuses such a revision, and its code must not get to run in a build.
-  const isAllowed = options.force === true || options.allow?.includes("policy") === true;
-  if (!isAllowed && (await history.violations(revision.id, options.target.policy)).length > 0) return;
+  const violations = await history.violations(revision.id, options.target.policy);
+  if (violations.length > 0 && !isAllowed({ kind: "policy" }, options)) return;
 
   const isThere = (await history.checkedOut())?.id === revision.id;
   await workingCopy.requireClean();
