@@ -8,19 +8,13 @@ import type { Move } from "./move.ts";
 import type { Plan } from "./plan.ts";
 import type { Refusal } from "./refusal.ts";
 import { descendsFrom } from "./release.ts";
-import { warningsOf } from "./warnings.ts";
+import { type Effects, warningsOf } from "./warnings.ts";
 
 /** All that is known once a plan has met the host. */
-export interface Evidence<Hook, Note> extends Omit<Findings, "changed"> {
-  /** It lists no path if no live file is to change. */
-  changes: ChangedPaths;
+export interface Evidence<Hook, Note> extends Omit<Findings, "changed">, Effects {
   /** What differs between the two releases, if the host has all of it already. */
   alreadyThere?: readonly string[];
-  /** The live files that are replaced or removed. */
-  outgoing?: readonly { path: string; hash: string }[];
   planId: string;
-  /** Who asks. */
-  who: string;
   /** The ids of the plans that someone approved, if only those may go out. */
   approved: readonly string[] | undefined;
   hooks: HookLists<Hook>;

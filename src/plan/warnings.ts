@@ -2,17 +2,19 @@
 import { shortId, some } from "../wording.ts";
 import type { Warning } from "./due-hooks.ts";
 import { isExtraId, isManaged } from "./files.ts";
+import type { Findings } from "./guards.ts";
 import { type ChangedPaths, pathsOf } from "./hooks.ts";
 import { lastMove } from "./log.ts";
 import type { Plan } from "./plan.ts";
-import { descendsFrom, type SiteSettings } from "./release.ts";
+import { descendsFrom } from "./release.ts";
 
-interface Effects {
+export interface Effects extends Pick<Findings, "settings" | "intruding"> {
+  /** It lists no path if no live file is to change. */
   changes: ChangedPaths;
+  /** The live files that are replaced or removed. */
   outgoing?: readonly { path: string; hash: string }[];
-  settings: SiteSettings;
+  /** Who asks. */
   who: string;
-  intruding?: readonly { path: string }[];
 }
 
 export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warning[]): Warning[] {
@@ -27,7 +29,7 @@ export function warningsOf(plan: Plan, effects: Effects, ofHooks: readonly Warni
     ...ofAnotherTarget(plan, effects),
     ...outsideReleases(plan, effects),
     ...intoOtherSites(effects),
-  ];
+  ].filter(({ items }: Warning) => items?.length !== 0);
 }
 
 /** A job that is run again, or a colleague who has not heard of it, brings back what somebody took off the site. */
@@ -47,14 +49,14 @@ function restTakenBack({ tree, move, before }: Plan, { changes, settings }: Effe
     was?.include !== undefined && String([was.include, was.exclude]) !== String([settings.include, settings.exclude]);
   const isReplaced = before.takenBack.some(({ revision, by }) => revision === last?.from && by === "deploy");
   const items = [...changes.modified, ...changes.removed];
-  if (!tree.isWhole || !wasPartial || !isReplaced || move.direction !== "same" || items.length === 0) return [];
+  if (!tree.isWhole || !wasPartial || !isReplaced || move.direction !== "same") return [];
   const message = `the last deploy sent only some paths, so this takes back the rest of ${shortId(last?.from ?? null)}; "hgdeploy rollback" brings that back:`;
   return [{ message, items }];
 }
 
 /** A restore meets no conflicts, so it names what it replaces. */
 function overwrittenBy({ tree, move, before }: Plan, { outgoing = [] }: Effects): Warning[] {
-  if (!tree.backup || outgoing.length === 0) return [];
+  if (!tree.backup) return [];
   const isOlder = descendsFrom(tree.backup.release, move.from);
   const items = outgoing.map(({ path, hash }) => {
     const isDeployed = before.files.get(path)?.hash === hash;
@@ -71,7 +73,7 @@ function editsReplacedBy({ tree, before }: Plan, { outgoing = [] }: Effects): Wa
     return tree.undid !== undefined && isManaged(record) && record?.hash !== hash ? path : [];
   });
   const message = 'these edits made on the host are replaced; another "hgdeploy rollback" brings them back:';
-  return items.length > 0 ? [{ message, items }] : [];
+  return [{ message, items }];
 }
 
 /** No guard stops one that replaces no settings, or that goes onto an empty host, as that is how a site moves. */
@@ -87,7 +89,7 @@ function ofAnotherTarget({ tree: { backup }, before, records }: Plan, { changes,
 
 function intoOtherSites({ intruding = [] }: Effects): Warning[] {
   const message = 'these new files go into another site, which is deployed inside this one; "exclude" keeps them out:';
-  return intruding.length > 0 ? [{ message, items: intruding.map(({ path }) => path) }] : [];
+  return [{ message, items: intruding.map(({ path }) => path) }];
 }
 
 /** Whoever takes back a deploy may have forgotten a later "clean" or "restore", which goes with it. */

@@ -47,17 +47,17 @@ export function oldFilesIn(session: Session, saved: readonly [LogEntry, Backup][
     for (const { path, hash } of backup.written) written.add(`${hash} ${path}`);
     if (!entry.interrupted) unsettled.clear();
   }
-  for (const [entry, own] of edits) sayWhatBecomesOf(session, entry, own, olds);
-  const staying = [...edits].find(([, own]) => own.some(({ path, hash }) => olds.get(path)?.hash !== hash));
-  return { olds, sparesFrom: staying?.[0].id };
+  let sparesFrom: number | undefined;
+  const isBack = ({ path, hash }: Edit): boolean => olds.get(path)?.hash === hash;
+  for (const [entry, own] of edits) {
+    const left = own.filter((edit) => !isBack(edit));
+    sayWhatBecomesOf(session, entry, own.filter((edit) => edit.isPreferred).filter(isBack), left);
+    if (left.length > 0) sparesFrom ??= entry.id;
+  }
+  return { olds, sparesFrom };
 }
 
-function sayWhatBecomesOf({ notice, warn }: Session, { operation, id }: LogEntry, edits: Edit[], olds: OldFiles): void {
-  const isBack = ({ path, hash }: Edit): boolean => olds.get(path)?.hash === hash;
-  const [back, left] = [
-    edits.filter((edit) => edit.isPreferred && isBack(edit)),
-    edits.filter((edit) => !isBack(edit)),
-  ];
+function sayWhatBecomesOf({ notice, warn }: Session, { operation, id }: LogEntry, back: Edit[], left: Edit[]): void {
   const named = (these: Edit[]): string =>
     `the host's own version of ${some(these.map(({ path }) => path))}, which ${operation} ${id} replaced,`;
   if (back.length > 0) notice(`${named(back)} comes back`);
