@@ -149,7 +149,10 @@ async function makeSiteTree(source: Source, id: string | null, options: SiteTree
     const mayStay = options.links && path !== "";
     const aim = mayStay ? links.aimOf(link, path) : undefined;
     const isSound = aim !== undefined && inSite(links.aimOf(link) ?? "") === aim && !rules.isExcluded(aim);
-    const copy = isSound ? [] : [...links.copyOf(link)];
+    // A committed link to a folder must not publish what is excluded there. A build's may lead into its node_modules.
+    const isOpen = ([place, file = ""]: [string, string | undefined]): boolean =>
+      place === link || isBuiltId(entry.id) || inSite(file) === "" || !rules.isExcluded(inSite(file));
+    const copy = isSound ? [] : [...links.copyOf(link)].filter(isOpen);
     const isSendable = (file = ""): boolean => file !== "" && file !== configPath && !isOwnFile(file);
     if (!copy.some(([, file]) => isSendable(file))) {
       // A committed link may be meant for something that only the host has. One that a build made is not.

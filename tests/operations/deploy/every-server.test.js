@@ -77,6 +77,15 @@ describe.each(sample(/^(vsftpd-implicit|pure-ftpd with TLS|mod_sftp)/, HOSTS))("
     },
   );
 
+  test.runIf(!hasLinks)("the copy of a linked folder holds nothing that is excluded there", async () => {
+    const p = project(server.newSite());
+    p.configure({ exclude: ["/private", "/real/key"] });
+    const links = { all: { link: "private" }, some: { link: "real" } };
+    const { stderr } = await p.ok(p.repo.commit({ "private/list": "names", "real/a": "a", "real/key": "k", ...links }));
+    expect(p.live()).toEqual({ "real/a": "a", "some/a": "a" });
+    expect(stderr).toContain("all is not sent");
+  });
+
   test("a link is made, or becomes the file that it points to", async () => {
     const p = project(server.newSite());
     p.repo.commit({
