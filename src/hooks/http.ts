@@ -41,10 +41,11 @@ async function requestPastCache(written: HttpRequest, action: HttpAction, contex
   // The look before the switch may have filled the cache a moment ago. A second later, that copy shows its age.
   if (answer.mayBeYoungCopy) answer = await sleep(1100, undefined, { signal: context.signal }).then(ask);
   // The query itself may be what is refused, as by a signed address.
-  if (action.pastCache === "try" && !hasStatus(answer, action) && answer.status >= 400 && answer.status < 500) {
+  const isRefused = hasStatus(answer, action) ? !hasText(answer, action) : answer.status >= 400 && answer.status < 500;
+  if (action.pastCache === "try" && isRefused) {
     const plain = await requestOnce(request, action, context);
     check(plain.cacheHit === undefined ? plain : answer, action, context);
-    return warn(`with a query added, the answer was ${answer.status}`);
+    return warn(`with a query added, the answer was ${hasStatus(answer, action) ? "another" : answer.status}`);
   }
   if (answer.cacheHit !== undefined) warn(`the answer has "${printable(answer.cacheHit)}"`);
   check(answer, action, context);
@@ -110,9 +111,13 @@ function hasStatus({ status }: HttpAnswer, { expectStatus }: HttpAction): boolea
   return expectStatus.length > 0 ? expectStatus.includes(status) : status >= 200 && status <= 299;
 }
 
+function hasText({ text }: HttpAnswer, { expectText = "" }: HttpAction): boolean {
+  return text.includes(expectText);
+}
+
 function check(answer: HttpAnswer, action: HttpAction, { target }: ActionContext): void {
-  const { expectStatus, expectText } = action;
-  const { status, reason, text, relay } = answer;
+  const { expectStatus } = action;
+  const { status, reason, relay } = answer;
   const details = () => ({ items: startOf(answer, (words) => target.mask(words)) });
   if (!hasStatus(answer, action)) {
     const message = `the answer was ${status} ${reason}, not ${expectStatus.join(" or ") || "2xx"}`;
@@ -120,6 +125,6 @@ function check(answer: HttpAnswer, action: HttpAction, { target }: ActionContext
       ? new Unreached(message, { ...details(), hint: throughProxy(relay) }, status)
       : new HgdeployError("failed", message, details());
   }
-  if (expectText !== undefined && !text.includes(expectText))
+  if (!hasText(answer, action))
     throw new HgdeployError("failed", 'the answer does not hold the text in "expectText"', details());
 }

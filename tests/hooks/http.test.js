@@ -195,3 +195,12 @@ test("a health check whose address refuses a query asks as written, and says so"
   await run({ http: `${url}/?sig=1`, healthCheck: true }, { warn: (text) => warnings.push(text) });
   expect(warnings).toEqual([expect.stringMatching(/could not get past a page cache.*403/)]);
 });
+
+test("so does one whose address refuses a query in words alone, and it fails if both answers lack the text", async () => {
+  const { url } = await serve((response, request) => response.end(request.url === "/?sig=1" ? "ok" : "bad signature"));
+  const warnings = [];
+  const check = (sig) => ({ http: `${url}/?sig=${sig}`, expectText: "ok", healthCheck: true, retries: 0 });
+  await run(check(1), { warn: (text) => warnings.push(text) });
+  expect(warnings).toEqual([expect.stringContaining("could not get past a page cache")]);
+  await expect(run(check(2))).rejects.toThrow("expectText");
+});
