@@ -98,8 +98,11 @@ export function entriesToUndo(log: readonly LogEntry[], id: number | undefined):
   );
 }
 
-/** Of several targets' logs, by name: the targets whose last move belongs to the last command that changed any. */
-export function changedByLastRun(logs: ReadonlyMap<string, readonly Listed[]>): string[] {
+/**
+ * Of several targets' logs, by name: the targets whose last move belongs to the last command that changed any. If the
+ * user has named each of them, also those that this command was not aimed at.
+ */
+export function changedByLastRun(logs: ReadonlyMap<string, readonly Listed[]>, { areNamed = false } = {}): string[] {
   const lasts = [...logs].flatMap(([name, log]) => {
     const last = lastMove(log);
     return last ? { name, log, last } : [];
@@ -108,6 +111,8 @@ export function changedByLastRun(logs: ReadonlyMap<string, readonly Listed[]>): 
   if (!newest) return [...logs.keys()];
   const partsOf = (run: Run | undefined): string[] =>
     lasts.flatMap(({ name, last }) => (run && last.run?.id === run.id ? name : []));
+  const namedBeside = (run: Run | undefined): string[] =>
+    [...logs.keys()].filter((name) => areNamed && !run?.targets.includes(name));
 
   // A rollback of one command that has reached only some of its targets is finished, not undone.
   const { run, undid, automatic, operation, to } = newest.last;
@@ -115,11 +120,12 @@ export function changedByLastRun(logs: ReadonlyMap<string, readonly Listed[]>): 
     (entry) => entry.id >= (undid ?? Infinity) && entry.undid === null && !isHousekeeping(entry),
   );
   const isOfOneCommand = undone.filter(({ interrupted }) => !interrupted).length <= 1;
-  const left = automatic || !isOfOneCommand ? [] : partsOf(newest.log.find(({ id }) => id === undid)?.run);
-  if (left.length > 0) return left;
+  const undoneRun = newest.log.find(({ id }) => id === undid)?.run;
+  const left = automatic || !isOfOneCommand ? [] : partsOf(undoneRun);
+  if (left.length > 0) return [...left, ...namedBeside(undoneRun)];
   // Jobs that bring one revision to a target each are one release too.
   const alongside = lasts.filter(
     ({ name, last }) => !run?.targets.includes(name) && last.operation === operation && last.to === to,
   );
-  return [...new Set([newest.name, ...partsOf(run), ...alongside.map(({ name }) => name)])];
+  return [...new Set([newest.name, ...partsOf(run), ...alongside.map(({ name }) => name), ...namedBeside(run)])];
 }

@@ -31,8 +31,7 @@ export const rollbackCommand = defineCommand({
       ...choice,
       resolve: once(() => choice.resolve()),
     }));
-    const changed =
-      id === undefined && choices.length > 1 ? await lastChanged(choices, flags.parallel, signal) : undefined;
+    const changed = id === undefined && choices.length > 1 ? await lastChanged(choices, flags, signal) : undefined;
     return onTargets(invocation, {
       ...changeOutput(invocation),
       choices,
@@ -43,7 +42,11 @@ export const rollbackCommand = defineCommand({
 });
 
 /** Tells whether the last command changed a target. One whose log can't be read is not rolled back on a guess. */
-async function lastChanged(choices: readonly Choice[], parallel: number | undefined, signal: AbortSignal) {
+async function lastChanged(
+  choices: readonly Choice[],
+  { parallel, all }: { parallel?: number; all?: boolean },
+  signal: AbortSignal,
+) {
   const { log } = await import("../../operations/log.ts");
   const outcomes = await forEachTarget(choices, { parallel }, async (choice) =>
     log({ target: await choice.resolve(), signal }),
@@ -51,6 +54,6 @@ async function lastChanged(choices: readonly Choice[], parallel: number | undefi
   const logs = new Map(
     outcomes.flatMap((one) => (one.ok ? [[one.result.target, one.result.deploys.toReversed()]] : [])),
   );
-  const changed = changedByLastRun(logs);
+  const changed = changedByLastRun(logs, { areNamed: !all });
   return (name: string): boolean => changed.includes(name);
 }

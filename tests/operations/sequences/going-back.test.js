@@ -361,6 +361,21 @@ describe("two targets", () => {
     expect(live()).toEqual(["2", "2"]);
   });
 
+  test("named targets all go back, but for one that the last run was aimed at in vain", async () => {
+    const { p, b, live } = await pair();
+    const both = ["-t", "a", "-t", "b"];
+    writeFiles(b.dir, { page: "edited" });
+    await p.exits(3, "deploy", ...both);
+    writeFiles(b.dir, { page: "2" });
+    await p.ok("rollback", ...both);
+    expect(live()).toEqual(["2", "2"]);
+
+    await p.ok("deploy", "-t", "a");
+    await p.release({ page: "4" }, "-t", "b");
+    await p.ok("rollback", ...both);
+    expect(live()).toEqual(["2", "2"]);
+  });
+
   test("a promotion goes back without the target that it came from", async () => {
     const { p, live } = await pair();
     await p.ok("deploy", "-t", "a");
