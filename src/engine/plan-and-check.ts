@@ -5,7 +5,7 @@ import { type Allowable, isAllowed, type Overrides, type Refusal, Refused } from
 import type { WantedTree } from "../plan/wanted-tree.ts";
 import { cleanUp } from "../session/clean-up.ts";
 import type { Preview } from "../session/events.ts";
-import { rulesOf, settingsOf } from "../session/rules.ts";
+import { hasOtherConfig, rulesOf, settingsOf } from "../session/rules.ts";
 import type { Session } from "../session/session.ts";
 import type { LogEntry } from "../state/fields.ts";
 import { whoAmI } from "../state/ticket.ts";
@@ -59,6 +59,7 @@ export async function planAndCheck(
       isOnHost: (path) => plan.seen.has(path),
       settings: settingsOf(target),
       otherTargets: target.configuration?.otherTargets ?? [],
+      hasOtherConfig: hasOtherConfig(target, host.manifest.release),
       refusesSecrets: target.secrets.mode === "refuse",
       otherState: await host.otherState,
       changes,

@@ -32,6 +32,8 @@ export interface Findings {
   settings: SiteSettings;
   /** The names of the configuration's other targets. */
   otherTargets: readonly string[];
+  /** The site was deployed by another configuration file, and that lies beside this one. */
+  hasOtherConfig: boolean;
   refusesSecrets: boolean;
   /** The paths that really are to be written or removed. */
   changed: readonly string[];
@@ -123,8 +125,8 @@ function movesIntoFolder({ steps, before }: Plan): boolean {
 }
 
 /**
- * Two targets that lead to one folder by mistake differ in their own files. A target that was renamed has no other
- * files than before, or at least takes them from the same place, and its old name is gone.
+ * Two targets that lead to one folder by mistake differ in their own files. A target or a configuration file that
+ * was renamed has no other files than before, or at least takes them from the same place, and its old name is gone.
  */
 function otherSettings({ tree, before, records, steps }: Plan, findings: Findings): Refusal | undefined {
   const { settings, otherTargets, changed } = findings;
@@ -140,7 +142,11 @@ function otherSettings({ tree, before, records, steps }: Plan, findings: Finding
   if (!tree.backup && !isOriginals && (before.isCopy || !tree.isWhole)) return undefined;
   const isConfigured = [live.target, source.target].some((name) => name !== null && otherTargets.includes(name));
   const isOtherSource = live.extra !== undefined && String(live.extra) !== String(source.extra ?? []);
-  const isRenamed = source.target !== null && live.config === source.config && !isConfigured && !isOtherSource;
+  const isFileRenamed =
+    source === settings && !findings.hasOtherConfig && (source.config === null || live.target === source.target);
+  const isOtherConfig = live.config !== source.config && !isFileRenamed;
+  const isBareUrl = source.target === null && !source.extra?.length;
+  const isRenamed = !isBareUrl && !isOtherConfig && !isConfigured && !isOtherSource;
   const isSame = live.target === source.target && live.config === source.config;
   if (isSeed ? !isOtherSource : isRenamed || isSame) return undefined;
 

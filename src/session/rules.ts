@@ -1,4 +1,5 @@
-import { basename, relative, sep } from "node:path";
+import { existsSync } from "node:fs";
+import { basename, join, relative, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Target } from "../config/target.ts";
 import { sha256 } from "../content/spool.ts";
@@ -28,6 +29,12 @@ export function settingsOf({
     exclude,
     extra: extra.map(({ from }) => relative(folder, from).replaceAll(sep, "/")),
   };
+}
+
+/** Whether the release was deployed by another configuration file, which lies beside the target's. */
+export function hasOtherConfig({ configFile, folder }: Target, { settings }: Release): boolean {
+  const name = settings?.config;
+  return !!configFile && !!name && name !== basename(configFile) && existsSync(join(folder, name));
 }
 
 export function resetsCacheOf({ bundle, resetOpcache, siteUrl }: Target): boolean {

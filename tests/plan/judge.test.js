@@ -119,6 +119,7 @@ function verdictOn(intent, site, { old = { a: file("1") }, files = { a: file("2"
   return judge(plan, {
     settings: SETTINGS,
     otherTargets: [],
+    hasOtherConfig: false,
     conflicts: [],
     links: [],
     secrets: [],
@@ -231,7 +232,9 @@ test.each([
   ["another root, from another target", FORWARD, {}, as("docs", { root: "docs" }), ["target"]],
   ["new settings of the same target", FORWARD, {}, CONF, []],
   ["those of a second target", FORWARD, {}, { ...CONF, ...as("staging"), otherTargets: ["live"] }, ["target"]],
-  ["those of another configuration", FORWARD, {}, { ...CONF, ...as("live", { config: "test.json" }) }, ["target"]],
+  ["those of another configuration", FORWARD, {}, { ...CONF, ...as("live", { config: "test.json" }), hasOtherConfig: true }, ["target"]],
+  ["those of a renamed configuration", FORWARD, {}, { ...CONF, ...as("live", { config: "test.json" }) }, []],
+  ["those of another configuration's other target", FORWARD, {}, { ...CONF, ...as("test", { config: "test.json" }) }, ["target"]],
   ["those of a renamed target", FORWARD, {}, { ...CONF, ...as("production") }, []],
   ["those of a copied site's own target", FORWARD, { isCopy: true }, { ...CONF, ...as("staging"), otherTargets: ["live"] }, []],
   ["most files deleted", FORWARD, {}, { old: many("old", "js") }, ["deletes"]],

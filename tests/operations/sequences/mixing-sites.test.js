@@ -3,7 +3,8 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
-import { advisedFlags, project } from "../../support/cli.js";
+import { createTarget, deploy } from "../../../src/index.ts";
+import { advisedFlags, hgdeploy, project } from "../../support/cli.js";
 import { snapshot, tempDir, writeFiles } from "../../support/disk.js";
 import { folderSite } from "../../support/folder-site.js";
 import { sample } from "../../support/sample.js";
@@ -164,6 +165,25 @@ test("a second target with the same URL does not replace the first's settings, b
   writeFiles(p.folder, { "live.php": "new password" });
   await p.release({ a: "2" });
   expect(p.live()).toEqual({ a: "2", "conf.php": "new password" });
+});
+
+test("so does a renamed configuration file, and a program that has none, but not a second file", async () => {
+  const p = newProject();
+  const [first, second] = ["first.json", "second.json"].map((name) => join(p.folder, name));
+  const config = JSON.stringify({ targets: { site: { ...p.site.config, ...withOwn("live") } } });
+  writeFiles(p.folder, { "live.php": "1", "first.json": config, "second.json": config });
+  p.repo.commit({ a: "1" });
+  const deployBy = (file) => hgdeploy(["deploy", "-c", file], { cwd: p.repo.dir, env: p.repo.env });
+  await deployBy(first);
+  writeFiles(p.folder, { "live.php": "22" });
+  expect([(await deployBy(second)).code, p.live()["conf.php"]]).toEqual([3, "1"]);
+  fs.rmSync(first);
+  expect([(await deployBy(second)).code, p.live()["conf.php"]]).toEqual([0, "22"]);
+
+  writeFiles(p.folder, { "live.php": "333" });
+  const target = await createTarget({ ...p.site.config, ...withOwn("live") }, { cwd: p.folder, env: p.repo.env });
+  await deploy({ target, repository: p.repo.dir });
+  expect(p.live()["conf.php"]).toBe("333");
 });
 
 test.each([true, false])("a folder that became a target is never cleaned (deployed yet: %s)", async (isDeployed) => {
