@@ -11,7 +11,7 @@ import { type Source, withSource } from "../../source/source.ts";
 import { shortId } from "../../wording.ts";
 import { deploy } from "../deploy/deploy.ts";
 import type { DeployOptions } from "../deploy/run-deploy.ts";
-import { targetAt } from "../deploy/tracked-config.ts";
+import { targetAt } from "./target-at.ts";
 
 export interface SyncOptions extends DeployOptions {
   /** Update the working copy to the revision first, for a build. One that is not clean is refused. */
@@ -109,7 +109,7 @@ export async function deployLatest(options: DeployOptions & { repository: Source
   const latest = async () => (await resolveRevision(history, options.target, undefined))?.id;
   const isLate = (error: unknown) => error instanceof Refused && error.refusals.some(({ kind }) => kind === "late");
   for (let gate = options.gate, wanted = await orFailureHooks(options, latest); ; gate = undefined) {
-    const target = await orFailureHooks(options, () => targetAt(options, options.target.rev));
+    const target = await orFailureHooks(options, () => targetAt({ ...options, isPushed: true }, options.target.rev));
     const result = await deploy({ ...options, target, gate }).catch(async (error: unknown) => {
       if (!isLate(error) || (await latest()) === wanted) throw error;
     });

@@ -106,9 +106,47 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     const { code, stderr } = await hgdeploy([id, "-q"], { cwd: cron.dir, env: cron.env });
     expect([code, live()]).toEqual([0, { a: "2" }]);
     expect(stderr).toContain("Bring that file up to date");
+  });
 
-    origin.commit({ "deploy.config.json": null });
-    expect([(await sync()).code, live()]).toEqual([3, { a: "2" }]);
+  test("sync goes on if a commit stops tracking the file, and stops if one moves it or renames the target", async () => {
+    const { origin, config, sync, live } = following();
+    origin.commit({ a: "2", "deploy.config.json": null, "data.json": "{}" });
+    expect([(await sync()).code, live().a]).toEqual([0, "2"]);
+
+    const text = config({ exclude: ["/private"] })["deploy.config.json"];
+    origin.commit({ ...PRIVATE, a: "3", "ops/site.json": text });
+    expect(await sync()).toMatchObject({ code: 3, stderr: expect.stringContaining("to ops/site.json") });
+    origin.commit({ ops: null, "deploy.config.json": text.replace('"live"', '"production"') });
+    expect(await sync()).toMatchObject({ code: 3, stderr: expect.stringContaining('has no target "live"') });
+    expect(live()).toEqual({ a: "2", "data.json": "{}" });
+  });
+
+  test.each([
+    ["none", undefined],
+    ["one without the target", { other: { url: "file:///none" } }],
+    ["one without a rev", { live: { rev: undefined }, exclude: ["b"] }],
+    ["one that excludes less", { live: {}, exclude: ["b"] }],
+  ])("sync of a revision whose configuration is older (%s) spares what either excludes", async (_, old) => {
+    const [repo, site] = [createRepository(kind), folderSite()];
+    const config = (targets) => ({ "deploy.config.json": JSON.stringify({ targets }) });
+    const live = (keys) => ({ live: { url: site.url, rev: "stable", ...keys } });
+    const before = old && config(old.live ? live({ ...old.live, exclude: old.exclude }) : old);
+    const id = repo.commit({ ...PRIVATE, ...(old?.exclude && { b: "1" }), ...before });
+    repo.run(...(kind === "git" ? ["branch", "stable", id] : ["bookmark", "--inactive", "stable"]));
+    repo.commit(config(live({ exclude: ["/private"] })));
+    const cron = repo.clone();
+    const { code, output } = await hgdeploy(["sync"], { cwd: cron.dir, env: cron.env });
+    expect([code, snapshot(site.dir)], output).toEqual([0, { a: "2" }]);
+  });
+
+  test("sync publishes a file once a later commit no longer excludes it", async () => {
+    const { origin, cron, config, sync, live } = following();
+    origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
+    await sync("--update");
+    cron.commit({ b: "own" });
+    origin.commit(config());
+    await hgdeploy(["sync", kind === "git" ? "origin/main" : "tip"], { cwd: cron.dir, env: cron.env });
+    expect(live()).toEqual(PRIVATE);
   });
 
   test("a clone's own version holds, but publishes nothing that the revision excludes", async () => {
@@ -125,6 +163,8 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     const { origin, cron, config, sync, live } = following();
     const hooks = { after: [{ run: "echo migrated" }] };
     cron.write(config({ retries: 1 }));
+    origin.commit(config({ timeout: 40 }));
+    expect((await sync()).code).toBe(0);
     origin.commit({ a: "2", ...config({ hooks }) });
     expect(await sync()).toMatchObject({ code: 3, stderr: expect.stringContaining('another "hooks"') });
     cron.write(config({ retries: 1, hooks }));

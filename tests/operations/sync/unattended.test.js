@@ -192,6 +192,22 @@ test("git push deploys through a post-receive hook", async () => {
   expect(snapshot(site.dir)).toEqual({ "a.txt": "2" });
 });
 
+test("a push can keep a file off the site, but can't run a command on the server", async () => {
+  const [central, site, marks] = [createRepository("hg"), server.newSite(), tempDir()];
+  const config = (keys) => ({
+    "deploy.config.json": JSON.stringify({ targets: { live: { ...site.config, rev: "default", ...keys } } }),
+  });
+  const marking = (name) => ({ hooks: { before: [{ run: `touch ${marks}/${name}` }] } });
+  central.commit({ "a.txt": "1", ...config(marking("own")) });
+  configure(central, "[hooks]\ntxnclose.deploy = hgdeploy on-push");
+  const { dir, env } = central.clone();
+  const work = repositoryAt("hg", dir, { ...env, PATH: pathWithCli() });
+  work.commit({ "a.txt": "2", secret: "x", ...config({ ...marking("pushed"), exclude: ["secret"] }) });
+  const { stdout, stderr } = await promisify(execFile)("hg", ["push"], { cwd: dir, env: work.env });
+  expect([snapshot(site.dir), fs.readdirSync(marks)]).toEqual([{ "a.txt": "2" }, ["own"]]);
+  expect(stdout + stderr).toContain("other settings or hooks");
+});
+
 test("hg deploy works as an alias", async () => {
   const p = project(server.newSite());
   p.repo.commit({ "a.txt": "1" });
