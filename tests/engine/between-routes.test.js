@@ -87,6 +87,32 @@ describe("a switch that was cut short, on a disk that has filled since,", () => 
   });
 });
 
+describe("a host that renames onto no file", () => {
+  const server = useServer("openssh", { extraConfig: "Subsystem sftp internal-sftp -P posix-rename" });
+
+  test("keeps a file private although the link died between its two renames", async () => {
+    const proxy = await startCuttingProxy(server.port);
+    onTestFinished(() => proxy.stop());
+    const p = project(server.newSite(), { kind: "git" });
+    const file = join(p.site.dir, "config.php");
+    await p.release({ "config.php": "0" });
+    fs.chmodSync(file, 0o600);
+    for (let step = 1; fs.existsSync(file); step++) {
+      p.configure({});
+      await deploy(await optionsOf(p, { spec: "HEAD" }));
+      p.repo.commit({ "config.php": `after ${step} steps` });
+      p.configure({ ...proxy.through(p.site).config, retries: 0, pipelining: false });
+      const onEvent = (event) => event.step === "switch" && proxy.cutAt(step, { deliver: true, stayDead: true });
+      await expect(deploy(await optionsOf(p, { spec: "HEAD", onEvent }))).rejects.toThrow();
+      await proxy.drained();
+      proxy.reset();
+    }
+    p.configure({});
+    await deploy(await optionsOf(p, { spec: "HEAD" }));
+    expect([p.live(), fs.statSync(file).mode & 0o777]).toEqual([p.repo.archive("HEAD"), 0o600]);
+  });
+});
+
 test("deny rules that a full disk has left empty are mended", async () => {
   const p = siteWithin(openssh, "size=1m");
   fill(p);

@@ -143,6 +143,17 @@ async function replace(session: Session, all: Of<"replace">[]): Promise<Failure[
   return failed;
 }
 
+/** Puts back each old file that had stepped aside when a run died. Its successor would else lose its mode and group. */
+export async function bringBackStranded(session: Session, operations: readonly Operation[]): Promise<void> {
+  // A journal says "rename" also where only the switch found out that the host needs "replace".
+  const all = operations.filter((one) => "after" in one).filter(({ before }) => before);
+  const absent = zip(all, await statsOf(session, all, "path")).flatMap(([one, live]) => (live ? [] : one));
+  const stranded = zip(absent, await statsOf(session, absent, "from")).flatMap(([{ from, path }, waiting]) =>
+    waiting ? { from: `${hostPathOf(session, from)}.old`, to: session.livePath(path), isToFreeName: true } : [],
+  );
+  await session.transport.rename(stranded);
+}
+
 /** A rename onto a kept file would lose it, and a copy onto a hard link would empty the live one. */
 async function toFreePlaces(session: Session, all: Of<"keep" | "link" | "copy">[], { isFirstTry }: ExecuteOptions) {
   const { transport } = session;

@@ -11,7 +11,7 @@ import { assumedManifest, type Manifest, readManifest, type Wanted } from "../..
 import { fromRows } from "../../state/rows.ts";
 import { ifKnown } from "../../transport/host-error.ts";
 import { clockOf } from "../host/clock.ts";
-import { execute } from "../host/execute.ts";
+import { bringBackStranded, execute } from "../host/execute.ts";
 import { matchesStamp } from "../host/inspect.ts";
 import { takeDownMarkers } from "../host/maintenance.ts";
 import { pruneFolders } from "../host/prune-folders.ts";
@@ -37,6 +37,7 @@ export async function recover(session: Session, manifest: Manifest, lock?: Lock,
     journal?.entry.operation === "deploy" &&
     wanted?.revision === journal.release.revision &&
     wanted.rules === journal.release.rules;
+  if (lock && journal) await bringBackStranded(session, journal.operations);
   const finished = lock && isWanted ? await finishSwitch(session, manifest, journal, lock) : undefined;
   if (lock) {
     await takeDownMarkers(session);
