@@ -25,7 +25,7 @@ export function clean(options: CleanOptions): Promise<Result> {
       await warnOfOtherConfig(session, manifest.release);
       const tops = (options.paths ?? []).map(sitePathOf);
       const rules = await rulesOf(session, manifest.release);
-      const statuses = statusesUnder(rules, manifest.release, await manifest.files());
+      const statuses = statusesUnder(rules, await manifest.files());
       const paths = tops.length > 0 ? await filesIn(session, tops, statuses) : await leftBehind(session, statuses);
       const intruders = paths.filter((path) => tops.includes(path) && rules.isPreserved(path) && isRunOrObeyed(path));
       if (intruders.length > 0 && !options.force)

@@ -2,7 +2,6 @@ import { isWithin } from "../content/paths.ts";
 import type { FileRecord, Files } from "./files.ts";
 import type { FolderMap } from "./layout.ts";
 import { compilePatterns } from "./patterns.ts";
-import type { Release } from "./release.ts";
 
 export interface Rules {
   /** Neither sent nor deleted. */
@@ -75,15 +74,12 @@ export function alsoExcluding(rules: Rules, paths: ReadonlySet<string>): Rules {
 
 export type Statuses = ReadonlyMap<string, FileRecord["status"]>;
 
-/**
- * Each file's status by today's rules, which may have changed since the last deploy. A release without settings is of
- * format 1, where "preserved" also stands for left behind.
- */
-export function statusesUnder(rules: Rules, release: Release, files: Files): Statuses {
+/** Each file's status by today's rules, which may have changed since the last deploy. */
+export function statusesUnder(rules: Rules, files: Files): Statuses {
   const statusOf = (path: string, { status }: FileRecord): FileRecord["status"] => {
     if (status === "host-owned") return status;
     if (rules.isPreserved(path)) return status === "left-behind" ? status : "preserved";
-    return rules.isGivenUp(path) || (status === "preserved" && !release.settings) ? "left-behind" : status;
+    return rules.isGivenUp(path) ? "left-behind" : status;
   };
   return new Map(Array.from(files, ([path, record]) => [path, statusOf(path, record)]));
 }

@@ -41,6 +41,13 @@ test("a file that was only held is told apart as preserved or left behind", asyn
   expect(p.live()).toEqual({ a: "8", "conf.php": "conf", "seed.txt": "seed" });
 });
 
+test("a file that is no longer preserved is not cleaned away", async () => {
+  const p = sample();
+  p.configure({ ...SETTINGS, preserve: [] });
+  await p.ok("clean");
+  expect([p.exists("conf.php"), p.exists("notes.txt")]).toEqual([true, false]);
+});
+
 test("no backup is pruned for want of a recorded keep, and the oldest rolls back", async () => {
   const p = sample();
   await p.ok("HEAD^");

@@ -86,7 +86,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
 async function compare(session: Session, host: HostState, options: VerifyOptions, accepted: boolean) {
   const { manifest } = host;
   const files = await manifest.files();
-  const statuses = statusesUnder(await rulesOf(session, manifest.release), manifest.release, files);
+  const statuses = statusesUnder(await rulesOf(session, manifest.release), files);
   const managed = new Map([...files].filter(([path]) => statuses.get(path) === "managed"));
   const [drift, { unwatched, ...others }] = await together([
     findDrift(session, managed, { deep: options.deep, keep: false }),
