@@ -109,23 +109,26 @@ export function changedByLastRun(logs: ReadonlyMap<string, readonly Listed[]>, {
   });
   const newest = lasts.toSorted((a, b) => Date.parse(a.last.time) - Date.parse(b.last.time)).at(-1);
   if (!newest) return [...logs.keys()];
-  const partsOf = (run: Run | undefined): string[] =>
-    lasts.flatMap(({ name, last }) => (run && last.run?.id === run.id ? name : []));
-  const namedBeside = (run: Run | undefined): string[] =>
-    [...logs.keys()].filter((name) => areNamed && !run?.targets.includes(name));
+  // Jobs that bring one revision to a target each are one command too.
+  const othersOf = ({ run, operation, to }: Listed): string[] =>
+    lasts.flatMap(({ name, last }) => {
+      const isAlongside = !run?.targets.includes(name) && last.operation === operation && last.to === to;
+      return name !== newest.name && ((run && last.run?.id === run.id) || isAlongside) ? name : [];
+    });
+  const withNamed = (names: string[], { run }: Listed): string[] => {
+    const named = [...logs.keys()].filter((name) => areNamed && name !== newest.name && !run?.targets.includes(name));
+    return [...new Set([...names, ...named])];
+  };
 
   // A rollback of one command that has reached only some of its targets is finished, not undone.
-  const { run, undid, automatic, operation, to } = newest.last;
+  const { undid, automatic } = newest.last;
   const undone = newest.log.filter(
     (entry) => entry.id >= (undid ?? Infinity) && entry.undid === null && !isHousekeeping(entry),
   );
   const isOfOneCommand = undone.filter(({ interrupted }) => !interrupted).length <= 1;
-  const undoneRun = newest.log.find(({ id }) => id === undid)?.run;
-  const left = automatic || !isOfOneCommand ? [] : partsOf(undoneRun);
-  if (left.length > 0) return [...left, ...namedBeside(undoneRun)];
-  // Jobs that bring one revision to a target each are one release too.
-  const alongside = lasts.filter(
-    ({ name, last }) => !run?.targets.includes(name) && last.operation === operation && last.to === to,
-  );
-  return [...new Set([newest.name, ...partsOf(run), ...alongside.map(({ name }) => name), ...namedBeside(run)])];
+  const first = newest.log.find(({ id }) => id === undid);
+  const left = first && isOfOneCommand ? othersOf(first) : [];
+  // The target whose health check failed stays by itself, and says why.
+  if (first && left.length > 0) return withNamed(automatic ? [newest.name, ...left] : left, first);
+  return withNamed([newest.name, ...othersOf(newest.last)], newest.last);
 }

@@ -266,6 +266,7 @@ test.each([
   ["one, which a repair of the other does not hide", [FIRST, SECOND], [FIRST, entry(3, "repair", 1, 1)], ["a"]],
   ["each by a job of its own", [entry(1, "deploy", null, 2)], [entry(2, "deploy", null, 2)], ["a", "b"]],
   ["one, whose rollback took back its later deploys too", [FIRST, SECOND, entry(3, "deploy", 2, 3), entry(4, "rollback", 3, 1, { undid: 2 })], [FIRST, SECOND], ["a"]],
+  ["each by a job of its own, and a health check took one back", [entry(1, "deploy", null, 2)], [entry(2, "deploy", null, 2), entry(3, "rollback", 2, null, { undid: 2, automatic: true })], ["a", "b"]],
   ["both, and a rollback only one", [FIRST, SECOND, entry(3, "rollback", 2, 1, { undid: 2, ...run("third") })], [FIRST, SECOND], ["b"]],
 ])("the last run changed %s", (_, a, b, names) => {
   expect(changedByLastRun(new Map(Object.entries({ a, b }))).sort()).toEqual(names);

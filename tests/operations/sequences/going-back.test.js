@@ -390,6 +390,17 @@ describe("two targets", () => {
     await p.ok("rollback", "--all");
     expect(live()).toEqual(["2", "2"]);
   });
+
+  test.each([[["--all"]], [["-t", "a", "-t", "b"]]])(
+    "and if one has gone back, %j has the other follow",
+    async (all) => {
+      const { p, live } = await pair();
+      for (const name of ["a", "b"]) await p.ok("deploy", "-t", name);
+      await p.ok("rollback", "-t", "b");
+      await p.ok("rollback", ...all);
+      expect(live()).toEqual(["2", "2"]);
+    },
+  );
 });
 
 test("a pull that fails runs the failure hooks", async () => {
