@@ -143,6 +143,9 @@ async function makeSiteTree(source: Source, id: string | null, options: SiteTree
   }
 
   const links = doubtful.length > 0 ? await Links.of(source, tree) : undefined;
+  const isIgnoredAtTop = compilePatterns(ignoreFiles.top);
+  const isKeptOff = (file: string): boolean =>
+    inSite(file) === "" ? isIgnoredAtTop(names.decode(file)) : rules.isGivenUp(inSite(file));
   for (const link of doubtful) {
     const [path, entry] = [inSite(link), tree.entries.get(link)];
     if (!links || !entry) continue;
@@ -150,9 +153,9 @@ async function makeSiteTree(source: Source, id: string | null, options: SiteTree
     const aim = mayStay ? links.aimOf(link, path) : undefined;
     const isSound = aim !== undefined && inSite(links.aimOf(link) ?? "") === aim && !rules.isExcluded(aim);
     // A committed link to a folder must not publish what is excluded there. A build's may lead into its node_modules.
-    const isOpen = ([place, file = ""]: [string, string | undefined]): boolean =>
-      place === link || isBuiltId(entry.id) || inSite(file) === "" || !rules.isExcluded(inSite(file));
-    const copy = isSound ? [] : [...links.copyOf(link)].filter(isOpen);
+    const copy = (isSound ? [] : [...links.copyOf(link)]).filter(
+      ([place, file]) => !file || place === link || isBuiltId(entry.id) || !isKeptOff(file),
+    );
     const isSendable = (file = ""): boolean => file !== "" && file !== configPath && !isOwnFile(file);
     if (!copy.some(([, file]) => isSendable(file))) {
       // A committed link may be meant for something that only the host has. One that a build made is not.

@@ -84,6 +84,12 @@ describe.each(sample(/^(vsftpd-implicit|pure-ftpd with TLS|mod_sftp)/, HOSTS))("
     const { stderr } = await p.ok(p.repo.commit({ "private/list": "names", "real/a": "a", "real/key": "k", ...links }));
     expect(p.live()).toEqual({ "real/a": "a", "some/a": "a" });
     expect(stderr).toContain("all is not sent");
+    await p.ok("deploy", "-X", "/real/a");
+    expect(p.live()).toEqual({ "real/a": "a", "some/a": "a" });
+
+    p.configure({ root: "www" });
+    await p.release({ "www/theme": { link: "../real" }, ".hgdeployignore": "^real/key$" });
+    expect(p.live()).toEqual({ "theme/a": "a" });
   });
 
   test("a link is made, or becomes the file that it points to", async () => {
