@@ -1,4 +1,5 @@
 // Where the configuration is committed, the file that a run goes by may be another than the site's release has.
+import { realpath } from "node:fs/promises";
 import type { History } from "../history/history.ts";
 import { isSameRepository, NO_RELEASE, type Release } from "../plan/release.ts";
 import { mayLackConfig } from "../session/rules.ts";
@@ -8,10 +9,11 @@ import { shortId } from "../wording.ts";
 
 type Context = Pick<OfflineSession, "source" | "target">;
 
-/** Its path in the repository, if it lies there. Asking starts no process. */
+/** Its path in the repository, or that of the file that it links to, if it lies there. Asking starts no process. */
 export async function configPathOf({ source, target: { configFile } }: Context): Promise<string | undefined> {
   const location = await source.location().catch(() => undefined);
-  const path = location && configFile && pathInRepository(location.root, configFile);
+  const file = configFile && (await realpath(configFile).catch(() => configFile));
+  const path = location && file && pathInRepository(location.root, file);
   return path?.startsWith("../") ? undefined : path;
 }
 

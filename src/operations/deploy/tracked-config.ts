@@ -10,7 +10,7 @@ import type { Source } from "../../source/source.ts";
 import { shortId } from "../../wording.ts";
 import { configPathOf, historyOfConfig } from "../other-config.ts";
 
-interface Tracked {
+export interface Tracked {
   path: string;
   hash: string;
   shown: string;

@@ -8,7 +8,7 @@ import { resolveRevision } from "../../source/revision.ts";
 import { revisionTree } from "../../source/site-tree.ts";
 import type { Source } from "../../source/source.ts";
 import { shortId } from "../../wording.ts";
-import { alsoSparing, trackedAt } from "../deploy/tracked-config.ts";
+import { alsoSparing, type Tracked, trackedAt } from "../deploy/tracked-config.ts";
 
 interface Options extends RunOptions {
   repository: Source;
@@ -21,6 +21,9 @@ interface Options extends RunOptions {
 /** A revision may differ in these, and its deploy still comes out as it means. */
 const HARMLESS = ["exclude", "preserve", "connections", "pipelining", "timeout", "retries", "lockLease"];
 
+/** Merges and subrepositories count as changes of a file too. */
+const MOST_COMMITS = 20;
+
 const CHECK_OUT = "Check that revision out here, and name its file and target with --config and --target.";
 
 /** The target to deploy a revision with. */
@@ -29,22 +32,18 @@ export async function targetAt(options: Options, rev: string | undefined): Promi
   const history = await source.history();
   const revision = target.configuration && (await resolveRevision(history, target, rev));
   if (!revision) return target;
-  const tracked = await trackedAt(source, target, revision.id);
+  const tracked = (await trackedAt(source, target, revision.id)) ?? (await lastTracked(options, revision.id));
   const theirs = tracked?.read();
   if (isEveryTarget && tracked && theirs?.newTargets.length) {
     const message = `${tracked.shown} also has "${theirs.newTargets.join('" and "')}", which this run leaves out until ${target.configFile} has that too`;
     onEvent?.({ type: "warning", message, isUrgent: true });
   }
+  if (!tracked || !theirs || theirs.differing.length === 0) return target;
   // A revision can't lift the policy that refuses it.
-  if (theirs?.differing.length === 0 || (await history.violations(revision.id, target.policy)).length > 0)
-    return target;
+  if ((await history.violations(revision.id, target.policy)).length > 0) return target;
 
   const checkedOut = (await history.checkedOut())?.id;
   const committed = await trackedAt(source, target, checkedOut);
-  if (!tracked || !theirs) {
-    const moved = checkedOut && committed && (await newConfigOf(options, revision.id, checkedOut));
-    return moved ? stop(`${shortId(revision.id)} has moved ${committed.path} to ${moved}`, CHECK_OUT) : target;
-  }
   const isEdited = committed && !isPushed && (await history.uncommitted())?.includes(committed.path);
   const base = isEdited ? committed.read() : undefined;
   if (checkedOut && committed && !isPushed && !base?.differing.length) {
@@ -67,7 +66,9 @@ export async function targetAt(options: Options, rev: string | undefined): Promi
   }
 
   // The file here is the server's, somebody's own version or a newer one, and holds.
-  if (!theirs.selection || committed?.hash === tracked.hash) return target;
+  if (!theirs.selection) return target;
+  // A push to git's current branch may move HEAD, and leave the file as it was.
+  if (committed?.hash === tracked.hash) return isPushed ? alsoSparing(target, theirs.selection) : target;
   const [wanted, own] = [layoutOf(theirs.selection), layoutOf({ ...target, ...target.lasting })];
   // Without a committed version to compare with, only another layout is sure to matter.
   const unheeded = base
@@ -88,11 +89,23 @@ function layoutOf({ root, map, include }: Pick<Target, "root" | "map" | "include
   return { root, map: describeMap(map), include: JSON.stringify(include) };
 }
 
-/** A file that the revision adds, and that names targets. History need not have noticed that as a move. */
-async function newConfigOf({ repository: source, target }: Options, id: string, checkedOut: string) {
+/** For a revision that lacks the checkout's file: the last version that its commits gave that, unless they moved it. */
+async function lastTracked({ repository: source, target }: Options, id: string): Promise<Tracked | undefined> {
+  const history = await source.history();
+  const checkedOut = (await history.checkedOut())?.id;
+  const path = (await trackedAt(source, target, checkedOut))?.path;
+  if (checkedOut === undefined || path === undefined) return undefined;
+
+  // History need not have noticed a move as one.
   const [tree, here] = [await revisionTree(source, id, target), await revisionTree(source, checkedOut, target)];
-  const added = [...tree.entries.keys()].filter((path) => /\.jsonc?$/.test(path) && !here.entries.has(path));
-  for (const [path, { hash }] of await source.load(tree, added))
-    if (/"targets"\s*:\s*\{/.test(String(await source.spool.read(hash)))) return path;
+  const added = [...tree.entries.keys()].filter((one) => /\.jsonc?$/.test(one) && !here.entries.has(one));
+  for (const [moved, { hash }] of await source.load(tree, added)) {
+    if (/"targets"\s*:\s*\{/.test(String(await source.spool.read(hash))))
+      stop(`${shortId(id)} has moved ${path} to ${moved}`, CHECK_OUT);
+  }
+  for (const commit of await history.changing([path], id, checkedOut, MOST_COMMITS)) {
+    const tracked = await trackedAt(source, target, commit);
+    if (tracked) return tracked;
+  }
   return undefined;
 }

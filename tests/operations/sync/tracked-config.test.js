@@ -121,6 +121,22 @@ describe.each(sample(/^git/, ["git", "hg"]))("%s", (kind) => {
     expect(live()).toEqual({ a: "2", "data.json": "{}" });
   });
 
+  test("what the file last excluded stays off the site when a commit removes that file", async () => {
+    const { origin, config, sync, live } = following();
+    origin.commit({ ...PRIVATE, ...config({ exclude: ["/private"] }) });
+    origin.commit({ a: "3", "deploy.config.json": null });
+    expect([(await sync()).code, live()]).toEqual([0, { a: "3" }]);
+  });
+
+  test("a configuration that is a link goes by the revision's version of what that leads to", async () => {
+    const { origin, cron, config, sync, live } = following();
+    const linked = (...more) => ({ "ops/site.json": config({ exclude: ["/ops", ...more] })["deploy.config.json"] });
+    origin.commit({ ...linked(), "deploy.config.json": { link: "ops/site.json" } });
+    cron.run("pull", ...(kind === "git" ? [] : ["--update"]));
+    origin.commit({ ...PRIVATE, ...linked("/private") });
+    expect([(await sync()).code, live()]).toEqual([0, { a: "2" }]);
+  });
+
   test.each([
     ["none", undefined],
     ["one without the target", { other: { url: "file:///none" } }],

@@ -208,6 +208,22 @@ test("a push can keep a file off the site, but can't run a command on the server
   expect(stdout + stderr).toContain("other settings or hooks");
 });
 
+test("so can a push that moves git's HEAD past the working copy", async () => {
+  const [central, site] = [createRepository("git"), server.newSite()];
+  const config = (keys) => ({
+    "deploy.config.json": JSON.stringify({ targets: { live: { ...site.config, rev: "main", ...keys } } }),
+  });
+  central.commit({ "a.txt": "1", ...config() });
+  central.run("config", "receive.denyCurrentBranch", "ignore");
+  const hook = { content: "#!/bin/sh\nexec hgdeploy on-push\n", executable: true };
+  writeFiles(central.dir, { ".git/hooks/post-receive": hook });
+  const { dir, env } = central.clone();
+  const work = repositoryAt("git", dir, { ...env, PATH: pathWithCli() });
+  work.commit({ "a.txt": "2", secret: "x", ...config({ exclude: ["secret"] }) });
+  work.run("push");
+  expect(snapshot(site.dir)).toEqual({ "a.txt": "2" });
+});
+
 test("hg deploy works as an alias", async () => {
   const p = project(server.newSite());
   p.repo.commit({ "a.txt": "1" });
