@@ -45,6 +45,8 @@ export interface SiteTree extends Tree {
   folders: string[];
   /** Links that are left out, as they lead to no file that could be sent in their place. */
   skippedLinks: string[];
+  /** Committed links to folders, which are sent as copies. */
+  copiedLinks: string[];
   /** Links of `extra` that are sent, although they lead out of the site. */
   strayLinks: string[];
   /** Whether the repository has any file below `root`, excluded ones too. */
@@ -143,6 +145,7 @@ async function makeSiteTree(source: Source, id: string | null, options: SiteTree
   }
 
   const links = doubtful.length > 0 ? await Links.of(source, tree) : undefined;
+  const copiedLinks = [];
   const isIgnoredAtTop = compilePatterns(ignoreFiles.top);
   const isKeptOff = (file: string): boolean =>
     inSite(file) === "" ? isIgnoredAtTop(names.decode(file)) : rules.isGivenUp(inSite(file));
@@ -163,6 +166,7 @@ async function makeSiteTree(source: Source, id: string | null, options: SiteTree
       else if (path !== "") skippedLinks.push(path);
       continue;
     }
+    if (path !== "" && !isBuiltId(entry.id) && copy[0]?.[0] !== link) copiedLinks.push(path);
     for (const [place, file = ""] of copy) {
       const [inner, found] = [admit(place), isSendable(file) && tree.entries.get(file)];
       if (inner && found) add(inner, file, found);
@@ -195,6 +199,7 @@ async function makeSiteTree(source: Source, id: string | null, options: SiteTree
     ignoreFiles,
     folders: emptyFolders(bare, entries, rules),
     skippedLinks,
+    copiedLinks,
     strayLinks,
     hasRoot,
     unmapped,

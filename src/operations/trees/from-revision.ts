@@ -3,6 +3,8 @@ import { buildKeyOf } from "../../config/build.ts";
 import type { Target } from "../../config/target.ts";
 import { sha256 } from "../../content/spool.ts";
 import type { Tree } from "../../content/tree.ts";
+import { look } from "../../engine/host/inspect.ts";
+import { isFollowed } from "../../engine/host/links.ts";
 import type { Supply } from "../../engine/supply.ts";
 import { type FileRecord, type Files, recordOf } from "../../plan/files.ts";
 import { describeMap } from "../../plan/layout.ts";
@@ -14,6 +16,7 @@ import { settingsAfter } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { buildOf } from "../../source/build/index.ts";
 import { type SiteTree, siteTree, type SiteTreeOptions } from "../../source/site-tree.ts";
+import { some } from "../../wording.ts";
 
 /** What the site holds at a revision, by this target's rules and this host's abilities. It builds if it must. */
 export async function treeFor(session: Session, id: string | null, extra?: Tree): Promise<SiteTree> {
@@ -21,13 +24,23 @@ export async function treeFor(session: Session, id: string | null, extra?: Tree)
 }
 
 /** The same for files that are at hand. Without `built` they are the revision's own, also where the target builds. */
-export function treeOfFiles(
-  { target, source, state, transport }: Session,
+export async function treeOfFiles(
+  session: Session,
   id: string | null,
   files: Pick<SiteTreeOptions, "extra" | "built"> = {},
 ): Promise<SiteTree> {
-  const { links } = transport.capabilities;
-  return siteTree(source, id, { ...treeOptionsOf(target, state.sitePath), links, ...files });
+  const { target, source, state, transport } = session;
+  const options = { ...treeOptionsOf(target, state.sitePath), links: transport.capabilities.links, ...files };
+  const site = await siteTree(source, id, options);
+
+  // Where a link can't be sent, the host may have one of its own for it, such as Laravel's public/storage.
+  const copied = options.links ? [] : site.copiedLinks.filter((path) => !isFollowed(session, path));
+  const seen = copied.length > 0 ? await look(session, copied) : undefined;
+  const linked = copied.filter((path) => seen?.get(path)?.type === "link");
+  if (linked.length === 0) return site;
+  session.notice(`the host has a link of its own for ${some(linked)}, so the folder that it leads to is not sent`);
+  const selection = { ...target, exclude: [...target.exclude, ...linked.map((path) => `path:${path}`)] };
+  return siteTree(source, id, { ...options, selection });
 }
 
 /** As far as the configuration tells them. */

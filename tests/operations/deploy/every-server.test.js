@@ -92,6 +92,16 @@ describe.each(sample(/^(vsftpd-implicit|pure-ftpd with TLS|mod_sftp)/, HOSTS))("
     expect(p.live()).toEqual({ "theme/a": "a" });
   });
 
+  test.runIf(!hasLinks && can(name, "show links"))("no copy is sent where the host has that link", async () => {
+    const p = project(server.newSite());
+    p.configure({ root: "public" });
+    p.edit({ "uploads/photo": "photo", storage: { link: "uploads" } });
+    await p.release({ "public/index.php": "1", "public/storage": { link: "../storage" }, "storage/logo": "logo" });
+    await p.release({ "public/index.php": "2", "storage/logo": "new" });
+    expect(p.live()).toEqual({ "index.php": "2", "uploads/photo": "photo", storage: "-> uploads" });
+    expect(await p.json("status")).toMatchObject({ added: [] });
+  });
+
   test("a link is made, or becomes the file that it points to", async () => {
     const p = project(server.newSite());
     p.repo.commit({
