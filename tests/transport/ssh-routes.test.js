@@ -219,11 +219,12 @@ describe("the system's ssh", () => {
   test.each([
     [["UserKnownHostsFile /dev/null", "BatchMode yes"], "untrusted", "Host key verification failed"],
     [["IdentityFile none", "BatchMode yes"], "login", "Permission denied"],
-    [["ProxyCommand false"], "connection", "closed by"],
+    // Which it is depends on whether the command ends before ssh writes to it.
+    [["ProxyCommand false"], "connection", /closed by|Broken pipe/],
     [["Nonsense yes"], "unsupported", "Bad configuration option"],
   ])("fails in its own words with %j", async (lines, fault, words) => {
     const error = await failure(section("web", web, ...lines), { sshCommand, retries: 0 });
-    expect(error).toMatchObject({ fault, shown: expect.stringContaining(words) });
+    expect(error).toMatchObject({ fault, shown: expect.stringMatching(words) });
     expect(error.hint).toMatch(/this logs in: ssh -F \S+ web$/);
   });
 
