@@ -8,7 +8,7 @@ import type { Release } from "../../plan/release.ts";
 import type { WantedTree } from "../../plan/wanted-tree.ts";
 import type { Session } from "../../session/session.ts";
 import type { Backup } from "../../state/archive.ts";
-import { fetchBackup, withoutBackup } from "../../state/backup-store.ts";
+import { fetchBackup, hasBackup, withoutBackup } from "../../state/backup-store.ts";
 import type { Manifest } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
 import { requireHonestPaths, wantedFrom } from "./from-backup.ts";
@@ -46,6 +46,9 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
     const touched = operation === "restore" ? [...backup.files.map(({ path }) => path), ...backup.absent] : [];
     for (const path of id <= asked ? (backup.named ?? touched) : []) named.add(path);
   }
+  // A file that was missing is in no backup of theirs. If a repair has put it back since, it would stay unmanaged.
+  const dropped = [...records].flatMap(([path, record]) => (record || olds.has(path) ? [] : path));
+  for (const path of await repairedSince(session, manifest, entries[0].id, dropped)) olds.set(path, null);
   const files = new Map(
     [...olds].map(([path, old]) => [path, (old && wantedFrom(session, old, records.get(path))) ?? null]),
   );
@@ -72,6 +75,16 @@ export async function treeBeforeEntry(session: Session, manifest: Manifest, entr
     if (items.length > 0) throw lostFiles(items, WITHOUT_FILES);
   };
   return { tree, supply: { load } };
+}
+
+/** Those of the paths that a repair after that entry found missing. */
+async function repairedSince({ state, target, spool }: Session, { log }: Manifest, id: number, paths: string[]) {
+  if (paths.length === 0) return [];
+  const { store } = target.backup;
+  const repairs = log.filter((one) => one.id > id && one.operation === "repair" && hasBackup(state, store, one));
+  const backups = await together(repairs.map((entry) => fetchBackup(state, store, entry, spool)));
+  const missing = new Set(backups.flatMap(({ absent }) => absent));
+  return paths.filter((path) => missing.has(path));
 }
 
 /** `known` is what the oldest backup holds. Where the host had a deploy's files already, they are still that revision's. */

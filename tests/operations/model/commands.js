@@ -32,7 +32,12 @@ async function change(model, site, given, operation, options = {}) {
   const changed = differences(before, after);
   for (const path of changed) if (before[path] !== undefined) model.lost.add(before[path]);
   for (const path of changed) {
-    if (before[path] !== undefined && within(model.preserve, path)) expect.fail(`the preserved ${path} was changed`);
+    // A preserved file that going back has brought is taken away again when that is undone.
+    const isUndone = operation === rollback && after[path] === undefined && model.broughtBack.has(path);
+    if (before[path] !== undefined && within(model.preserve, path) && !isUndone)
+      expect.fail(`the preserved ${path} was changed`);
+    if (before[path] === undefined && isProtected(model, path) && [rollback, restore].includes(operation))
+      model.broughtBack.add(path);
   }
   if (error?.kind === "refused" || error?.kind === "usage") expect(changed).toEqual([]);
   if (!result) {
@@ -50,9 +55,9 @@ async function change(model, site, given, operation, options = {}) {
   return { result, said, before, after, changed, last };
 }
 
-function moveTo(model, site, { to }, isBack) {
+function moveTo(model, site, { to }, { isScheduled = false } = {}) {
   const next = site.ids.indexOf(to);
-  if (isBack(next) && model.runs !== undefined && next !== model.runs) model.takenBack.add(model.runs);
+  if (next < model.runs && !isScheduled) model.takenBack.add(model.runs);
   if (next !== model.runs) model.takenBack.delete(next);
   model.runs = next;
 }
@@ -92,26 +97,28 @@ const deploying = command(
   async (model, site, given) => {
     const done = await change(model, site, given, deploy, { spec: site.ids[given.revision] });
     if (!done) return;
-    moveTo(model, site, done.result, (next) => next < model.runs);
+    moveTo(model, site, done.result);
     await expectDeployed(model, site, done, given);
   },
 );
 
 const syncing = command("sync", { revision, allow }, async (model, site, given) => {
-  const isBack = model.takenBack.has(given.revision);
+  const [isBack, { isCutShort }] = [model.takenBack.has(given.revision), model];
   const done = await change(model, site, given, sync, { spec: site.ids[given.revision] });
   if (!done) return;
-  const isSkipped = site.notices.some((notice) => notice.includes("not deployed again"));
+  const isSkipped = site.notices.some((notice) => /not deployed again|nothing to deploy/.test(notice));
   if (isBack) expect(isSkipped, "what was taken back stays back").toBe(true);
-  if (isSkipped) return expect(done.changed).toEqual([]);
-  moveTo(model, site, done.result, () => false);
+  // It still finishes a rollback that was killed.
+  if (isSkipped && !isCutShort) expect(done.changed).toEqual([]);
+  if (isSkipped) return;
+  moveTo(model, site, done.result, { isScheduled: true });
   await expectDeployed(model, site, done, given);
 });
 
 const rollingBack = command("rollback", { allow, killAt }, async (model, site, given) => {
   const done = await change(model, site, given, rollback);
   if (!done || done.result.id === null) return;
-  moveTo(model, site, done.result, () => true);
+  moveTo(model, site, done.result);
   for (const path of done.last ? differences(done.last.before, done.last.after) : []) {
     if (!isProtected(model, path)) expect(done.after[path], `${path} after the rollback`).toBe(done.last.before[path]);
   }
@@ -127,7 +134,7 @@ const backingUp = command("backup", {}, async (model, site) => {
 const restoring = command("restore", { killAt }, async (model, site, given) => {
   const done = model.saved && (await change(model, site, given, restore, { file: model.saved.file }));
   if (!done) return;
-  moveTo(model, site, done.result, () => true);
+  moveTo(model, site, done.result);
   for (const [path, content] of Object.entries(model.saved.files)) {
     if (!isProtected(model, path)) expect(done.after[path], `${path} after the restore`).toBe(content);
     else if (done.after[path] !== content) expect(done.result.skipped).toContain(path);
@@ -137,6 +144,8 @@ const restoring = command("restore", { killAt }, async (model, site, given) => {
 const repairing = command("repair", { killAt }, async (model, site, given) => {
   const done = await change(model, site, given, verify, { repair: true, deep: true });
   if (!done) return;
+  // A rollback passes over a repair.
+  if (done.said?.id) model.last = undefined;
   expect(done.result.matches).toBe(true);
   for (const path of done.changed) expect(isEdit(done.after[path])).toBe(false);
   expect((await site.run(verify, model, { deep: true })).result).toMatchObject({ changed: [], missing: [] });
@@ -158,7 +167,7 @@ const editing = command(
   (model, site, { path, deletes }) => {
     // A rollback renames a kept file out of its backup, if history has it too. It is then the user's to destroy.
     const content = site.live()[path];
-    if (!isEdit(content) && content?.endsWith(" ")) model.lost.delete(content);
+    if (!isEdit(content)) model.lost.delete(content);
     if (deletes) {
       model.deleted.add(path);
       fs.rmSync(join(site.dir, path), { force: true });
@@ -189,6 +198,7 @@ export function newModel() {
     takenBack: new Set(),
     deleted: new Set(),
     lost: new Set(),
+    broughtBack: new Set(),
     edits: 0,
   };
 }

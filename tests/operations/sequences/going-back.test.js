@@ -296,6 +296,18 @@ describe("housekeeping is passed over", () => {
     await p.ok("rollback");
     expect(p.live()).toEqual({ page: "good", other: "1" });
   });
+
+  test("a repair, but leaves no file of it that the release lacks", async () => {
+    const p = newProject();
+    await p.release({ page: "1", "old.php": "old" });
+    p.edit({ "old.php": null });
+    await p.release({ page: "2", "old.php": null });
+    await p.ok("rollback");
+    await p.ok("verify", "--repair");
+    expect(p.live()).toEqual({ page: "1", "old.php": "old" });
+    await p.ok("rollback");
+    expect(p.live()).toEqual({ page: "2" });
+  });
 });
 
 test("restore names each newer file that it overwrites", async () => {
