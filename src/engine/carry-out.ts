@@ -53,7 +53,7 @@ export async function carryOut(
   if (!needsSwitch(plan)) {
     const recorded = await recordOnly(task);
     await runHooks(recorded.manifest);
-    return resultOf(session, preview, recorded.entry);
+    return resultOf(session, preview, recorded.entry ?? (host.finished?.length ? host.recovered : undefined));
   }
 
   const { job, records } = await stageAndBackUp(task, hooks, php);

@@ -11,7 +11,7 @@ import type { LogEntry } from "../state/fields.ts";
 import { whoAmI } from "../state/ticket.ts";
 import { check } from "./check/check.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "./check/checked-plan.ts";
-import { pathsByAction, previewOf } from "./check/preview.ts";
+import { pathsByAction, previewOf, withFinished } from "./check/preview.ts";
 import { sayWhatStays } from "./check/remarks.ts";
 import { refuseHarmfulHooks } from "./hooks/harmful.ts";
 import { type Due, hooksInOrder, readOwedHooks } from "./hooks/owed.ts";
@@ -52,7 +52,7 @@ export async function planAndCheck(
       await tryNames(session, host.manifest.serial + 1, draft);
     }
     const plan = await check(session, draft, { hostTime: host.lock?.hostTime(), supply });
-    const shown = await previewOf(session, plan, !host.lock, options.diff);
+    const shown = withFinished(await previewOf(session, plan, !host.lock, options.diff), host);
     const changes = pathsByAction(touchesFiles(plan) ? plan.files : []);
     const verdict = judge(plan, {
       ...plan.found,

@@ -71,7 +71,12 @@ describe("a switch that was cut short, on a disk that has filled since,", () => 
 
   test("is finished by the next deploy, and can be rolled back", async () => {
     const p = await halfSwitched();
-    await deploy(await optionsOf(p, { spec: "HEAD" }));
+    const { from, to, direction, added, modified, removed } = await deploy(
+      await optionsOf(p, { spec: "HEAD", dryRun: true }),
+    );
+    expect([added, modified, removed]).toEqual([[], ["index.php"], ["gone.php"]]);
+    const result = await deploy(await optionsOf(p, { spec: "HEAD" }));
+    expect(result).toMatchObject({ id: 2, from, to, direction, added, modified, removed });
     p.edit({ log: null });
     expect(p.live()).toEqual(p.repo.archive("HEAD"));
     await p.ok("verify", "--deep");

@@ -7,7 +7,6 @@ import type { Hold } from "../../plan/release.ts";
 import { siteIdOf } from "../../session/rules.ts";
 import type { Session } from "../../session/session.ts";
 import { StateCache } from "../../state/cache.ts";
-import type { LogEntry } from "../../state/fields.ts";
 import type { Lock } from "../../state/lock.ts";
 import { type Manifest, readManifest, type ReadOptions } from "../../state/manifest.ts";
 import { HOLD_FORMAT } from "../../state/notes.ts";
@@ -15,16 +14,13 @@ import { unwrap } from "../../transport/host-error.ts";
 import { findOtherState, requireFreeForPreview, requireOwnState } from "../host/other-sites.ts";
 import { readNote } from "./notes.ts";
 import { record } from "./record.ts";
-import { recover } from "./recover.ts";
+import { recover, type Settled } from "./recover.ts";
 import { underSnapshot } from "./snapshot.ts";
 
 /** What a run knows of a host. */
-export interface HostState {
-  manifest: Manifest;
+export interface HostState extends Settled {
   /** It keeps the manifest true. A dry run has none, and writes nothing. */
   lock: Lock | undefined;
-  /** The operation whose journal was found, if its switch had begun. */
-  recovered: LogEntry | undefined;
   /** On a host without a manifest: another state folder that describes this site. */
   otherState: Promise<string | undefined>;
   hold: Hold | undefined;
@@ -45,14 +41,14 @@ export async function readHost(session: Session, lock: Lock | undefined, { wante
   if (lock ?? wanted) await requireFreeForPreview(session, read);
   const purpose = lock ? "record" : wanted ? "assume" : "warn";
   const stored = await underSnapshot(session, withIdentity(session, read), purpose);
-  const { manifest, recovered } = await recover(session, stored, lock, wanted);
+  const { manifest, ...recovery } = await recover(session, stored, lock, wanted);
   const otherState = inBackground(manifest.serial === 0 ? findOtherState(session) : Promise.resolve(undefined));
   // A deploy goes on meanwhile, and its guard asks for it.
   const other = wanted ? undefined : await otherState;
   if (other !== undefined) session.warn(`this site's records seem to be in ${other}: set "stateDir" to that`);
   await warnOfOriginal(session, stored);
   const current = hasFolder ? manifest : await withoutSite(session, manifest, lock);
-  return { manifest: current, lock, recovered, otherState, hold };
+  return { manifest: current, lock, ...recovery, otherState, hold };
 }
 
 /** What a move is judged by. */

@@ -2,10 +2,11 @@ import { zip } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
 import { withChanges } from "../../plan/files.ts";
 import { isLinkDead } from "../../session/clean-up.ts";
+import type { PlannedFile } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
 import { deleteLocalBackups } from "../../state/backup-store.ts";
 import type { LogEntry } from "../../state/fields.ts";
-import { hostPathOf, type Journal, JOURNAL_FORMAT, type Operation } from "../../state/journal.ts";
+import { changesIn, hostPathOf, type Journal, JOURNAL_FORMAT, type Operation } from "../../state/journal.ts";
 import type { Lock } from "../../state/lock.ts";
 import { assumedManifest, type Manifest, readManifest, type Wanted } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
@@ -23,7 +24,13 @@ import { tidy } from "./tidy.ts";
 /** What that run wants is not known yet, so no backup is pruned. */
 const FOR_THE_NEXT_RUN = { keepStage: true, sparesFrom: 0 };
 
-type Settled = { manifest: Manifest; recovered: LogEntry | undefined };
+export interface Settled {
+  manifest: Manifest;
+  /** The operation whose journal was found, if its switch had begun. */
+  recovered: LogEntry | undefined;
+  /** What this run has changed in finishing that, as it wants the same release. */
+  finished?: PlannedFile[];
+}
 
 /**
  * Where a switch was cut short, the live files tell how far it got. Under the lock that is recorded, so that no run
@@ -55,7 +62,8 @@ export async function recover(session: Session, manifest: Manifest, lock?: Lock,
     return settled;
   } catch (error) {
     const isStuck = lock && !isLinkDead(error) && state.has(found.name);
-    return (isStuck && (await finishSwitch(session, manifest, journal, lock))) || Promise.reject(error);
+    const forced = isStuck && (await finishSwitch(session, manifest, journal, lock));
+    return forced ? { ...forced, finished: undefined } : Promise.reject(error);
   }
 }
 
@@ -113,7 +121,10 @@ async function finishSwitch(
   session.notice(`${interruptionOf(entry, undone.size > 0)}, and is now finished`);
   const manifest = await readManifest(state);
   await tidy(session, manifest, FOR_THE_NEXT_RUN);
-  return { manifest, recovered: entry };
+  const finished = changesIn([...undone]).map(({ path, before, after }): PlannedFile => {
+    return { path, action: !after ? "removed" : before ? "modified" : "added", size: (after ?? before)?.size ?? 0 };
+  });
+  return { manifest, recovered: entry, finished };
 }
 
 /** Whether the next manifest and the new files still wait, each for one rename. */

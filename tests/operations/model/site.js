@@ -87,7 +87,10 @@ export function newSite({ ids, trees, repository }) {
         return { result: await operation({ ...options, target, repository, onEvent }) };
       } catch (error) {
         if (!(error instanceof HgdeployError)) throw error;
-        const isForeseen = link.requestsLeft < 0 || error.kind !== "failed" || /has not deployed/.test(error.message);
+        const isForeseen =
+          link.requestsLeft < 0 ||
+          error.kind !== "failed" ||
+          /has not deployed|was interrupted, so/.test(error.message);
         if (!isForeseen) throw error;
         return { error };
       } finally {
