@@ -11,13 +11,14 @@ import type { LogEntry } from "../state/fields.ts";
 import { whoAmI } from "../state/ticket.ts";
 import { check } from "./check/check.ts";
 import { type CheckedPlan, outgoing, touchesFiles } from "./check/checked-plan.ts";
-import { pathsByAction, previewOf, withFinished } from "./check/preview.ts";
+import { pathsByAction, previewOf } from "./check/preview.ts";
 import { sayWhatStays } from "./check/remarks.ts";
 import { refuseHarmfulHooks } from "./hooks/harmful.ts";
 import { type Due, hooksInOrder, readOwedHooks } from "./hooks/owed.ts";
 import type { HookOptions } from "./hooks/schedule.ts";
 import { type HostState, siteOf } from "./record/host-state.ts";
 import { logEntryOf } from "./record/record.ts";
+import { withFinished } from "./record/recover.ts";
 import type { Change } from "./supply.ts";
 
 /** The journal, the manifest and the backup. */

@@ -1,12 +1,10 @@
 import { createHash } from "node:crypto";
 import { siteAddress } from "../../config/web.ts";
-import { descendsFrom } from "../../plan/release.ts";
 import type { PlannedFile, Preview } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
 import { download } from "../host/inspect.ts";
 import { downloadKept } from "../host/kept.ts";
 import { recall } from "../host/recall.ts";
-import type { Settled } from "../record/recover.ts";
 import { type CheckedPlan, outgoing } from "./checked-plan.ts";
 import { isDiffable, shownDiffs } from "./diff.ts";
 
@@ -47,15 +45,6 @@ export async function previewOf(
     notUndone: [],
     ...(diff && { diffs: await diffsOf(session, plan) }),
   };
-}
-
-/** A run that has finished an interrupted switch tells of those files as its own. */
-export function withFinished(preview: Preview, { manifest, recovered, finished = [] }: Settled): Preview {
-  if (!recovered || finished.length === 0) return preview;
-  const { from } = recovered;
-  const files = [...finished, ...preview.files].sort((a, b) => (a.path < b.path ? -1 : 1));
-  const direction = from === null || descendsFrom(manifest.release, from) ? "forward" : "unknown";
-  return { ...preview, from, ...(from !== preview.to && { direction }), ...pathsByAction(files), files };
 }
 
 /** Made of paths, contents and modes alone, so that another clone or machine gets the same. */

@@ -1,8 +1,9 @@
 import { zip } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
 import { withChanges } from "../../plan/files.ts";
+import { descendsFrom } from "../../plan/release.ts";
 import { isLinkDead } from "../../session/clean-up.ts";
-import type { PlannedFile } from "../../session/events.ts";
+import type { PlannedFile, Preview } from "../../session/events.ts";
 import type { Session } from "../../session/session.ts";
 import { deleteLocalBackups } from "../../state/backup-store.ts";
 import type { LogEntry } from "../../state/fields.ts";
@@ -11,6 +12,7 @@ import type { Lock } from "../../state/lock.ts";
 import { assumedManifest, type Manifest, readManifest, type Wanted } from "../../state/manifest.ts";
 import { fromRows } from "../../state/rows.ts";
 import { ifKnown } from "../../transport/host-error.ts";
+import { pathsByAction } from "../check/preview.ts";
 import { clockOf } from "../host/clock.ts";
 import { bringBackStranded, execute } from "../host/execute.ts";
 import { matchesStamp } from "../host/inspect.ts";
@@ -65,6 +67,15 @@ export async function recover(session: Session, manifest: Manifest, lock?: Lock,
     const forced = isStuck && (await finishSwitch(session, manifest, journal, lock));
     return forced ? { ...forced, finished: undefined } : Promise.reject(error);
   }
+}
+
+/** A run that has finished an interrupted switch tells of those files as its own. */
+export function withFinished(preview: Preview, { manifest, recovered, finished = [] }: Settled): Preview {
+  if (!recovered || finished.length === 0) return preview;
+  const { from } = recovered;
+  const files = [...finished, ...preview.files].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const direction = from === null || descendsFrom(manifest.release, from) ? "forward" : "unknown";
+  return { ...preview, from, ...(from !== preview.to && { direction }), ...pathsByAction(files), files };
 }
 
 function interruptionOf({ operation, id }: LogEntry, isHalfWay: boolean): string {
