@@ -5,7 +5,7 @@ import { changedByLastRun } from "../../plan/log.ts";
 import { changeOutput } from "../change-job.ts";
 import { defineCommand } from "../command.ts";
 import { onTargets } from "../on-targets.ts";
-import { CHANGE_OPTIONS, changeOptionsOf, PATTERN_OPTIONS, TARGET_OPTIONS } from "../options.ts";
+import { CHANGE_OPTIONS, changeOptionsOf, PATTERN_OPTIONS, TARGET_OPTIONS, type TargetFlags } from "../options.ts";
 import { type Choice, chooseTargets } from "../project.ts";
 
 export const rollbackCommand = defineCommand({
@@ -42,11 +42,7 @@ export const rollbackCommand = defineCommand({
 });
 
 /** Tells whether the last command changed a target. One whose log can't be read is not rolled back on a guess. */
-async function lastChanged(
-  choices: readonly Choice[],
-  { parallel, all }: { parallel?: number; all?: boolean },
-  signal: AbortSignal,
-) {
+async function lastChanged(choices: readonly Choice[], { parallel, all }: TargetFlags, signal: AbortSignal) {
   const { log } = await import("../../operations/log.ts");
   const outcomes = await forEachTarget(choices, { parallel }, async (choice) =>
     log({ target: await choice.resolve(), signal }),

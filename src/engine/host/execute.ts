@@ -7,6 +7,7 @@ import type { Stat } from "../../transport/stat.ts";
 import { matchesStamp } from "./inspect.ts";
 import { overwrite } from "./overwrite.ts";
 import { pruneFolders } from "./prune-folders.ts";
+import { asideOf } from "./temp-files.ts";
 
 export interface Failure {
   operation: Operation;
@@ -118,14 +119,14 @@ async function replace(session: Session, all: Of<"replace">[]): Promise<Failure[
   const due = all.flatMap((one) =>
     done.has(one) ? [] : { one, live: livePath(one.path), from: hostPathOf(session, one.from) },
   );
-  unwrap(await transport.remove(due.map(({ from }) => `${from}.old`)));
+  unwrap(await transport.remove(due.map(({ from }) => asideOf(from))));
   const failed: Failure[] = [];
   const size = transport.capabilities.pipelining ? 32 : 1;
   for (let at = 0; at < due.length; at += size) {
     const group = due.slice(at, at + size);
     const pairs = await transport.rename(
       group.flatMap(({ live, from }) => [
-        { from: live, to: `${from}.old`, isToFreeName: true },
+        { from: live, to: asideOf(from), isToFreeName: true },
         { from, to: live },
       ]),
     );
@@ -134,7 +135,7 @@ async function replace(session: Session, all: Of<"replace">[]): Promise<Failure[
       const [aside, moved] = [pairs[2 * i]!, pairs[2 * i + 1]!];
       if (moved.ok) continue;
       failed.push({ operation: one, error: moved.error });
-      if (aside.ok) stranded.push({ from: `${from}.old`, to: live, error: moved.error });
+      if (aside.ok) stranded.push({ from: asideOf(from), to: live, error: moved.error });
     }
     await transport.rename(stranded);
     // Such a host would take every further file away for nothing.
@@ -149,7 +150,7 @@ export async function bringBackStranded(session: Session, operations: readonly O
   const all = operations.filter((one) => "after" in one).filter(({ before }) => before);
   const absent = zip(all, await statsOf(session, all, "path")).flatMap(([one, live]) => (live ? [] : one));
   const stranded = zip(absent, await statsOf(session, absent, "from")).flatMap(([{ from, path }, waiting]) =>
-    waiting ? { from: `${hostPathOf(session, from)}.old`, to: session.livePath(path), isToFreeName: true } : [],
+    waiting ? { from: asideOf(hostPathOf(session, from)), to: session.livePath(path), isToFreeName: true } : [],
   );
   await session.transport.rename(stranded);
 }

@@ -30,7 +30,7 @@ export async function removeTempFiles(session: Session): Promise<void> {
   for (const { name } of state.all("beside")) {
     await cleanUp(session, "remove files that were staged in the site", undefined, async () => {
       const { paths } = await state.read(name, BESIDE_FORMAT);
-      const own = paths.filter((path) => isTempName(posix.basename(path))).flatMap((path) => [path, `${path}.old`]);
+      const own = paths.filter((path) => isTempName(posix.basename(path))).flatMap((path) => [path, asideOf(path)]);
       const outcomes = await transport.remove(own.map(livePath));
       for (const [path, outcome] of zip(own, outcomes)) {
         if (outcome.ok) continue;
@@ -42,4 +42,9 @@ export async function removeTempFiles(session: Session): Promise<void> {
       if (outcomes.every(({ ok }) => ok)) await state.delete([name]);
     });
   }
+}
+
+/** Where a live file waits while the staged one takes its place, on a host that renames onto no file. */
+export function asideOf(staged: string): string {
+  return `${staged}.old`;
 }

@@ -1,6 +1,6 @@
 import { zip } from "../../concurrency.ts";
 import { joinPath } from "../../content/paths.ts";
-import { withChanges } from "../../plan/files.ts";
+import { byPath, withChanges } from "../../plan/files.ts";
 import { descendsFrom } from "../../plan/release.ts";
 import { isLinkDead } from "../../session/clean-up.ts";
 import type { PlannedFile, Preview } from "../../session/events.ts";
@@ -73,7 +73,7 @@ export async function recover(session: Session, manifest: Manifest, lock?: Lock,
 export function withFinished(preview: Preview, { manifest, recovered, finished = [] }: Settled): Preview {
   if (!recovered || finished.length === 0) return preview;
   const { from } = recovered;
-  const files = [...finished, ...preview.files].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const files = [...finished, ...preview.files].sort(byPath);
   const direction = from === null || descendsFrom(manifest.release, from) ? "forward" : "unknown";
   return { ...preview, from, ...(from !== preview.to && { direction }), ...pathsByAction(files), files };
 }
